@@ -1,16 +1,30 @@
 """Design rules: numbers in, settings out."""
 
+from ._half_rule import half_rule
+from ._midranging import FFMRCDesign, VPCDesign, ffmrc, ffmrc_simple, vpc, vpc_simple
 from ._records import Model, Settings
 from ._rules import amigo, lambda_tuning, simc
+from ._setpoints import OptimalSetpoints, optimal_setpoints
 from ._split_range import SplitInput, SplitRangeDesign, split_range
+from ._step_fit import step_fit
 
 __all__ = [
+    "FFMRCDesign",
     "Model",
+    "OptimalSetpoints",
     "Settings",
     "SplitInput",
     "SplitRangeDesign",
+    "VPCDesign",
     "amigo",
+    "ffmrc",
+    "ffmrc_simple",
+    "half_rule",
     "lambda_tuning",
+    "optimal_setpoints",
     "simc",
     "split_range",
+    "step_fit",
+    "vpc",
+    "vpc_simple",
 ]

@@ -1,0 +1,85 @@
+"""A transfer function with dead time, read from whatever form the user has it in."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from loopwright.blocks.errors import DiagramError
+
+from . import _checks
+from ._records import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """G = num(s) e^(−theta s) / (den(s) s^integrators), highest power first. Neither polynomial is 0 at s = 0."""
+
+    num: NDArray[np.float64]
+    den: NDArray[np.float64]
+    theta: float = 0.0
+    integrators: int = 0
+
+    @property
+    def k(self) -> float:
+        """The static gain, or the slope of an integrating plant."""
+        return float(self.num[-1] / self.den[-1])
+
+    @property
+    def relative_degree(self) -> int:
+        return len(self.den) + self.integrators - len(self.num)
+
+    def response(self, w: ArrayLike) -> Any:
+        s = 1j * np.asarray(w)
+        return np.polyval(self.num, s) / np.polyval(self.den, s) / s**self.integrators * np.exp(-self.theta * s)
+
+    def times(self, controller: Settings) -> "Plant":
+        """The plant in series with a controller."""
+        ideal = controller.ideal()
+        integrates = ideal.ki != 0
+        num = np.trim_zeros([ideal.kc * ideal.td, ideal.kc, ideal.ki])
+        return Plant(np.convolve(self.num, num).astype(float), self.den, self.theta, self.integrators + integrates)
+
+
+def read_plant(plant: Any, name: str = "The plant") -> Plant:
+    """From (num, den), (num, den, theta), or an object with those attributes. The plant must be stable or integrate."""
+    if hasattr(plant, "num") and hasattr(plant, "den"):
+        if getattr(plant, "dt", None):
+            raise DiagramError(f"{name} is in discrete time. The design rules need a transfer function in s.")
+        num, den, theta = plant.num, plant.den, getattr(plant, "theta", 0.0)
+    # A bare number as den is refused, or (k, tau, theta) would pass for the gain k/tau.
+    elif isinstance(plant, tuple | list) and len(plant) in (2, 3) and hasattr(plant[1], "__len__"):
+        num, den, theta = (*plant, 0.0)[:3]
+    else:
+        raise DiagramError(
+            f"{name} must be (num, den) or (num, den, theta) with lists of coefficients, an object with num and den, "
+            f"or Model(k, tau, theta), not {plant!r}."
+        )
+    num, den = _coefficients(num, f"{name}'s num"), _coefficients(den, f"{name}'s den")
+    if not den.size:
+        raise DiagramError(f"{name}'s den is zero. Give its coefficients, highest power of s first.")
+    if len(num) > len(den):
+        raise DiagramError(f"{name} has more zeros than poles, which no process has. Check that num comes before den.")
+    short_num, short_den = np.trim_zeros(num, "b"), np.trim_zeros(den, "b")
+    integrators = (len(den) - len(short_den)) - (len(num) - len(short_num))
+    if not num.size or integrators < 0:
+        raise DiagramError(f"{name} has zero gain at steady state, so its input cannot hold the output. Check num.")
+    if integrators > 1:
+        raise DiagramError(f"{name} has {integrators} integrators, and these rules allow one. Close an inner loop.")
+    for pole in np.roots(short_den):
+        if pole.real > -1e-9 * abs(pole):
+            raise DiagramError(
+                f"{name} is unstable or undamped, with a pole at {pole:.4g}. Stabilise it with an inner loop first."
+            )
+    return Plant(short_num, short_den, _checks.not_negative(f"{name}'s dead time theta", theta), integrators)
+
+
+def _coefficients(values: Any, name: str) -> NDArray[np.float64]:
+    try:
+        array = np.atleast_1d(np.squeeze(values))  # python-control nests its polynomials by output and input
+    except ValueError:
+        array = np.array([np.nan])
+    if array.ndim != 1 or array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise DiagramError(f"{name} must be one list of finite real numbers, highest power first, not {values!r}.")
+    return np.trim_zeros(array.astype(float), "f")
