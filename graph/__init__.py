@@ -1,0 +1,1 @@
+"""Diagrams: their signals, subsystems and equations, and the order in which to compute them."""

@@ -1,0 +1,1 @@
+"""From equations to a cached kernel, and from a kernel to results."""

@@ -1,0 +1,90 @@
+"""Blocks made from a user's own functions."""
+
+import inspect
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from .block import Block
+from .errors import DiagramError
+from .model import Model
+from .parameters import Number
+from .signals import Expression, user_location
+from .terms import Term, bind
+
+
+def _arguments(function: Any) -> list[inspect.Parameter] | None:
+    """A function's named arguments; None if it does not tell, or takes any number."""
+    if not callable(function):
+        raise DiagramError(f"Expected a function, not {function!r} ({user_location()}).")
+    if hasattr(function, "nin"):  # a NumPy ufunc
+        return None
+    try:
+        arguments = list(inspect.signature(getattr(function, "py_func", function)).parameters.values())
+    except (TypeError, ValueError):
+        return None
+    if any(argument.kind in (argument.VAR_POSITIONAL, argument.POSITIONAL_ONLY) for argument in arguments):
+        return None
+    return [argument for argument in arguments if argument.kind != argument.VAR_KEYWORD]
+
+
+def _is_parameter(argument: inspect.Parameter) -> bool:
+    return isinstance(argument.default, numbers.Real | Expression)
+
+
+class _FromFunction(Block):
+    f: Callable[..., Any]
+
+    def named_parameters(self) -> Mapping[str, Number]:
+        return {argument.name: argument.default for argument in _arguments(self.f) or () if _is_parameter(argument)}
+
+    def _signals(self) -> list[str]:
+        return [argument.name for argument in _arguments(self.f) or () if argument.default is argument.empty]
+
+    def _bound(self) -> Term:
+        return bind(self.f, **{name: name for name in (*self._signals(), *self.named_parameters())})
+
+
+class Function(_FromFunction):
+    """y = f(inputs), without memory: `Function(lambda z, dp, cv=2.5: cv * z * sqrt(dp))(d["z"], d["dp"])`.
+
+    The function's arguments are the inputs. Those with a number or a `d.param` as default are parameters, and are
+    swept by name. With `outputs`, it returns one value for each of those names.
+    """
+
+    outputs: Sequence[str] | None = None
+
+    def ports(self) -> tuple[Sequence[str], Sequence[str]]:
+        return ("*u",) if _arguments(self.f) is None else self._signals(), ()
+
+    def define(self, m: Model) -> None:
+        value = bind(self.f, *m.each("u")) if _arguments(self.f) is None else self._bound()
+        if self.outputs is None:
+            m.output("y", value)
+            return
+        for name, result in zip(self.outputs, m.let([f"result.{name}" for name in self.outputs], value), strict=True):
+            m.output(name, result)
+
+
+class ODE(_FromFunction):
+    """d(states)/dt = f(…): `ODE(lambda h, q, area=2.0: (q - sqrt(h)) / area, {"h": 1.0})(q=d["q"])`.
+
+    `states` gives each state's name and start, and each is an output. The function returns their rates in that order.
+    Its other arguments are inputs, or parameters if they have a default; `t` is the time.
+    """
+
+    states: Mapping[str, Number]
+
+    def ports(self) -> tuple[Sequence[str], Sequence[str]]:
+        if _arguments(self.f) is None or not isinstance(self.states, Mapping) or not self.states:
+            raise DiagramError(
+                f"ODE needs a function with named arguments, and a dict {{state: start}} ({user_location()})."
+            )
+        return [name for name in self._signals() if name not in self.states and name != "t"], ()
+
+    def define(self, m: Model) -> None:
+        for name, start in self.states.items():
+            m.require(hasattr(start, "real") and abs(start) < float("inf"), "a start must be finite", **{name: start})
+        m.state(list(self.states), list(self.states.values()), self._bound())
+        for name in self.states:
+            m.output(name)

@@ -1,0 +1,75 @@
+"""Declaring and checking a block's numeric parameters."""
+
+import dataclasses
+import numbers
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Number: TypeAlias = Any
+"""A number or a `Diagram.param` expression. Inside `Block.define`: a float, or an array with one per run."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Bounds:
+    """What a numeric parameter may be."""
+
+    above: float | None = None
+    at_least: float | None = None
+    at_most: float | None = None
+    infinite: bool = False
+
+    def violation(self, value: Number) -> tuple[Any, str] | None:
+        """The first rule that `value` breaks: where it holds, run by run, and its wording."""
+        rules = [(value == value, "must be a number")]
+        if not self.infinite:
+            rules.append((abs(value) < np.inf, "must be finite"))
+        if self.above is not None:
+            rules.append((value > self.above, f"must be above {self.above:g}"))
+        if self.at_least is not None:
+            rules.append((value >= self.at_least, f"must be at least {self.at_least:g}"))
+        if self.at_most is not None:
+            rules.append((value <= self.at_most, f"must be at most {self.at_most:g}"))
+        return next((rule for rule in rules if not in_all_runs(rule[0])), None)
+
+
+def param(
+    default: Any = dataclasses.MISSING,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    at_most: float | None = None,
+    infinite: bool = False,
+) -> Any:
+    """Declare a numeric parameter of a block, with its checks. A default of None makes it optional."""
+    is_infinite = isinstance(default, float) and abs(default) == np.inf
+    bounds = Bounds(above, at_least, at_most, infinite or is_infinite)
+    return dataclasses.field(default=default, metadata={"bounds": bounds})
+
+
+def bounds_of(field: dataclasses.Field[Any]) -> Bounds | None:
+    """The checks of a numeric field; None for an option, which cannot be swept."""
+    if "bounds" in field.metadata:
+        return field.metadata["bounds"]
+    is_number = isinstance(field.default, numbers.Real)
+    if field.type in (float, "float", "Number", float | None, "float | None") or (field.type is Any and is_number):
+        return Bounds(infinite=is_number and abs(field.default) == np.inf)  # type: ignore[arg-type]
+    return None
+
+
+def in_all_runs(condition: Any) -> bool:
+    """Whether a condition on parameters holds in every run."""
+    return bool(condition.all() if isinstance(condition, np.ndarray) else condition)
+
+
+def describe_failure(holds: Any, values: dict[str, Number]) -> str:
+    """The values in the first run where a condition fails, such as "lo = 2, hi = 1 in run 7"."""
+    run = int(np.argmin(holds)) if np.ndim(holds) else None
+
+    def shown(value: Any) -> str:
+        if run is not None and isinstance(value, np.ndarray) and value.shape == holds.shape:
+            value = value[run]
+        return f"{float(value):.10g}" if isinstance(value, numbers.Real) else repr(value)
+
+    text = ", ".join(f"{name} = {shown(value)}" for name, value in values.items())
+    return text if run is None else f"{text} in run {run}".strip()

@@ -1,0 +1,152 @@
+"""Signals, parameter expressions and the arithmetic on both."""
+
+from __future__ import annotations
+
+import numbers
+import sys
+from collections.abc import Callable
+from typing import Any, NamedTuple, NoReturn, TypeAlias
+
+from .errors import DiagramError
+
+SignalLike: TypeAlias = Any
+"""A signal, a source block, a parameter or a number."""
+
+
+class Location(NamedTuple):
+    """A line of the user's program."""
+
+    file: str
+    line: int
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line}"
+
+
+def user_location() -> Location:
+    """The innermost line on the call stack that is not Loopwright's own."""
+    frame = sys._getframe(1)
+    while frame.f_back is not None:
+        module = str(frame.f_globals.get("__name__"))
+        if not module.startswith("loopwright.") or module.startswith("loopwright.diagrams."):
+            break
+        frame = frame.f_back
+    return Location(frame.f_code.co_filename, frame.f_lineno)
+
+
+def _apply(symbol: str, *operands: Any) -> Any:
+    from .operators import Operator  # blocks are themselves operands, so this import has to wait
+
+    if all(isinstance(operand, Expression | numbers.Real) for operand in operands):
+        return Formula(Operator.FUNCTIONS[symbol], operands)
+    return Operator.connect(symbol, operands)
+
+
+def _binary(symbol: str, reflected: bool = False) -> Callable[[Any, Any], Any]:
+    def method(self: Any, other: Any) -> Any:
+        if not isinstance(other, Operand | numbers.Real):
+            return NotImplemented
+        return _apply(symbol, other, self) if reflected else _apply(symbol, self, other)
+
+    return method
+
+
+class Operand:
+    """Something on which arithmetic makes blocks."""
+
+    __array_ufunc__ = None  # a NumPy number on the left then leaves the work to us
+
+    __add__, __radd__ = _binary("+"), _binary("+", reflected=True)
+    __sub__, __rsub__ = _binary("-"), _binary("-", reflected=True)
+    __mul__, __rmul__ = _binary("*"), _binary("*", reflected=True)
+    __truediv__, __rtruediv__ = _binary("/"), _binary("/", reflected=True)
+    __pow__, __rpow__ = _binary("**"), _binary("**", reflected=True)
+    __and__, __rand__ = _binary("and"), _binary("and", reflected=True)
+    __or__, __ror__ = _binary("or"), _binary("or", reflected=True)
+    __lt__, __le__, __gt__, __ge__ = _binary("<"), _binary("<="), _binary(">"), _binary(">=")
+
+    def __neg__(self) -> Any:
+        return _apply("neg", self)
+
+    def __pos__(self) -> Any:
+        return self
+
+    def __abs__(self) -> Any:
+        return _apply("abs", self)
+
+    def __invert__(self) -> Any:
+        return _apply("not", self)
+
+
+class Signal(Operand):
+    """A value over time. It has no numbers until its diagram runs."""
+
+    __eq__ = _binary("==")
+    __ne__ = _binary("!=")
+    __hash__ = object.__hash__
+
+    def __bool__(self) -> NoReturn:
+        raise DiagramError(
+            f"A signal or parameter has no value while the diagram is built ({user_location()}), so Python's if, and,"
+            " or, min and max cannot use it. Use the blocks Switch, Min and Max, or the operators & | ~."
+        )
+
+    def __float__(self) -> NoReturn:
+        raise DiagramError(
+            f"A signal or parameter has no value while the diagram is built ({user_location()})."
+            " To apply a function f to it, write Function(f)(signal)."
+        )
+
+
+class Expression(Signal):
+    """A value that is fixed during a run: a named parameter, or arithmetic on such."""
+
+
+class Formula(Expression):
+    """Arithmetic on parameters."""
+
+    def __init__(self, function: Callable[..., Any], operands: tuple[Any, ...]) -> None:
+        self.function = function
+        self.operands = operands
+
+
+class Wired(Signal):
+    """One use of a block or subsystem, with its inputs. As a signal it is the first output."""
+
+    def __init__(self, part: Any, inputs: dict[str, SignalLike]) -> None:
+        self.part = part
+        self.location = user_location()
+        self.inputs = {port: as_signal(signal, f"Input {port!r}") for port, signal in inputs.items()}
+
+    def __getitem__(self, port: str) -> Signal:
+        if not isinstance(port, str):
+            raise DiagramError(f"Outputs are chosen by name, not by {port!r} ({user_location()}): block(u)['name'].")
+        return Chosen(self, port)
+
+
+class Chosen(Signal):
+    """A named output of a wired block."""
+
+    def __init__(self, wired: Wired, port: str) -> None:
+        self.wired = wired
+        self.port = port
+        self.location = user_location()
+
+
+def as_signal(thing: SignalLike, role: str) -> Signal | float:
+    """Accept a signal or a number, and wire a block that needs no inputs."""
+    if isinstance(thing, Signal):
+        return thing
+    if isinstance(thing, Operand) and callable(thing):
+        return thing()
+    if isinstance(thing, numbers.Real):
+        if thing != thing:
+            raise DiagramError(f"{role} is nan ({user_location()}). Give it a number or a signal.")
+        return float(thing)
+    if isinstance(thing, str):
+        cure = f"Write d[{thing!r}] for the signal of that name."
+    elif isinstance(thing, type):
+        cure = f"Give the block its parameters first: {thing.__name__}(…)(signals)."
+    else:
+        cure = "Give a signal, a source block or a number; TimeSeries makes a source from arrays."
+    raise DiagramError(f"{role} cannot be a {type(thing).__name__} ({user_location()}). {cure}")

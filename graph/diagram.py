@@ -1,0 +1,174 @@
+"""Diagrams and subsystems: named blocks and the signals between them."""
+
+from __future__ import annotations
+
+import copy
+import numbers
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, Self
+
+from ..blocks.block import match_ports
+from ..blocks.errors import DiagramError, UnknownNameError, suggest
+from ..blocks.parameters import Number
+from ..blocks.signals import Expression, Location, Operand, Signal, SignalLike, Wired, as_signal, user_location
+from ..blocks.sources import Constant
+
+
+class Named(Signal):
+    """A signal by its name, which may be defined later."""
+
+    def __init__(self, sheet: Sheet, name: str) -> None:
+        self.family = sheet._family
+        self.name = name
+        self.location = user_location()
+
+    def __repr__(self) -> str:
+        return f"<signal {self.name!r}>"
+
+
+class Parameter(Expression):
+    """A named parameter of a diagram or subsystem."""
+
+    def __init__(self, sheet: Sheet, name: str) -> None:
+        self.family = sheet._family
+        self.name = name
+        self.location = user_location()
+
+    def __repr__(self) -> str:
+        return f"<parameter {self.name!r}>"
+
+
+class Panel(NamedTuple):
+    """One row of a diagram's plot: the label of its axis, and its signals with their legend entries."""
+
+    label: str
+    signals: dict[str, str]
+
+
+class Sheet:
+    """What a diagram and a subsystem share: names for signals and parameters."""
+
+    def __init__(self, name: str) -> None:
+        self.name = str(name)
+        self._family = object()  # shared with copies, in which the same signal objects stay valid
+        self._signals: dict[str, Signal] = {}
+        self._parameters: dict[str, Number] = {}
+        self._locations: dict[str, Location] = {}
+
+    def __getitem__(self, name: str) -> Any:
+        if not isinstance(name, str):
+            raise DiagramError(f"Signals are named by text, not by {name!r} ({user_location()}).")
+        return Parameter(self, name) if name in self._parameters else Named(self, name)
+
+    def __setitem__(self, name: str, value: SignalLike) -> None:
+        signal = as_signal(value, f"Signal {name!r}")
+        self._claim(name)
+        self._signals[name] = Constant(signal)() if isinstance(signal, float | Expression) else signal
+
+    def __delitem__(self, name: str) -> None:
+        if name not in self._signals and name not in self._parameters:
+            raise UnknownNameError(f"{self.name!r} has nothing named {name!r}: {suggest(name, self._locations)}")
+        for table in (self._signals, self._parameters, self._locations):
+            table.pop(name, None)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._locations
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._signals)
+
+    def param(self, name: str, value: Number) -> Any:
+        """Add a parameter, for use alone or in arithmetic as a block's parameter or a signal. Sweep it by its name."""
+        if not isinstance(value, numbers.Real | Expression):
+            raise DiagramError(
+                f"Parameter {name!r} must be a number, not {value!r} ({user_location()})."
+                " To vary it, give it a nominal value here and its values to sweep()."
+            )
+        self._claim(name)
+        self._parameters[name] = value
+        return Parameter(self, name)
+
+    def copy(self) -> Self:
+        """An independent copy, to be changed into a variant."""
+        twin = copy.copy(self)
+        vars(twin).update({key: copy.copy(value) for key, value in vars(self).items() if type(value) in (dict, list)})
+        return twin
+
+    def _claim(self, name: str) -> None:
+        location = user_location()
+        if not isinstance(name, str) or not name or "." in name:
+            raise DiagramError(
+                f"{name!r} cannot be a name ({location}). Use text without dots, which lead to ports and parameters."
+            )
+        if name in self._locations:
+            raise DiagramError(
+                f"{name!r} is defined twice ({self._locations[name]} and {location})."
+                f" Choose another name, or replace it after `del d[{name!r}]`."
+            )
+        self._locations[name] = location
+
+
+class Diagram(Sheet):
+    """A block diagram. `d["x"] = block(signals)` adds a block, and `d["x"]` is its signal, before or after that.
+
+    `t_end`, `dt`, `method` and `start` are defaults for its runs. `time_unit` labels the time axis.
+    """
+
+    def __init__(
+        self,
+        name: str = "diagram",
+        t_end: float | None = None,
+        dt: float | None = None,
+        method: str | None = None,
+        *,
+        start: str | None = None,
+        time_unit: str = "",
+    ) -> None:
+        super().__init__(name)
+        self.t_end = t_end
+        self.dt = dt
+        self.method = method
+        self.start = start
+        self.time_unit = time_unit
+        self._panels: list[Panel] = []
+
+    def panel(self, label: str, /, *signals: str | Mapping[str, str]) -> None:
+        """Add a row to the diagram's plot: an axis label, then signal names or {name: legend entry}."""
+        legend: dict[str, str] = {}
+        for entry in signals:
+            legend.update({entry: entry} if isinstance(entry, str) else entry)
+        self._panels.append(Panel(label, legend))
+
+    def __repr__(self) -> str:
+        return f"<Diagram {self.name!r} with {len(self._signals)} signals>"
+
+
+class Subsystem(Sheet, Operand):
+    """A reusable piece of diagram, written like a diagram and wired like a block. It costs nothing at run time.
+
+    `inputs` are signals inside it. `optional` maps further inputs to what they are when left open: a number, or the
+    name of a signal inside. `outputs` name signals inside; the first is the subsystem's main output.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        inputs: Sequence[str] = (),
+        outputs: Sequence[str] = ("y",),
+        optional: Mapping[str, float | str] | None = None,
+    ) -> None:
+        super().__init__(name)
+        self.inputs = (inputs,) if isinstance(inputs, str) else tuple(inputs)
+        self.outputs = (outputs,) if isinstance(outputs, str) else tuple(outputs)
+        self.optional = dict(optional or {})
+        if not self.outputs:
+            raise DiagramError(f"Subsystem {name!r} needs at least one output ({user_location()}).")
+        for port in (*self.inputs, *self.optional):
+            self._claim(port)
+
+    def __call__(self, /, *signals: SignalLike, **named: SignalLike) -> Wired:
+        """Wire the inputs, by position or by name."""
+        return Wired(self, match_ports(self.name, self.inputs, tuple(self.optional), signals, named))
+
+    def __repr__(self) -> str:
+        return f"<Subsystem {self.name!r}: {', '.join(self.inputs)} to {', '.join(self.outputs)}>"

@@ -1,0 +1,297 @@
+"""Flatten a diagram: every block once, under its full name, with numbers for its parameters."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import numbers
+from collections import deque
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..blocks.block import Block
+from ..blocks.errors import DiagramError, suggest
+from ..blocks.parameters import Bounds, Number, describe_failure
+from ..blocks.signals import Chosen, Expression, Formula, Location, Operand, Signal, Wired
+from .diagram import Diagram, Named, Parameter, Sheet, Subsystem
+
+
+class Port(NamedTuple):
+    """An output of a block; None is its first."""
+
+    block: str
+    port: str | None = None
+    location: Location | None = None
+
+
+class Fixed(NamedTuple):
+    """A number or parameter used as a signal."""
+
+    value: Number
+    name: str | None = None
+
+
+class PerRun(NamedTuple):
+    """A parameter's values in a sweep."""
+
+    values: np.ndarray
+
+
+@dataclasses.dataclass(eq=False)
+class Instance:
+    """One block of a flattened diagram."""
+
+    name: str
+    block: Block
+    """A copy of the block, with a number or an array over the runs for each parameter."""
+    values: dict[str, Any]
+    location: Location
+    is_named: bool
+    """False for a block inside an expression, which is named "owner.#1" after the signal that it serves."""
+    scope: str
+    """The full name of the subsystem that holds it, or ""."""
+    inputs: dict[str, Port | Fixed] = dataclasses.field(default_factory=dict)
+
+    @property
+    def title(self) -> str:
+        """How messages name it."""
+        kind = getattr(self.block, "symbol", type(self.block).__name__)
+        return f"Block {self.name!r} ({kind}, {self.location})"
+
+
+@dataclasses.dataclass(eq=False)
+class Scope:
+    """One use of a diagram or subsystem."""
+
+    name: str
+    sheet: Sheet
+    parent: Scope | None = None
+    wired: Wired | None = None
+    placed: dict[int, Port | Scope] = dataclasses.field(default_factory=dict)
+    parameters: dict[str, Number] = dataclasses.field(default_factory=dict)
+
+    def full(self, name: str) -> str:
+        return f"{self.name}.{name}" if self.name else name
+
+    def outwards(self) -> Iterator[Scope]:
+        scope: Scope | None = self
+        while scope is not None:
+            yield scope
+            scope = scope.parent
+
+
+class _Pairs(list[tuple[Any, Any]]):
+    """Stands in for a dict whose keys differ between runs, and so are arrays."""
+
+    def items(self) -> list[tuple[Any, Any]]:
+        return list(self)
+
+
+class Netlist:
+    """A flattened diagram. The order in which it was declared leaves no trace in `instances`."""
+
+    def __init__(self, diagram: Diagram, overrides: Mapping[str, Any] | None = None) -> None:
+        if not isinstance(diagram, Diagram):
+            raise DiagramError(f"Expected a Diagram, not a {type(diagram).__name__}. To run one block, use drive().")
+        if not diagram._signals:
+            raise DiagramError(f"Diagram {diagram.name!r} is empty. Add a block: d['name'] = block(signals).")
+        self.diagram = diagram
+        self.instances: dict[str, Instance] = {}
+        self.scopes: dict[str, Scope] = {}
+        self.signals: dict[str, Port | Fixed] = {}
+        """Where each named signal comes from."""
+        self.parameters: dict[str, Number] = {}
+        """The value of each numeric parameter that has a name."""
+        self._overrides = dict(overrides or {})
+        self._settable: list[str] = []
+        self._unwired: deque[tuple[Instance, Wired, Scope, str]] = deque()
+        self._unopened: deque[Scope] = deque()
+        self._unnamed: dict[str, int] = {}
+        self._flatten()
+
+    def _flatten(self) -> None:
+        self._enter(Scope("", self.diagram))
+        while self._unopened or self._unwired:
+            if self._unopened:
+                scope = self._unopened.popleft()
+                for name in sorted(scope.sheet._locations):
+                    self.signals[scope.full(name)] = self._main(self._find(scope, name, scope.sheet._locations[name]))
+                continue
+            instance, wired, scope, owner = self._unwired.popleft()
+            for port, signal in wired.inputs.items():
+                instance.inputs[port] = self._main(self._resolve(signal, scope, owner))
+        for name in self._overrides.keys() - set(self._settable):
+            near = [known for known in self._settable if known.startswith(f"{name}.")] or self._settable
+            raise DiagramError(f"Diagram {self.diagram.name!r} has no parameter {name!r}: {suggest(name, near)}")
+
+    def _enter(self, scope: Scope) -> Scope:
+        if scope.parent and any(outer.sheet is scope.sheet for outer in scope.parent.outwards()):
+            raise DiagramError(f"Subsystem {scope.sheet.name!r} contains itself, at {scope.name!r}. Remove that use.")
+        self.scopes[scope.name] = scope
+        self._unopened.append(scope)
+        for name, signal in sorted(scope.sheet._signals.items()):
+            if isinstance(signal, Wired) and id(signal) not in scope.placed:
+                self._place(signal, scope, scope.full(name), None)
+        return scope
+
+    def _place(self, wired: Wired, scope: Scope, name: str, owner: str | None) -> Port | Scope:
+        if isinstance(wired.part, Subsystem):
+            scope.placed[id(wired)] = self._enter(Scope(name, wired.part, scope, wired))
+        else:
+            instance = Instance(name, copy.copy(wired.part), {}, wired.location, owner is None, scope.name)
+            self._set_parameters(instance, scope)
+            self.instances[name] = instance
+            self._unwired.append((instance, wired, scope, owner or name))
+            scope.placed[id(wired)] = Port(name)
+        return scope.placed[id(wired)]
+
+    def _resolve(self, signal: Any, scope: Scope, owner: str, trail: tuple[str, ...] = ()) -> Port | Fixed | Scope:
+        if isinstance(signal, Named):
+            return self._find(self._home(signal, scope), signal.name, signal.location, trail)
+        if isinstance(signal, Chosen):
+            source = self._resolve(signal.wired, scope, owner, trail)
+            return self._select(source, signal.port, signal.location, trail)
+        if not isinstance(signal, Wired):
+            return Fixed(self._evaluate(signal, scope), getattr(signal, "name", None))
+        for outer in scope.outwards():
+            if id(signal) in outer.placed:
+                return outer.placed[id(signal)]
+        count = self._unnamed[owner] = self._unnamed.get(owner, 0) + 1
+        return self._place(signal, scope, f"{owner}.#{count}", owner)
+
+    def _find(self, scope: Scope, path: str, at: Location | None, trail: tuple[str, ...] = ()) -> Port | Fixed | Scope:
+        name, _, rest = path.partition(".")
+        sheet, full = scope.sheet, scope.full(name)
+        if full in trail:
+            chain = " = ".join(map(repr, (*trail[trail.index(full) :], full)))
+            raise DiagramError(f"These signals only name each other ({at}): {chain}. Define one by a block.")
+        within = (*trail, full)
+        source: Port | Fixed | Scope
+        if name in sheet._signals:
+            source = self._resolve(sheet._signals[name], scope, full, within)
+        elif name in sheet._parameters:
+            source = Fixed(self._parameter(scope, name), name)
+        elif scope.wired and scope.parent and name in scope.wired.inputs:
+            source = self._resolve(scope.wired.inputs[name], scope.parent, scope.name, within)
+        elif isinstance(sheet, Subsystem) and name in sheet.optional:
+            default = sheet.optional[name]
+            source = self._find(scope, default, at, within) if isinstance(default, str) else Fixed(float(default))
+        else:
+            raise DiagramError(f"{sheet.name!r} has no signal {name!r} ({at}): {suggest(name, sheet._locations)}")
+        if not rest:
+            return source._replace(location=at) if isinstance(source, Port) and source.port is None else source
+        return self._select(source, rest, at, trail)
+
+    def _select(
+        self, source: Port | Fixed | Scope, port: str, at: Location | None, trail: tuple[str, ...]
+    ) -> Port | Fixed | Scope:
+        if isinstance(source, Scope):
+            return self._find(source, port, at, trail)
+        if isinstance(source, Fixed) or source.port is not None:
+            raise DiagramError(f"A single signal has no port {port!r} ({at}). Drop the part after the dot.")
+        return Port(source.block, port, at)
+
+    def _main(self, source: Port | Fixed | Scope) -> Port | Fixed:
+        seen: list[str] = []
+        while isinstance(source, Scope):
+            assert isinstance(source.sheet, Subsystem) and source.wired
+            first = source.sheet.outputs[0]
+            inner = self._find(source, first, source.wired.location, tuple(seen))
+            seen.append(source.full(first))
+            for name in source.sheet.outputs[1:]:
+                self._find(source, name, source.wired.location)
+            source = inner
+        return source
+
+    @staticmethod
+    def _home(signal: Named | Parameter, scope: Scope) -> Scope:
+        for outer in scope.outwards():
+            if outer.sheet._family is signal.family:
+                return outer
+        raise DiagramError(
+            f"{signal.name!r} ({signal.location}) belongs to another diagram than {scope.sheet.name!r}."
+            " Take it from the right one, or pass it through a subsystem's port."
+        )
+
+    def _parameter(self, scope: Scope, name: str) -> Number:
+        if name not in scope.parameters:
+            if name not in scope.sheet._parameters:
+                raise DiagramError(f"Parameter {name!r} was deleted but is still used. Add it again with param().")
+            value = self._setting(scope.full(name), scope.sheet._parameters[name], scope)
+            scope.parameters[name] = _checked(value, Bounds(infinite=True), f"Diagram {self.diagram.name!r}", name)
+            self.parameters[scope.full(name)] = scope.parameters[name]
+        return scope.parameters[name]
+
+    def _setting(self, name: str, default: Any, scope: Scope) -> Any:
+        self._settable.append(name)
+        value = self._overrides.get(name, default)
+        if isinstance(value, Expression):
+            value = self._evaluate(value, scope)
+            return PerRun(value) if np.ndim(value) else value
+        return value
+
+    def _evaluate(self, thing: Any, scope: Scope) -> Any:
+        """Put numbers in place of the parameter expressions in a value, however it nests them."""
+        if isinstance(thing, Parameter):
+            return self._parameter(self._home(thing, scope), thing.name)
+        if isinstance(thing, Formula):
+            with np.errstate(all="ignore"):
+                return thing.function(*(np.float64(1) * self._evaluate(x, scope) for x in thing.operands)) * 1.0
+        if isinstance(thing, Named) and thing.name in self._home(thing, scope).sheet._parameters:
+            return self._parameter(self._home(thing, scope), thing.name)
+        if type(thing) in (list, tuple):
+            return type(thing)(self._evaluate(item, scope) for item in thing)
+        if type(thing) is dict:
+            pairs = _Pairs((self._evaluate(key, scope), self._evaluate(item, scope)) for key, item in thing.items())
+            return pairs if any(isinstance(key, Signal) for key in thing) else dict(pairs)
+        if isinstance(thing, Signal):
+            raise _SignalAsParameter
+        return thing
+
+    def _set_parameters(self, instance: Instance, scope: Scope) -> None:
+        block = instance.block
+        named = block.named_parameters()
+        for name, bounds in (block._fields | dict.fromkeys(named, Bounds(infinite=True))).items():
+            default = named[name] if name in named else getattr(block, name)
+            value = self._setting(f"{instance.name}.{name}", default, scope)
+            try:
+                value = value if isinstance(value, PerRun) else self._evaluate(value, scope)
+                if isinstance(value, Operand) and bounds is not None:
+                    raise _SignalAsParameter
+            except _SignalAsParameter:
+                raise DiagramError(
+                    f"{instance.title}: {name} is a signal. Parameters go to the constructor and signals to the call;"
+                    " for a value shared by blocks, use d.param()."
+                ) from None
+            if bounds is None and isinstance(value, PerRun):
+                raise DiagramError(
+                    f"{instance.title}: {name} is not one number, so it cannot be swept."
+                    " Put a d.param() inside it, and sweep that."
+                )
+            if bounds is not None and not (value is None and getattr(type(block), name, 0) is None):
+                value = _checked(value, bounds, instance, name)
+                if instance.is_named:
+                    self.parameters[f"{instance.name}.{name}"] = value
+            instance.values[name] = value
+            if name not in named:
+                setattr(block, name, value)
+
+
+class _SignalAsParameter(Exception):
+    pass
+
+
+def _checked(value: Any, bounds: Bounds, owner: Instance | str, name: str) -> Number:
+    if isinstance(value, PerRun):
+        value = value.values
+    elif isinstance(value, numbers.Real | np.bool_) or (isinstance(value, np.ndarray) and value.ndim == 0):
+        value = np.float64(value)
+    else:
+        cure = " Use sweep() for many values." if np.ndim(value) or hasattr(value, "ppf") else ""
+        raise DiagramError(f"{getattr(owner, 'title', owner)}: {name} must be a number, but it is {value!r}.{cure}")
+    if broken := bounds.violation(value):
+        found = describe_failure(broken[0], {name: value})
+        raise DiagramError(f"{getattr(owner, 'title', owner)}: {name} {broken[1]}, but {found}.")
+    return value

@@ -1,0 +1,56 @@
+"""Order computations by what they need, and find the algebraic loops among them."""
+
+from typing import NamedTuple
+
+import networkx as nx
+
+from . import nodes as n
+from .equations import Equations
+
+
+class Loop(NamedTuple):
+    """An algebraic loop. With a guess for each of the `torn` members, the members can be computed in this order."""
+
+    members: list[int]
+    torn: list[int]
+
+
+def evaluation_order(graph: nx.DiGraph) -> list[int | Loop]:
+    """Every vertex after those that it needs, and each strongly connected component as one `Loop`."""
+    components = nx.condensation(graph)
+    members = nx.get_node_attributes(components, "members")
+    order: list[int | Loop] = []
+    for component in nx.lexicographical_topological_sort(components, key=lambda c: min(members[c])):
+        first = min(members[component])
+        is_loop = len(members[component]) > 1 or graph.has_edge(first, first)
+        order.append(_tear(graph.subgraph(members[component])) if is_loop else first)
+    return order
+
+
+def _tear(loop: nx.DiGraph) -> Loop:
+    """Cut the busiest vertex of each cycle until none is left: few unknowns, though not always the fewest."""
+    rest = nx.DiGraph(loop)
+    torn: list[int] = []
+    while knots := [c for c in nx.strongly_connected_components(rest) if len(c) > 1 or rest.has_edge(min(c), min(c))]:
+        for knot in sorted(knots, key=min):
+            inside = rest.subgraph(knot)
+            vertex = max(sorted(knot), key=lambda v: (inside.out_degree(v), inside.in_degree(v)))
+            torn.append(vertex)
+            rest.remove_edges_from(list(rest.out_edges(vertex)))
+    return Loop(list(nx.lexicographical_topological_sort(rest)), torn)
+
+
+def describe_cycle(equations: Equations, node: int) -> str:
+    """The algebraic loop through a node, as "'a' → 'b' → 'a'"."""
+    graph = equations.feedthrough_graph()
+    knot = next(c for c in nx.strongly_connected_components(graph) if node in c)
+    walk = nx.dfs_preorder_nodes(graph.subgraph(knot), node)
+    owners = list(dict.fromkeys(equations.owners[i] for i in walk if isinstance(equations.nodes[i], n.Wire)))
+    owners = owners or [equations.owners[node]]
+    return " → ".join(map(repr, [*owners, owners[0]]))
+
+
+def algebraic_loops(equations: Equations) -> list[list[str]]:
+    """The blocks of each algebraic loop."""
+    knots = nx.strongly_connected_components(equations.feedthrough_graph())
+    return sorted(sorted({equations.owners[node] for node in knot}) for knot in knots if len(knot) > 1)

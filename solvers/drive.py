@@ -1,0 +1,79 @@
+"""Run one block alone, for unit tests."""
+
+from typing import Any
+
+import numpy as np
+
+from ..blocks.block import Block
+from ..blocks.errors import DiagramError
+from ..blocks.model import Model
+from ..blocks.ops import lookup
+from ..blocks.terms import bind
+from ..graph.diagram import Diagram, Subsystem
+from .results import Run
+from .simulation import simulate
+
+
+class _Samples(Block):
+    """One value for each step."""
+
+    values: Any
+    inputs = ()
+
+    def define(self, m: Model) -> None:
+        m.output("y", bind(lookup, m.table(self.values), "n"))
+
+
+def drive(
+    block: Block | Subsystem,
+    /,
+    dt: float = 1.0,
+    *,
+    t_end: float | None = None,
+    method: str | None = None,
+    start: str | None = None,
+    seed: int | None = None,
+    jit: bool = True,
+    **inputs: Any,
+) -> Run:
+    """Run a block on arrays, each held between its samples. Index the result by output name; a sole output is "y".
+
+    A number is a constant input. A variadic input takes a list of arrays, or several keywords of any name, in order.
+    The arrays set the length; give `t_end` if there are none.
+    """
+    if not isinstance(block, Block | Subsystem):
+        raise DiagramError(f"drive() takes a block that is not wired yet, such as Gain(2), not {block!r}.")
+    ports = block.ports() if isinstance(block, Block) else (block.inputs, tuple(block.optional))
+    variadic = next((port[1:] for port in ports[0] if port.startswith("*")), None)
+    lengths: dict[str, int] = {}
+
+    def source(name: str, given: Any) -> Any:
+        try:
+            values = np.asarray(given, dtype=float)
+        except (TypeError, ValueError):
+            values = np.empty(0)
+        if values.ndim > 1 or not values.size or not np.isfinite(values).all():
+            raise DiagramError(f"Input {name!r} must be a finite number, or a 1-D array of them.")
+        if not values.ndim:
+            return float(values)
+        lengths[name] = len(values)
+        return _Samples(values)
+
+    wiring: dict[str, Any] = {}
+    for name, given in inputs.items():
+        if variadic is None or name in (*ports[0], *ports[1]):
+            wiring[name] = source(name, given)
+        else:
+            group = given if isinstance(given, list | tuple | np.ndarray) and any(map(np.ndim, given)) else [given]
+            wiring.setdefault(variadic, []).extend(source(f"{name}[{i}]", one) for i, one in enumerate(group))
+    if len(set(lengths.values())) > 1:
+        raise DiagramError(f"The input arrays must be of one length, but they are {lengths}.")
+    if t_end is None and not lengths:
+        raise DiagramError("drive() needs an input array or t_end, to know how long to run.")
+    name = block.name.replace(".", " ") if isinstance(block, Subsystem) else type(block).__name__
+    diagram = Diagram(name, (max(lengths.values()) - 1) * dt if t_end is None else t_end, dt, method)
+    diagram[name] = block(**wiring)
+    run = simulate(diagram, start=start, seed=seed, jit=jit)
+    outputs = list(block.outputs if isinstance(block, Subsystem) else run._equations.outputs[name])
+    signals = {"y": run[name]} | {port: run[f"{name}.{port}"] for port in outputs}
+    return Run(run.t, signals, outputs, run._equations)

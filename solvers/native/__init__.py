@@ -1,0 +1,1 @@
+"""Compile a program with Numba, for one run or for a vector register of runs."""

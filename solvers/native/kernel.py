@@ -1,0 +1,110 @@
+"""Get a program's kernel: from memory, from the cache on disk, or by compiling it."""
+
+import functools
+import hashlib
+import os
+import shutil
+import sys
+import threading
+import types as python_types
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import filelock
+import llvmlite
+import numba
+import numpy as np
+import platformdirs
+from numba import types
+from numba.extending import intrinsic
+
+from ...blocks import ops
+from ...blocks.errors import DiagramError
+from ..program import Program
+from .emit import KernelEmitter
+from .steps import FLAGS, Step
+
+Kernel = Callable[[np.ndarray], None]
+_kernels: dict[tuple[str, tuple[str, ...], int], Kernel] = {}
+_lock = threading.RLock()
+
+
+def cache_folder() -> Path:
+    """Where kernels are kept: `LOOPWRIGHT_CACHE_DIR`, or the user's cache folder."""
+    return Path(os.environ.get("LOOPWRIGHT_CACHE_DIR") or platformdirs.user_cache_dir("loopwright"))
+
+
+@functools.cache
+def _cpu() -> tuple[str, str]:
+    _, name, features = numba.core.registry.cpu_target.target_context.codegen().magic_tuple()
+    return name, features
+
+
+def register_lanes() -> int:
+    """How many floats fit in one vector register of the CPU that Numba compiles for."""
+    features = _cpu()[1].split(",")
+    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+
+
+@functools.cache
+def _toolchain() -> bytes:
+    """All but the diagram that decides a kernel's code."""
+    files = [*sorted(Path(__file__).parent.parent.rglob("*.py")), Path(ops.__file__)]
+    versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__, _cpu())
+    return hashlib.sha256(repr(versions).encode() + b"".join(file.read_bytes() for file in files)).digest()
+
+
+def kernel_for(program: Program, functions: Sequence[Callable[..., Any]], width: int) -> Kernel:
+    """The compiled kernel, which takes the control array."""
+    key = (program.source, program.fingerprints, width)
+    with _lock:
+        if key not in _kernels:
+            name = "kernel_" + hashlib.sha256(_toolchain() + repr(key).encode()).hexdigest()[:32]
+            source = f"{program.source}\n\ndef {name}(control):\n    run_batches(control)\n"
+            build = functools.partial(_build, name, source, program, functions, width)
+            try:
+                _kernels[key] = _through_cache(cache_folder() / name, source, build)
+            except OSError:  # the cache is only there to save time
+                _kernels[key] = build(None)
+        return _kernels[key]
+
+
+def _through_cache(folder: Path, source: str, build: Callable[[Path], Kernel]) -> Kernel:
+    folder.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+    file = folder / "kernel.py"
+    with filelock.FileLock(folder.with_suffix(".lock")):
+        if file.is_file() and file.read_bytes() == source.encode():
+            try:
+                return build(file)
+            except DiagramError:
+                raise
+            except Exception:  # a damaged cache can fail in any way; a real fault will show again below
+                pass
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(exist_ok=True)
+        file.with_suffix(".part").write_bytes(source.encode())
+        file.with_suffix(".part").replace(file)
+        return build(file)
+
+
+def _build(
+    name: str, source: str, program: Program, functions: Sequence[Callable[..., Any]], width: int, file: Path | None
+) -> Kernel:
+    module = sys.modules[name] = python_types.ModuleType(name)
+    scope = vars(module)
+    emitter = KernelEmitter(program, width)
+    for number, (step, use) in enumerate(program.steps.items()):
+        scope[step] = Step(functions[use.function], use, number, lambda: emitter.current)
+
+    @intrinsic
+    def run_batches(typing: Any, control: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            emitter.emit(context, builder, context.make_array(control)(context, builder, arguments[0]).data, scope)
+            return context.get_dummy_value()
+
+        return types.none(control), emit
+
+    scope["run_batches"] = run_batches
+    exec(compile(source, str(file or name), "exec"), scope)
+    return numba.njit("void(int64[::1])", cache=file is not None, **FLAGS)(scope[name])

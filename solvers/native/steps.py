@@ -1,0 +1,192 @@
+"""Jit step functions and call them from a kernel: on whole vectors, else lane by lane, else back in Python."""
+
+import types as python_types
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from ...blocks.errors import DiagramError
+from ...graph.nodes import flatten, map_leaves
+from ..fingerprint import captured, fingerprint, is_own_code, names_in, unjitted
+from ..lowering import StepUse
+from .lanes import ROWS, Lanes, Mask, Rows, value_type
+from .vector import FLOAT, INT, Variable, Vector, count, where
+
+# Full fastmath would assume that NaN never occurs, and so hide a failed run.
+FLAGS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True, "no_cfunc_wrapper": True}
+_RESULTS = (types.Float, types.Integer, types.Boolean, Lanes, Mask)
+_dispatchers: dict[str, Any] = {}
+_compiled: dict[tuple[Any, ...], Any] = {}
+
+
+def _jitted(function: Any, inside: frozenset[int] = frozenset()) -> Any:
+    """A jitted copy of a function as it is now, in which the plain functions that it calls are jitted too."""
+    is_helper = bool(inside)
+    defaults = function.__defaults__ if is_helper else None
+    key = fingerprint(function) + repr(defaults)
+    if key in _dispatchers:
+        return _dispatchers[key]
+    names = names_in(function.__code__)
+
+    def prepared(thing: Any, seen: frozenset[int]) -> Any:
+        plain = unjitted(thing)
+        if not is_own_code(plain) or id(plain) in seen:
+            return thing
+        if isinstance(plain, python_types.FunctionType):
+            return _jitted(plain, seen)
+        module, members = python_types.ModuleType(plain.__name__), vars(plain)
+        vars(module).update({name: prepared(members[name], seen | {id(plain)}) for name in names if name in members})
+        return module
+
+    within = inside | {id(function)}
+    scope, cells = ({name: prepared(x, within) for name, x in table.items()} for table in captured(function))
+    closure = tuple(python_types.CellType(cells.get(name)) for name in function.__code__.co_freevars)
+    twin = python_types.FunctionType(function.__code__, scope | {"__name__": __name__}, "step", defaults, closure)
+    # Cached kernels from different processes meet in one symbol table, where equal names must mean equal code.
+    twin.__qualname__ = "step_" + fingerprint(function) + key[24:].encode().hex()[:200]
+    _dispatchers[key] = numba.njit(twin, forceinline=True, no_cpython_wrapper=True, boundscheck=True, **FLAGS)
+    return _dispatchers[key]
+
+
+def _as_tuple(step: Any, arguments: int, size: int) -> Callable[..., Any]:
+    """Wrap a function that returns an array or a list."""
+    names = ", ".join(f"x{i}" for i in range(arguments))
+    scope = {"step": step, "__name__": "step"}
+    exec(
+        f"def unpack({names}):\n    r = step({names})\n    assert len(r) == {size}\n"
+        f"    return {''.join(f'r[{i}], ' for i in range(size))}",
+        scope,
+    )
+    return scope["unpack"]
+
+
+def _compile(function: Any, use: StepUse, width: int) -> Any:
+    """Numba's result for this width, or None if the function does not compile so."""
+
+    def kind(shape: Any) -> types.Type:
+        if isinstance(shape, tuple):
+            return types.Tuple([kind(item) for item in shape])
+        return Rows(width) if shape == "table" else value_type(width)
+
+    key = (fingerprint(function), use.shape, use.size, width)
+    if key not in _compiled:
+        dispatcher, signature = _jitted(function), tuple(map(kind, use.shape))
+        try:
+            dispatcher.compile(signature)
+            _compiled[key] = dispatcher.overloads[signature]
+        except Exception:  # Numba reports what it cannot compile with many kinds of error
+            _compiled[key] = None
+        returned = _compiled[key] and _compiled[key].signature.return_type
+        parts = list(returned) if isinstance(returned, types.BaseTuple) else [returned]
+        if use.size and isinstance(returned, types.Array | types.List):
+            _compiled[key] = _compile(_as_tuple(function, len(signature), use.size), use, width)
+        elif returned is not None and all(isinstance(part, _RESULTS) for part in parts):
+            if len(parts) != max(use.size, 1):
+                del _compiled[key]
+                raise DiagramError(f"{_place(function)} returns {len(parts)} values; it must return {use.size or 1}.")
+        else:
+            _compiled[key] = None
+    return _compiled[key]
+
+
+def _place(function: Any) -> str:
+    code = function.__code__
+    if code.co_filename == "<string>" and function.__closure__:  # an adapter: name what it calls
+        return f"The step function {function.__closure__[0].cell_contents!r}"
+    return f"The step function at {code.co_filename}, line {code.co_firstlineno}"
+
+
+class Step:
+    """A step function as the program sees it while a kernel is emitted: calling it emits a call."""
+
+    def __init__(self, function: Any, use: StepUse, number: int, current: Callable[[], Any]) -> None:
+        self.function = function
+        self.use = use
+        self.number = number
+        self._current = current
+        self._forms: dict[int, Any] = {}
+
+    def __call__(self, *arguments: Any) -> Any:
+        run = self._current()
+        if self._form(run.width) is not None:
+            results = self._call(run, self._form(run.width), arguments, run.width)
+        else:
+            results = self._lane_by_lane(run, arguments)
+        return tuple(results) if self.use.size else results[0]
+
+    def _form(self, width: int) -> Any:
+        if width not in self._forms:
+            self._forms[width] = _compile(self.function, self.use, width)
+            if width == 1 and self._forms[1] is None:
+                if "table" in flatten(self.use.shape):
+                    raise DiagramError(f"{_place(self.function)} reads a table, so it must be one that Numba compiles.")
+                warnings.warn(
+                    f"{_place(self.function)} is not one that Numba compiles, so it runs in Python, which is slow."
+                    " Use arithmetic, `math` and `loopwright.ops` to make it fast.",
+                    RuntimeWarning,
+                    stacklevel=1,
+                )
+        return self._forms[width]
+
+    def _call(self, run: Any, compiled: Any, arguments: tuple[Any, ...], width: int) -> list[Vector]:
+        context, builder, signature = run.context, run.builder, compiled.signature
+
+        def packed(argument: Any, kind: types.Type) -> ir.Value:
+            if isinstance(kind, Rows):
+                return cgutils.make_anonymous_struct(builder, [part.value for part in argument], ROWS)
+            if isinstance(kind, types.BaseTuple):
+                return context.make_tuple(builder, kind, list(map(packed, argument, kind)))
+            return argument.value
+
+        context.add_linking_libs([compiled.library])
+        values = list(map(packed, arguments, signature.args))
+        status, result = context.call_internal_no_propagate(builder, compiled.fndesc, signature, values)
+        kinds, parts = [signature.return_type], [result]
+        if isinstance(signature.return_type, types.BaseTuple):
+            kinds, parts = (
+                list(signature.return_type),
+                cgutils.unpack_tuple(builder, result, len(signature.return_type)),
+            )
+        raised = Vector(builder, status.is_error)  # an exception fails its own run only
+        return [
+            where(raised, float("nan"), Vector(builder, context.cast(builder, part, kind, value_type(width))))
+            for part, kind in zip(parts, kinds, strict=True)
+        ]
+
+    def _lane_by_lane(self, run: Any, arguments: tuple[Any, ...]) -> list[Vector]:
+        results = [Variable(run.number(0.0)) for _ in range(max(self.use.size, 1))]
+
+        def one_lane(lane: Vector) -> None:
+            def scalar(argument: Any) -> Any:
+                if isinstance(argument, Vector):
+                    return argument.lane(lane)
+                address, length, stride = argument
+                return [address + lane * stride, length, stride]
+
+            scalars = map_leaves(scalar, arguments)
+            compiled = self._form(1)
+            values = (
+                self._call_python(run, flatten(scalars)) if compiled is None else self._call(run, compiled, scalars, 1)
+            )
+            for result, value in zip(results, values, strict=True):
+                if run.width > 1:
+                    value = value.wrap(run.builder.insert_element(result.get().value, value.value, lane.value))
+                result.set(value)
+
+        count(run.integer(run.width), one_lane)
+        return [result.get() for result in results]
+
+    def _call_python(self, run: Any, scalars: list[Vector]) -> list[Vector]:
+        builder, size = run.builder, max(self.use.size, 1)
+        buffer = cgutils.alloca_once(builder, FLOAT, size=max(len(scalars), size))
+        address = Vector(builder, builder.ptrtoint(buffer, INT))
+        for i, scalar in enumerate(scalars):
+            (address + 8 * i).store(scalar)
+        kind = ir.FunctionType(ir.VoidType(), [INT, FLOAT.as_pointer()]).as_pointer()
+        builder.call(builder.inttoptr(run.callback().value, kind), [INT(self.number), buffer])
+        return [(address + 8 * i).load() for i in range(size)]

@@ -1,0 +1,90 @@
+"""The result of one run."""
+
+from __future__ import annotations
+
+import csv
+import os
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..blocks.errors import DiagramError, UnknownNameError, suggest
+from ..blocks.model import in_steps
+from ..graph.diagram import Diagram
+from ..graph.equations import Equations
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def as_cell(text: str) -> str:
+    """Text that a spreadsheet will not take for a formula."""
+    return f"'{text}" if text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r") else text
+
+
+def data_frame(columns: Mapping[str, Any], **options: Any) -> Any:
+    """A pandas table, or an error that says how to get pandas."""
+    try:
+        import pandas
+    except ImportError as error:
+        raise DiagramError("Tables need pandas: pip install 'loopwright[data]'.") from error
+    return pandas.DataFrame(dict(columns), **options)
+
+
+class Run:
+    """The recorded signals of one run: `run.t`, and `run["name"]` for each."""
+
+    def __init__(
+        self, t: np.ndarray, signals: Mapping[str, np.ndarray], names: list[str], equations: Equations
+    ) -> None:
+        self.t = t
+        self.names = names
+        """The recorded signals, without the second names that some have, such as "T.y" for "T"."""
+        self.diagram: Diagram = equations.netlist.diagram
+        self.params: dict[str, float] = {name: float(x) for name, x in equations.netlist.parameters.items()}
+        """Every numeric parameter, as it was in this run."""
+        self._signals = signals
+        self._equations = equations
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._signals:
+            is_known = name in self._equations.signals
+            hint = "add it to record=." if is_known else suggest(name, self._signals)
+            raise UnknownNameError(f"The run has no signal {name!r}: {hint}")
+        return self._signals[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._signals
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __repr__(self) -> str:
+        return f"<Run of {self.diagram.name!r}: {len(self.t)} samples of {len(self.names)} signals>"
+
+    def at(self, time: float) -> dict[str, float]:
+        """Every signal at the last sample that is not after `time`."""
+        dt = self._equations.context.dt
+        steps = np.rint(self.t / dt)
+        if not steps[0] <= in_steps(time, dt) <= steps[-1]:
+            raise DiagramError(f"The run was recorded from t = {self.t[0]:g} to {self.t[-1]:g}, not at {time:g}.")
+        sample = np.searchsorted(steps, in_steps(time, dt), side="right") - 1
+        return {name: float(values[sample]) for name, values in self._signals.items()}
+
+    def plot(self, *signals: str | list[str], **options: Any) -> Figure:
+        """Plot the diagram's panels, or one row for each argument: a name or a list of names."""
+        from ..views.plots import plot_run
+
+        return plot_run(self, *signals, **options)
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with time as its index."""
+        return data_frame({name: self[name] for name in self.names}, index=self.t).rename_axis("t")
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write a column for time and one for each signal."""
+        with open(path, "w", newline="", encoding="utf-8") as file:
+            time = "t" if "t" not in self.names else "t (time)"
+            csv.writer(file, lineterminator="\n").writerow([time, *map(as_cell, self.names)])
+            np.savetxt(file, np.column_stack([self.t, *(self[name] for name in self.names)]), "%.15g", ",")
