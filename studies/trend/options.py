@@ -1,0 +1,42 @@
+"""The options that settle what a file leaves open."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from .errors import TrendError, option
+
+TimeColumns = str | int | tuple[str | int, str | int]
+
+
+@dataclass(frozen=True)
+class Options:
+    time: TimeColumns | None
+    sample_time: float | None
+    dayfirst: bool | None
+    decimal: str | None
+    clock: str | None
+    timezone: str | None
+    stretch: int | None
+    sheet: str | int | None
+    encoding: str | None
+
+    def __post_init__(self) -> None:
+        step, stretch = self.sample_time, self.stretch
+        for keyword, is_right, expected in (
+            ("time", not isinstance(self.time, tuple | list) or len(self.time) == 2, "a column, or a pair of them"),
+            ("sample_time", isinstance(step, Real) and 0 < step < math.inf and step is not True, "a number above 0"),
+            ("dayfirst", isinstance(self.dayfirst, bool), "True or False"),
+            ("decimal", self.decimal in (".", ","), "'.' or ','"),
+            ("clock", self.clock in ("hh:mm", "mm:ss"), "'hh:mm' or 'mm:ss'"),
+            ("timezone", isinstance(self.timezone, str), "a name such as 'Europe/Oslo'"),
+            ("stretch", isinstance(stretch, Integral) and stretch >= 1 and stretch is not True, "a number from 1"),
+            ("encoding", isinstance(self.encoding, str), "a name such as 'cp1250'"),
+        ):
+            if (value := getattr(self, keyword)) is not None and not is_right:
+                raise TrendError(f"{option(keyword, value)} must be {expected}.")
+        for keyword in ("time", "stretch", "timezone"):
+            if step is not None and (value := getattr(self, keyword)) is not None:
+                raise TrendError(
+                    f"{option('sample_time', step)} replaces the file's clock: drop {option(keyword, value)}."
+                )
