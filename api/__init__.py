@@ -1,6 +1,6 @@
 """Loopwright: block diagrams for process control, with very fast Monte Carlo sweeps."""
 
-from loopwright import blocks, tuning
+from loopwright import blocks, structures, tuning
 from loopwright.blocks import ops
 from loopwright.blocks.block import Block
 from loopwright.blocks.errors import DiagramError, SimulationError
@@ -11,6 +11,11 @@ from loopwright.graph.diagram import Diagram, Subsystem
 from loopwright.solvers.drive import drive
 from loopwright.solvers.results import Run
 from loopwright.solvers.simulation import Stepper, simulate
+from loopwright.studies.sampling import grid
+from loopwright.studies.sweep_result import Sweep
+from loopwright.studies.sweeps import sweep
+from loopwright.studies.trend import read_trend
+from loopwright.views.plots import plot
 
 __all__ = [
     "Block",
@@ -21,11 +26,17 @@ __all__ = [
     "SimulationError",
     "Stepper",
     "Subsystem",
+    "Sweep",
     "bind",
     "blocks",
     "drive",
+    "grid",
     "ops",
     "param",
+    "plot",
+    "read_trend",
     "simulate",
+    "structures",
+    "sweep",
     "tuning",
 ]

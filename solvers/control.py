@@ -29,6 +29,7 @@ class Header(_FromZero):
     FINAL = auto()
     FINAL_ROW_BYTES = auto()
     CALLBACK = auto()
+    STOP = auto()
     STEP = auto()
     BATCH = auto()
 

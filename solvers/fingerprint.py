@@ -12,6 +12,8 @@ import types
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 from ..blocks import ops
 from ..blocks.block import Block
 from ..blocks.errors import DiagramError
@@ -87,6 +89,8 @@ def _describe(thing: Any, names: tuple[str, ...], seen: set[int]) -> Any:
     if isinstance(thing, types.CodeType):
         shape = (thing.co_varnames, thing.co_freevars, thing.co_argcount, thing.co_kwonlyargcount)
         return thing.co_code, thing.co_names, shape, _describe(thing.co_consts, names, seen)
+    if isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
+        return thing.shape, str(thing.dtype), hashlib.sha256(thing.tobytes()).hexdigest()
     if isinstance(thing, frozenset):
         return sorted(map(repr, thing))
     if id(thing) in seen:

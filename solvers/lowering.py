@@ -152,7 +152,7 @@ class Lowering:
             if index not in self._varies or (when == 0 and index not in self._jumps):
                 when = SAMPLE
             if index in passed:  # a loop of bare wires, which still has to be a loop of operations
-                return self._formula("wire", index, when, lambda: ("{}", self._slots["wire", index, when]))
+                return self._bare_loop(index, when)
             passed.add(index)
             match node := self.nodes[index]:
                 case n.Wire(source) | n.Held(source):
@@ -164,6 +164,9 @@ class Lowering:
                     index = jump
                 case _:
                     return self._compute(index, node, when)
+
+    def _bare_loop(self, index: int, when: int) -> str:
+        return self._formula("wire", index, when, lambda: ("{}", self._slots["wire", index, when]))
 
     def _compute(self, index: int, node: n.Node, when: int) -> Any:
         match node:

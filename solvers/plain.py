@@ -79,7 +79,7 @@ class PlainRun:
         with np.errstate(all="ignore"):
             if space.is_fresh:
                 self.sections["begin"](*banks)
-            while True:
+            while not space.stop[0]:
                 self.w[0] = self.step
                 sample(*banks)
                 row, rest = divmod(self.step - first_record, every)

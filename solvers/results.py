@@ -74,9 +74,9 @@ class Run:
 
     def plot(self, *signals: str | list[str], **options: Any) -> Figure:
         """Plot the diagram's panels, or one row for each argument: a name or a list of names."""
-        from ..views.plots import plot_run
+        from ..views.plots import plot
 
-        return plot_run(self, *signals, **options)
+        return plot(self, *signals, **options)
 
     def to_pandas(self) -> Any:
         """A DataFrame with time as its index."""

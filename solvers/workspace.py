@@ -48,6 +48,8 @@ class Workspace:
         self.finals, self.traced = list(finals), list(traced)
         self.step = 0
         self.is_fresh = True
+        self.stop = np.zeros(1, np.int64)
+        """Another thread sets this to 1 to abandon the runs."""
         self.use(plan)
         self.kept = self._spread(plan.kept)
         sizes = [
@@ -133,6 +135,7 @@ class Workspace:
             Header.RECORD_EVERY: every,
             Header.FINAL: (self.final if self.finals else work).ctypes.data,
             Header.FINAL_ROW_BYTES: len(self.finals) * slot_bytes,
+            Header.STOP: self.stop.ctypes.data,
             Header.CALLBACK: ctypes.c_void_p.from_buffer(callback).value,
         }
         control = [header.get(field, 0) for field in Header]

@@ -1,0 +1,3 @@
+"""Control structures, ready to wire: each function returns a `Subsystem`."""
+
+__all__: list[str] = []

@@ -1,0 +1,1 @@
+"""Reyes-Lúa, Zotică, Forsman and Skogestad (2019), Systematic design of split range controllers."""

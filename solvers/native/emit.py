@@ -18,6 +18,7 @@ from . import vector
 from .vector import FLOAT, INT, Variable, Vector, count, of_width, repeat
 
 Section = Callable[..., Any]
+STEPS_PER_POLL = 256
 
 
 class Bank:
@@ -212,6 +213,10 @@ class KernelEmitter:
         builder.branch(step)
         builder.position_at_end(step)
         now = k[Header.STEP]
+        with builder.if_then(((now & (STEPS_PER_POLL - 1)) == 0).value, likely=False):
+            flag = builder.load_atomic(builder.inttoptr(k[Header.STOP].value, INT.as_pointer()), "monotonic", 8)
+            with builder.if_then((now.wrap(flag) != 0).value, likely=False):
+                builder.branch(done)
         run.w[0] = now.to_float()
         run.section(sections["sample"])
         # A single run mostly records every sample, a sweep mostly none.

@@ -1,0 +1,88 @@
+"""The commands that list, run and reproduce diagram files."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import loopwright as lw
+from loopwright.diagrams import catalogue
+from loopwright.diagrams.checks import BASES, Check
+
+from . import common
+
+
+def list_cases(as_json: common.AsJson = False) -> None:
+    """List the shipped diagrams."""
+    titles = {name: catalogue.description(file).partition("\n")[0] for name, file in catalogue.shipped().items()}
+    if as_json:
+        common.print_json([{"name": name, "title": title} for name, title in titles.items()])
+        return
+    width = max(map(len, titles))
+    for name, title in titles.items():
+        print(f"{name:{width}}  {title}")
+
+
+def run(
+    name_or_file: common.NameOrFile,
+    out: common.OutFolder = Path("out"),
+    assignments: common.Assignments = None,
+    t_end: common.TEnd = None,
+    dt: common.Dt = None,
+    method: common.Method = None,
+    start: common.Start = None,
+    seed: common.Seed = None,
+    interval: Annotated[float | None, typer.Option(help="The time between recorded samples.")] = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Run a diagram, and write its plot and its signals."""
+    case, params = catalogue.load(name_or_file), common.parse_assignments(assignments)
+    result = lw.simulate(case.diagram, t_end, dt, method, params, start, seed, interval=interval)
+    # A file's own figure may hold further runs, which would not have these changes.
+    is_changed = bool(params) or any(x is not None for x in (t_end, dt, method, start, seed, interval))
+    figure = result.plot() if is_changed else case.figure(result)
+    files = {kind: common.make_folder(out) / f"{case.name}.{kind}" for kind in ("png", "csv")}
+    common.save_figure(figure, files["png"])
+    result.to_csv(files["csv"])
+    final = {name: float(result[name][-1]) for name in result.names}
+    if as_json:
+        common.print_json({"name": case.name, "t_end": result.t[-1], "final": final, "files": files})
+        return
+    common.print_table(["signal", f"at t = {result.t[-1]:g}"], final.items())
+    print("Wrote", ", ".join(map(str, files.values())))
+
+
+def reproduce(
+    names: Annotated[list[str] | None, typer.Argument(help="Diagrams, or folders such as `baton`; else all.")] = None,
+    out: common.OutFolder = Path("out"),
+    as_json: common.AsJson = False,
+) -> None:
+    """Run the shipped diagrams, compare them with their sources, and write their pictures. Exits 1 on a miss."""
+    chosen = [
+        match
+        for name in names or catalogue.FOLDERS
+        for match in [known for known in catalogue.shipped() if known.startswith(f"{name}.")] or [name] * bool(names)
+    ]
+    checks: list[tuple[str, Check]] = []
+    for case in map(catalogue.load, chosen):
+        result = lw.simulate(case.diagram)
+        checks += [(case.name, check) for check in case.checks(result)]
+        common.save_figure(case.figure(result), common.make_folder(out) / f"{case.name}.png")
+    misses = sum(not check.holds for _, check in checks)
+    if as_json:
+        rows = [{"diagram": name, **check._asdict(), "holds": check.holds} for name, check in checks]
+        common.print_json({"ok": not misses, "misses": misses, "checks": rows})
+    else:
+        for basis, title in BASES.items():
+            table = [_row(name, check) for name, check in checks if check.basis == basis]
+            if table:
+                common.print_table(["diagram", "check", "expected", "ours", "tolerance", ""], table, title)
+        print(f"{len(chosen)} diagrams, {len(checks)} checks, {misses} missed. The pictures are in {out}.")
+    raise typer.Exit(1 if misses else 0)
+
+
+def _row(name: str, check: Check) -> list[Any]:
+    verdict = "shown only" if check.tolerance is None else "ok" if check.holds else "MISS"
+    if isinstance(check.expected, bool):
+        return [name, check.label, "true", str(check.ours).lower(), "", verdict]
+    return [name, check.label, check.expected, check.ours, "" if check.tolerance is None else check.tolerance, verdict]

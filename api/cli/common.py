@@ -1,0 +1,80 @@
+"""Options and output that the commands share."""
+
+import json
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from loopwright.blocks.errors import DiagramError
+
+NameOrFile = Annotated[str, typer.Argument(metavar="NAME_OR_FILE.py", help="A name from `list`, or a diagram file.")]
+OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write into.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Assignments = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter.")]
+TEnd = Annotated[float | None, typer.Option("--t-end", help="The end time.")]
+Dt = Annotated[float | None, typer.Option("--dt", help="The step.")]
+Method = Annotated[str | None, typer.Option("--method", help="rk4, heun, euler or zoh.")]
+Start = Annotated[str | None, typer.Option("--start", help="initial or steady.")]
+Seed = Annotated[int | None, typer.Option("--seed", help="The seed of the random numbers.")]
+
+
+def parse_assignments(assignments: list[str] | None) -> dict[str, Any]:
+    """Turn each "name=value" into an entry; a value that is no number stays text, for an option."""
+    params: dict[str, Any] = {}
+    for assignment in assignments or ():
+        name, equals, text = assignment.rpartition("=")
+        if not equals or not name:
+            raise DiagramError(f"--set takes name=value, as in --set T.k=12; not {assignment!r}.")
+        try:
+            params[name.strip()] = float(text)
+        except ValueError:
+            params[name.strip()] = text
+    return params
+
+
+def make_folder(folder: Path) -> Path:
+    """Create an output folder."""
+    if folder.exists() and not folder.is_dir():
+        raise DiagramError(f"{str(folder)!r} is a file. Give --out a folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def save_figure(figure: Any, file: Path, dpi: int = 130) -> None:
+    """Write a figure and release it."""
+    from matplotlib import pyplot
+
+    figure.savefig(file, dpi=dpi)
+    pyplot.close(figure)
+
+
+def print_json(result: Any) -> None:
+    """Print strict JSON, in which what is not finite is null."""
+
+    def plain(thing: Any) -> Any:
+        thing = thing.tolist() if hasattr(thing, "tolist") else thing
+        if isinstance(thing, dict):
+            return {key: plain(value) for key, value in thing.items()}
+        if isinstance(thing, list | tuple):
+            return list(map(plain, thing))
+        return None if isinstance(thing, float) and not math.isfinite(thing) else thing
+
+    print(json.dumps(plain(result), indent=2, default=str))
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], title: str = "") -> None:
+    """Print a table in which all text is shown as it is."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    columns = (Column(Text(heading), overflow="fold") for heading in headings)
+    table = Table(*columns, box=box.SIMPLE_HEAD, title=Text(title) if title else None, title_justify="left")
+    for row in rows:
+        table.add_row(*(Text(f"{cell:.6g}" if isinstance(cell, float) else str(cell)) for cell in row))
+    console = Console()
+    (console if console.is_terminal else Console(width=200)).print(table)

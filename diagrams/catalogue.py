@@ -1,0 +1,79 @@
+"""Find and load diagram files: the shipped ones by name, and users' by path.
+
+A diagram file is Python with a module-level `diagram`. It may add `figure(run)`, which returns its picture, and
+`checks(run)`, which yields `Check`s. Files whose names start with "_" hold what several cases share.
+"""
+
+from __future__ import annotations
+
+import ast
+import dataclasses
+import importlib
+import runpy
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import loopwright as lw
+from loopwright.blocks.errors import suggest
+
+from .checks import Check
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FOLDERS = ("split_range", "setpoints", "baton", "midranging", "switching", "elements", "inventory")
+
+
+@dataclasses.dataclass(frozen=True)
+class Case:
+    """A loaded diagram file."""
+
+    name: str
+    scope: dict[str, Any]
+
+    @property
+    def diagram(self) -> lw.Diagram:
+        return self.scope["diagram"]
+
+    def figure(self, run: lw.Run) -> Figure:
+        return self.scope["figure"](run) if callable(self.scope.get("figure")) else run.plot()
+
+    def checks(self, run: lw.Run) -> list[Check]:
+        return list(self.scope["checks"](run)) if "checks" in self.scope else []
+
+
+def shipped() -> dict[str, Path]:
+    """The file of each shipped case, by its name, such as "split_range.fig06_setpoint"."""
+    home = Path(__file__).parent
+    return {f"{folder}.{file.stem}": file for folder in FOLDERS for file in sorted((home / folder).glob("[!_]*.py"))}
+
+
+def description(file: Path) -> str:
+    """A file's docstring, read without running it."""
+    return ast.get_docstring(ast.parse(file.read_text(encoding="utf-8"))) or ""
+
+
+def load(name_or_file: str) -> Case:
+    """Load a shipped case by its name, or the part of it after the dot; or run a user's file."""
+    if name_or_file.endswith(".py") or Path(name_or_file).is_file():
+        return _load_file(Path(name_or_file))
+    names = shipped()
+    matches = [name for name in names if name_or_file in (name, name.partition(".")[2])]
+    if len(matches) != 1:
+        hint = suggest(name_or_file, matches or [*names, *(name.partition(".")[2] for name in names)], most=3)
+        raise lw.DiagramError(f"There is no one diagram {name_or_file!r}: {hint} `loopwright list` shows them all.")
+    return Case(matches[0], vars(importlib.import_module(f"{__package__}.{matches[0]}")))
+
+
+def _load_file(file: Path) -> Case:
+    if not file.is_file():
+        raise lw.DiagramError(f"There is no file {str(file)!r}. Give a path, or a name from `loopwright list`.")
+    if (folder := str(file.resolve().parent)) not in sys.path:
+        sys.path.append(folder)  # as with a script, it may import the files beside it
+    scope = runpy.run_path(str(file), run_name="diagram_file")
+    if not isinstance(scope.get("diagram"), lw.Diagram):
+        others = [name for name, value in scope.items() if isinstance(value, lw.Diagram)]
+        cure = f"Add the line `diagram = {others[0]}`." if others else "Add `diagram = lw.Diagram(…)`."
+        raise lw.DiagramError(f"{file} has no module-level Diagram named `diagram`. {cure}")
+    return Case(file.stem, scope)

@@ -1,0 +1,14 @@
+import pytest
+
+import loopwright as lw
+from loopwright.diagrams import catalogue
+
+
+@pytest.mark.parametrize("name", catalogue.shipped())
+def test_case_meets_its_checks_and_draws_its_figure(name):
+    case = catalogue.load(name)
+    run = lw.simulate(case.diagram)
+    checks = case.checks(run)
+    assert any(check.tolerance is not None for check in checks)
+    assert [check for check in checks if not check.holds] == []
+    assert all(axis.get_ylabel() for axis in case.figure(run).axes if axis.lines)

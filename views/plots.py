@@ -1,0 +1,109 @@
+"""Time plots of runs, and what all plots share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from ..blocks.errors import DiagramError
+from ..graph.diagram import Panel
+from ..solvers.results import Run
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart, and three more.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933", "#888888")
+DASHES = ("-", "--", "-.", ":")
+MOST_DEFAULT_PANELS = 8
+
+
+def literal(text: object) -> str:
+    """Text that Matplotlib shows as it is, not as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def new_figure(rows: int = 1, columns: int = 1, *, title: str = "", height: float = 1.9, **options: Any) -> Any:
+    """A figure of page width and its axes, as a flat list."""
+    from matplotlib import pyplot
+
+    size = (8.0, 0.9 + height * rows)
+    figure, axes = pyplot.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, **options)
+    if title:
+        figure.suptitle(literal(title), fontsize="medium", wrap=True)
+    for axis in axes.flat:
+        axis.set_prop_cycle(color=COLOURS)
+        axis.grid(alpha=0.3)
+        axis.spines[["top", "right"]].set_visible(False)
+    return figure, list(axes.flat)
+
+
+def add_legend(axis: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    """A legend beside the axes, where it hides nothing."""
+    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1.0, 0.5), "ncols": 1 + (len(labels) - 1) // 8}
+    legend = axis.legend(handles, ["entry"] * len(labels), frameon=False, fontsize="small", **place)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(literal(label))  # set afterwards, as Matplotlib drops a label that starts with "_"
+
+
+def time_label(unit: str) -> str:
+    """The label of a time axis."""
+    return literal(f"Time [{unit}]" if unit else "Time")
+
+
+def panels_of(run: Run, signals: Sequence[str | Sequence[str]] = ()) -> list[Panel]:
+    """The rows of a plot: those asked for, or the diagram's, or one for each of its first signals."""
+    declared = run.diagram._panels
+    if not signals:
+        recorded = [Panel(label, {k: v for k, v in names.items() if k in run}) for label, names in declared]
+        for name in (name for panel in declared for name in panel.signals):
+            run._equations.signal(name)  # a misspelt name is an error; one that was not recorded is left out
+        if any(panel.signals for panel in recorded):
+            return [panel for panel in recorded if panel.signals]
+    panels = []
+    for row in signals or run.names[:MOST_DEFAULT_PANELS]:
+        names = [row] if isinstance(row, str) else list(row)
+        home = next((panel for panel in declared if set(names) <= set(panel.signals)), Panel(", ".join(names), {}))
+        panels.append(Panel(home.label, {name: home.signals.get(name, name) for name in names}))
+    if not panels:
+        raise DiagramError("There is nothing to plot: the run recorded no signal.")
+    return panels
+
+
+def plot(
+    runs: Run | Mapping[str, Run],
+    *signals: str | Sequence[str],
+    against: Mapping[str, str] | str | None = None,
+    title: str | None = None,
+) -> Figure:
+    """Plot a run, or several as {label: run} to compare them.
+
+    Each of `signals` is a row: a name or a list of names. Without any, the rows are the diagram's panels.
+    `against` puts a signal on the horizontal axis in place of time: a name, or {name: axis label}.
+    """
+    cases = {"": runs} if isinstance(runs, Run) else dict(runs)
+    first = next(iter(cases.values()))
+    panels = panels_of(first, signals)
+    x, x_label = next(iter(against.items())) if isinstance(against, Mapping) else (against, against)
+    figure, axes = new_figure(len(panels), title=first.diagram.name if title is None else title, sharex=True)
+    for axis, panel in zip(axes, panels, strict=True):
+        lines, labels = [], []
+        for number, (case, run) in enumerate(cases.items()):
+            shown = [(i, name) for i, name in enumerate(panel.signals) if run is first or name in run]
+            for position, name in shown:
+                colour, dash = (position, position // len(COLOURS)) if len(cases) == 1 else (number, position)
+                style = {"color": COLOURS[colour % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)]}
+                if "setpoint" in panel.signals[name].lower() and len(cases) == 1:
+                    style["linestyle"] = "--"
+                lines += axis.plot(run.t if x is None else run[x], run[name], linewidth=1.3, **style)
+                parts = [case] if case and len(panel.signals) == 1 else [panel.signals[name], case]
+                labels.append(", ".join(filter(None, parts)))
+        axis.set_ylabel(literal(panel.label), fontsize="small")
+        axis.ticklabel_format(axis="y", useOffset=False)
+        axis.margins(x=0)
+        if labels != [panel.label]:
+            add_legend(axis, lines, labels)
+    axes[-1].set_xlabel(time_label(first.diagram.time_unit) if x is None else literal(x_label))
+    figure.align_ylabels()
+    return figure
