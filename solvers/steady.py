@@ -1,0 +1,134 @@
+"""The steady state of a diagram, for one run or for all runs of a sweep."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ..blocks.parameters import Number
+from ..graph import nodes as n
+from ..graph.equations import Equations
+from ..graph.ordering import algebraic_loops
+from .balances import Balances, Stage
+from .continuation import STALLED_TOLERANCE, Outcome, settle
+from .dual import Dual, Rules, value_of
+
+MOST_RUNS_AT_ONCE, MOST_SLOPES_AT_ONCE = 8192, 2_000_000
+
+
+@dataclasses.dataclass
+class SteadyState:
+    """The start of each state, memory and line, by its node. A run without a steady state keeps its initial values."""
+
+    starts: dict[int, Number]
+    ok: np.ndarray
+    reason: str = ""
+    """Why the first failed run has no steady state."""
+    block: str | None = None
+    loops: dict[int, Any] = dataclasses.field(default_factory=dict)
+    """The value of each torn node of an algebraic loop, if there is one run."""
+
+
+def steady_state(equations: Equations, runs: int = 1) -> SteadyState:
+    """Find the steady state of the inputs at t = 0. No run's result depends on another run."""
+    balances = Balances(equations)
+    shown = balances.stores | {line: line for line in balances.lines}
+    result = SteadyState({equations.first: 0.0}, np.ones(runs, bool))
+    largest = max(map(len, balances.stages), default=1)
+    chunk = max(2, min(MOST_RUNS_AT_ONCE, MOST_SLOPES_AT_ONCE // largest**2))
+    for first in range(0, runs, chunk):
+        chosen = np.arange(first, min(first + chunk, runs))
+        with np.errstate(all="ignore"):
+            known = _solve_runs(balances, chosen, list(shown.values()), result)
+        for index, node in shown.items():
+            value = value_of(known[node])
+            if np.ndim(value) and runs > 1:
+                result.starts.setdefault(index, np.empty(runs))[chosen] = value[: len(chosen)]
+            else:
+                result.starts[index] = np.ravel(value)[0]
+        if runs == 1:
+            result.loops = {node: known[node] for node in balances.statics.torn}
+    for index in shown if not result.ok.all() else ():
+        start = np.where(result.ok, result.starts[index], equations.values[equations.nodes[index].start])
+        result.starts[index] = start if runs > 1 else start[0]
+    return result
+
+
+def _solve_runs(balances: Balances, chosen: np.ndarray, wanted: list[int], result: SteadyState) -> dict[int, Any]:
+    """The values of the wanted nodes in the chosen runs. Failures go into `result`."""
+    equations, statics, rules = balances.equations, balances.statics, Rules()
+    padded = chosen if len(chosen) > 1 else np.repeat(chosen, 2)  # see Stage.at
+    known: dict[int, Any] = {equations.first: np.float64(0.0)}
+    for index, value in equations.values.items():
+        if isinstance(equations.nodes[index], n.Table):
+            known[index] = value[padded] if value.ndim == 2 else value
+        elif np.ndim(value):
+            known[index] = Dual(np.broadcast_to(value, result.ok.shape)[padded], {}, 0.0, rules)
+    failures: dict[int, tuple[str, str]] = {}
+    for unknowns in balances.stages:
+        stage = Stage(balances, unknowns, known, len(padded))
+        initial = stage.initial()[:, : len(chosen) if stage.varies else 1]
+        found = settle(stage, initial)
+        if not found.ok.all():
+            run = int(np.argmin(found.ok))
+            failures.setdefault(run, _explain(stage, found, run))
+            result.ok[chosen] &= found.ok
+        x = np.where(found.ok, found.x, initial)
+        known |= stage.shown(np.broadcast_to(x, (len(x), len(padded))) if stage.varies else x[:, 0])
+    for index in statics.schedule(wanted, known):
+        known[index] = statics.compute(index, known, rules)
+    for index in wanted:
+        is_finite = np.broadcast_to(np.isfinite(value_of(known[index])), padded.shape)[: len(chosen)]
+        if not is_finite.all() and index in balances.lines:
+            failures.setdefault(int(np.argmin(is_finite)), _not_finite(equations, known, int(np.argmin(is_finite))))
+            result.ok[chosen] &= is_finite
+    if failures and not result.reason:
+        result.block, problem = failures[min(failures)]
+        result.reason = f"No steady state found. {problem}"
+    return known
+
+
+def _not_finite(equations: Equations, values: dict[int, Any], run: int) -> tuple[str, str]:
+    """The first block, in the order of computation, with a value that is not finite."""
+
+    def is_broken(index: int) -> bool:
+        value = value_of(values[index])
+        is_result = isinstance(equations.nodes[index], n.Call | n.Item) and type(value) is not tuple
+        return is_result and not np.isfinite(value[run] if np.ndim(value) else value)
+
+    broken = [index for index in values if is_broken(index)]
+    block = equations.owners[broken[0]] if broken else next(iter(equations.netlist.instances))
+    return block, (
+        f"{equations.netlist.instances[block].title} gives no finite value. Look for a division by zero, or a root"
+        " or logarithm of a negative number, and give initial values nearer to the operating point."
+    )
+
+
+def _explain(stage: Stage, found: Outcome, run: int) -> tuple[str, str]:
+    """The block that keeps a run from settling, and the message about it."""
+    equations = stage.balances.equations
+    x, rates, reversals = found.x[:, run], found.rates[:, run], found.reversals[:, run]
+    if np.isnan(rates).any():
+        values = stage.values(np.stack([x, x], axis=1), np.array([run, run]))
+        return _not_finite(equations, values, 0)
+    is_moving = abs(rates) > STALLED_TOLERANCE * found.sizes[:, run]
+    # What drives the drift has a rate that its own terms do not balance; what merely follows it has large terms.
+    blame = np.where(is_moving, np.minimum(abs(rates) / found.sizes[:, run], 1e6), 0.0)
+    switching = reversals[stage.count :].max(initial=0) > 4 or not stage.count
+    i = stage.count + int(np.argmax(reversals[stage.count :])) if switching else int(np.argmax(blame))
+    block = equations.owners[stage.unknowns[i].owner]
+    title = equations.netlist.instances[block].title
+    loops = [loop for loop in algebraic_loops(equations) if block in loop]
+    if stage.unknowns[i].kind == "loop" and loops:
+        names = " → ".join(map(repr, [*loops[0], loops[0][0]]))
+        return block, f"The algebraic loop {names} has no solution. Check its signs and gains."
+    if switching or reversals[i] > 4:
+        return block, (
+            f"{title} keeps {'switching' if switching else 'moving back and forth'}, as in on/off control."
+            ' Use start="initial" and let the run settle into its cycle, or give initial values nearer to a steady state.'
+        )
+    return block, (
+        f"{title} keeps {'rising' if rates[i] > 0 else 'falling'}, by {abs(rates[i]):.3g} per time unit."
+        " Balance what flows in and out of it at t = 0, close a loop round it, or give it limits or anti-windup;"
+        ' or use start="initial".'
+    )
