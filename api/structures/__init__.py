@@ -1,3 +1,5 @@
 """Control structures, ready to wire: each function returns a `Subsystem`."""
 
-__all__: list[str] = []
+from .overrides import Constraint, override, selector_chain
+
+__all__: list[str] = ["Constraint", "override", "selector_chain"]

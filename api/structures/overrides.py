@@ -1,0 +1,190 @@
+"""Several controllers on one manipulated variable, through min and max selectors."""
+
+from __future__ import annotations
+
+import itertools
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from loopwright import blocks as b
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.parameters import Number
+from loopwright.blocks.signals import Expression, user_location
+from loopwright.graph.diagram import Subsystem
+
+SELECTORS = {"min": b.Min, "max": b.Max}
+
+
+class Constraint(NamedTuple):
+    """A limit on a measured variable, and the controller that keeps it: `Constraint("T", ">=", 5, b.PI(-8, 600))`.
+
+    `pv` names the input that measures the variable. `bound` is a number, or the name of a further input. Where
+    constraints conflict, the higher `priority` wins. `gain` has the sign of the process gain from the manipulated
+    variable to `pv`; left out, it is taken from the controller's `kc`.
+    """
+
+    pv: str
+    relation: Literal["<=", ">="]
+    bound: Number | str
+    controller: b.Block
+    priority: float = 0
+    gain: float | None = None
+
+
+class _Loop(NamedTuple):
+    controller: Any
+    pv: str
+    sp: Number | str
+
+
+class _Stage(NamedTuple):
+    name: str
+    select: str
+    loops: Mapping[str, _Loop]
+
+
+def override(
+    select: Literal["min", "max"],
+    controllers: Mapping[str, tuple[b.Block, str, Number | str]],
+    *,
+    desired: Number | str | None = None,
+    lo: Number | None = None,
+    hi: Number | None = None,
+) -> Subsystem:
+    """Controllers that share one manipulated variable through a "min" or "max" selector, each tracking the result.
+
+        d["z"] = override("min", {"LC": (b.PI(-5, 50), "level", 90)}, desired="z_s", lo=0)(level=d["h"], z_s=0.6)
+
+    Each controller is given as `name: (controller, pv, sp)`. `pv` names an input. `sp` is a number, which becomes
+    the parameter "NAME_sp", or it names an input too. So is `desired`, one more candidate for the selector: the value
+    that applies while no controller needs to act. The result is limited to `lo`…`hi`; the controllers need no limits.
+
+    Wire the optional input `track` to the value that is really applied, if something after this may change it.
+
+    Of a structure named "z", "z.LC" is a controller's proposal and "z.LC.kc" its gain. "z.select.active" is the index
+    of the chosen controller, with `desired` counted last.
+    """
+    if not isinstance(select, str) or select not in SELECTORS:
+        raise _refusal("override", f"cannot select by {select!r}", 'Give "min" or "max".')
+    _require_named("override", controllers, "{name: (controller, pv, sp)}")
+    for name, entry in controllers.items():
+        if not isinstance(entry, tuple | list) or len(entry) != len(_Loop._fields):
+            raise _refusal(
+                "override", f"cannot use the entry for {name!r}", 'Write (controller, "pv input", setpoint).'
+            )
+    loops = {name: _Loop(*entry) for name, entry in controllers.items()}
+    return _chain("override", [_Stage("select", select, loops)], desired, lo, hi)
+
+
+def selector_chain(
+    constraints: Mapping[str, Constraint],
+    *,
+    desired: Number | str | None = None,
+    lo: Number | None = None,
+    hi: Number | None = None,
+) -> Subsystem:
+    """The min and max selectors that keep `{name: Constraint}` with one manipulated variable, with tracking wired in.
+
+    It follows the selector rules of Skogestad (2025), More switching, more elements and more inventory control:
+
+    1. A constraint that a large input satisfies goes to a max selector; one that a small input satisfies, to a min.
+    2. The selectors stand in series, with the highest priority last. Neighbours of one kind are merged.
+
+    `desired` enters first, and so applies while no constraint is active. Without it, the input goes as far as the
+    constraints of the lowest priority allow. The limits `lo` and `hi` come last. Constraints that pull opposite ways
+    must differ in priority.
+
+    Inputs and names are as in `override`. The selectors are named by kind and place: "min1", "max2" and so on.
+    """
+    _require_named("selector_chain", constraints, "{name: Constraint(…)}")
+    select = {name: _selector_for(name, constraint) for name, constraint in constraints.items()}
+    for one, other in itertools.combinations(constraints, 2):
+        if select[one] != select[other] and constraints[one].priority == constraints[other].priority:
+            problem = f"has {one!r} and {other!r} pulling opposite ways at the same priority"
+            raise _refusal("selector_chain", problem, "Give a higher priority to the one that must win a conflict.")
+    ranked = sorted(constraints, key=lambda name: constraints[name].priority)
+    loops = {name: _Loop(each.controller, each.pv, each.bound) for name, each in constraints.items()}
+    stages = [
+        _Stage(f"{kind}{place}", kind, {name: loops[name] for name in names})
+        for place, (kind, names) in enumerate(itertools.groupby(ranked, select.__getitem__), start=1)
+    ]
+    return _chain("selector_chain", stages, desired, lo, hi)
+
+
+def _selector_for(name: str, constraint: Constraint) -> str:
+    def refuse(problem: str, cure: str) -> DiagramError:
+        return _refusal("selector_chain", f"cannot place {name!r}: {problem}", cure)
+
+    if not isinstance(constraint, Constraint):
+        raise refuse(f"it is a {type(constraint).__name__}", 'Write Constraint("T", ">=", 5, controller).')
+    if constraint.relation not in ("<=", ">="):
+        raise refuse(f"its relation is {constraint.relation!r}", 'Give "<=" or ">=".')
+    if not isinstance(constraint.priority, numbers.Real) or np.isnan(constraint.priority):
+        raise refuse(f"its priority is {constraint.priority!r}", "Give a number; the higher one wins.")
+    _require_controller("selector_chain", name, constraint.controller)
+    own = _sign(getattr(constraint.controller, "kc", None))
+    sign = own if constraint.gain is None else _sign(constraint.gain)
+    if not sign:
+        raise refuse("the sign of its process gain is not known", "Give gain=1 or gain=-1.")
+    if own == -sign:
+        raise refuse(
+            "its gain and its controller's kc differ in sign", "The error is sp − pv: give kc the gain's sign."
+        )
+    return "max" if (constraint.relation == ">=") == (sign > 0) else "min"
+
+
+def _sign(value: object) -> int:
+    """1 or −1, and 0 for what has no sign yet, such as a `d.param`."""
+    return int(float(value) > 0) - int(float(value) < 0) if isinstance(value, numbers.Real) else 0
+
+
+def _chain(title: str, stages: Sequence[_Stage], desired: Number | str | None, lo: Number, hi: Number) -> Subsystem:
+    loops = {name: loop for stage in stages for name, loop in stage.loops.items()}
+    for name, loop in loops.items():
+        _require_controller(title, name, loop.controller)
+        if not isinstance(loop.pv, str):
+            cure = 'Give an input\'s name, such as "T", and wire it in the call: (T=d["T"]).'
+            raise _refusal(title, f"got {loop.pv!r} as the measurement of {name!r}", cure)
+    settings = {f"{name}_sp": loop.sp for name, loop in loops.items()}
+    settings |= {name: x for name, x in {"desired": desired, "lo": lo, "hi": hi}.items() if x is not None}
+    ports = [*(loop.pv for loop in loops.values()), *(x for x in settings.values() if isinstance(x, str))]
+    ports = list(dict.fromkeys(ports))
+    parameters = {name: x for name, x in settings.items() if not isinstance(x, str)}
+    for name, value in parameters.items():
+        if not isinstance(value, numbers.Real | Expression):
+            cure = "Give a number or a d.param. For a signal, give an input's name and wire it in the call."
+            raise _refusal(title, f"cannot take {value!r} as {name}", cure)
+    names = [*ports, *loops, *parameters, *(stage.name for stage in stages), "track", "y"]
+    if twice := next((name for name in names if names.count(name) > 1), None):
+        raise _refusal(title, f"has two things named {twice!r}", "Rename the controller or the input.")
+
+    s = Subsystem(title, ports, optional={"track": "y"})
+    values = {name: s[x] if isinstance(x, str) else s.param(name, x) for name, x in settings.items()}
+    for name, loop in loops.items():
+        tracking = {"track": s["track"]} if "track" in loop.controller.ports()[1] else {}
+        s[name] = loop.controller(sp=values[f"{name}_sp"], pv=s[loop.pv], **tracking)
+    chosen = [values["desired"]] if "desired" in values else []
+    for stage in stages:
+        s[stage.name] = SELECTORS[stage.select]()(*(s[name] for name in stage.loops), *chosen)
+        chosen = [s[stage.name]]
+    limits = {name: values[name] for name in ("lo", "hi") if name in values}
+    s["y"] = b.Mid()(limits.get("lo", -1e300), chosen[0], limits.get("hi", 1e300)) if limits else chosen[0]
+    return s
+
+
+def _require_named(title: str, entries: object, form: str) -> None:
+    if not isinstance(entries, Mapping) or not entries:
+        raise _refusal(title, "has no named controllers", f"Give a dict {form} with at least one entry.")
+
+
+def _require_controller(title: str, name: str, controller: object) -> None:
+    if not isinstance(controller, b.Block) or not {"sp", "pv"} <= set(controller.ports()[0]):
+        cure = "Give an unwired block with the inputs sp and pv, such as b.PI(kc, ti)."
+        raise _refusal(title, f"cannot use a {type(controller).__name__} as controller {name!r}", cure)
+
+
+def _refusal(title: str, problem: str, cure: str) -> DiagramError:
+    return DiagramError(f"{title} {problem} ({user_location()}). {cure}")
