@@ -1,0 +1,65 @@
+"""Ratio control: one flow follows another."""
+
+from loopwright.blocks import Block, Function, Min
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.ops import Value, where
+from loopwright.blocks.parameters import Number
+from loopwright.graph.diagram import Subsystem
+
+
+def _achieved(flow: Value, lead: Value, asked: Value) -> Value:
+    return where(lead > 0.0, flow / where(lead > 0.0, lead, 1.0), asked)
+
+
+def ratio(value: Number = None, *, trim: Block | None = None, controller: Block | None = None) -> Subsystem:
+    """Ratio control: setpoint = ratio · lead, as in `ratio(0.4)(d["F1"])`. Nothing is divided by a measured flow.
+
+    The ratio is the parameter `ratio`, given as `value`. Or it is the output `ratio` of the controller `trim`, which
+    holds a further input `pv` at `sp` and starts at its own u0. With neither, `ratio` is an input.
+
+    With a flow `controller`, the input `flow` is the measured flow that follows, and the main output `y` is the valve's
+    signal. Without one, `y` is the same as the output `setpoint`.
+
+    `trim` tracks the ratio that is achieved, flow / lead, so it does not wind up when the flow is at a limit. Wire
+    `flow` for that even if there is no `controller`.
+    """
+    if value is not None and trim is not None:
+        raise DiagramError("ratio() takes a value or a trim controller, not both. Give the trim's start as its u0.")
+    inputs = [
+        "lead",
+        *(["sp", "pv"] if trim else ["ratio"] if value is None else []),
+        *(["flow"] if controller else []),
+    ]
+    optional = {"flow": "setpoint"} if trim and not controller else {}
+    s = Subsystem("ratio", inputs, ["y", "setpoint", *(["ratio"] if trim else [])], optional)
+    if value is not None:
+        s.param("ratio", value)
+    if trim:
+        s["trim"] = trim(sp=s["sp"], pv=s["pv"], track=Function(_achieved)(s["flow"], s["lead"], s["trim"]))
+        s["ratio"] = s["trim"]
+    s["setpoint"] = s["ratio"] * s["lead"]
+    if controller:
+        s["controller"] = controller(sp=s["setpoint"], pv=s["flow"])
+    s["y"] = s["controller" if controller else "setpoint"]
+    return s
+
+
+def dual_ratio(value: Number, controller: Block | None = None) -> Subsystem:
+    """Ratio control that holds whichever of the two flows is limited: `dual_ratio(2.5)(demand=…, limit=…)`.
+
+    `demand` is the wanted lead flow, and `limit` the most that the follower may be. The outputs are the setpoints
+    `lead` = min(demand, limit / ratio) and `follower` = ratio · lead, and `active`: 0 for the demand, 1 for the limit.
+    The follower is never cut directly, so the ratio also holds during a hand-over. Its parameter is `ratio`.
+
+    A slow `controller` replaces limit / ratio: it lowers the lead until the measured follower, a further input `flow`,
+    is at the limit. It tracks the selector. Wire the measured `lead_flow` to make the follower follow that.
+    """
+    inputs = ["demand", "limit", *(["flow"] if controller else [])]
+    s = Subsystem("dual ratio", inputs, ["lead", "follower", "active"], {"lead_flow": "lead"})
+    s.param("ratio", value)
+    if controller:
+        s["controller"] = controller(sp=s["limit"], pv=s["flow"], track=s["lead"])
+    s["lead"] = Min()(s["demand"], s["controller"] if controller else s["limit"] / s["ratio"])
+    s["follower"] = s["ratio"] * s["lead_flow"]
+    s["active"] = s["lead.active"]
+    return s
