@@ -12,7 +12,7 @@ class _FromZero(IntEnum):
 
 
 class Header(_FromZero):
-    """The first entries. Arrays are given by their address."""
+    """The first entries. Arrays are given by their address. Those from STEP on are the kernel's own."""
 
     FIXED = auto()
     KEPT = auto()
@@ -30,25 +30,21 @@ class Header(_FromZero):
     FINAL_ROW_BYTES = auto()
     CALLBACK = auto()
     STOP = auto()
+    IS_WHOLE = auto()
     STEP = auto()
+    NEXT_EVENT = auto()
     BATCH = auto()
 
 
 class LineField(_FromZero):
-    """The entries of each delay line."""
+    """The entries of each delay line. HISTORY is 0 unless the delay is swept. The last two are the kernel's own."""
 
     ADDRESS = auto()
     ROWS = auto()
-    MODE = auto()
-    CURSOR = auto()
-
-
-class LineMode(_FromZero):
-    """How a line is read."""
-
-    SAME_DELAY = auto()
-    """The oldest row is the one wanted in every lane: a plain load."""
-    GATHER = auto()
+    HISTORY = auto()
+    HISTORY_LENGTH = auto()
+    ORIGIN = auto()
+    NEXT_TURN = auto()
 
 
 class TableField(_FromZero):

@@ -19,7 +19,7 @@ from ..graph import nodes as n
 from ..graph.equations import Equations
 from .methods import METHODS
 
-SAMPLE, END = -1, 99  # the stages are the passes 0, 1, …
+TIMED, SAMPLE, END = -2, -1, 99  # the stages are the passes 0, 1, …
 
 
 class StepUse(NamedTuple):
@@ -60,7 +60,6 @@ class Lowering:
         """For each line, the slot that feeds each of its channels."""
         self.tables: list[int] = []
         self.uses: dict[StepUse, str] = {}
-        self.timers = 0
         self._step_names = step_names
         self._slots: dict[Hashable, Any] = {}
         self._pending: deque[Callable[[], None]] = deque()
@@ -109,6 +108,10 @@ class Lowering:
     def history(self, line: int) -> str:
         """The slot with the value that fills a line before the run."""
         return self._once(("history", line), lambda: self.new_kept(line))
+
+    def whole_steps(self, line: int) -> str | None:
+        """The slot with a line's delay, if it is read with `tap`."""
+        return None if self.nodes[line].is_short else self._fixed(self.nodes[line].whole)
 
     def _once(self, key: Hashable, make: Callable[[], Any]) -> Any:
         if key not in self._slots:
@@ -182,7 +185,8 @@ class Lowering:
             case n.Call(size=size):
                 return self._operation((index, when), index, when, lambda op: self._write_call(op, index), size)
             case n.Timed(call):
-                return self._operation(index, index, SAMPLE, self._write_timed, self.nodes[call].size)
+                size = self.nodes[call].size
+                return self._operation(index, index, TIMED, lambda op: self._write_call(op, call), size)
             case n.Before(state):
                 return self._stored(state, state, lambda: self._value(state, END))
             case n.State() if when == SAMPLE:
@@ -211,11 +215,6 @@ class Lowering:
         operation.reads = tuple(n.flatten(slots))
         operation.is_watched = index in self.watched
 
-    def _write_timed(self, operation: Operation) -> None:
-        self._write_call(operation, self.nodes[operation.node].call)
-        operation.text = f"run.timed({self.timers}, lambda: {written(operation.targets)}, lambda: {operation.text})"
-        self.timers += 1
-
     def _integrate(self, index: int, state: n.State, when: int) -> tuple[str, ...]:
         if when == END and state.exact is not None:
             template, slots = "{}", [self._value(state.exact, 0)]
@@ -241,10 +240,10 @@ class Lowering:
 
         if when == SAMPLE:
             slots = read(END, True), read(SAMPLE, True), fraction, read(SAMPLE, False)
-            return ("run.where({2} > 0.0, {0} + {2} * ({1} - {0}), {3})", *slots)
+            return ("run.blend_or({}, {}, {}, {})", *slots)
         if when == END:
-            return ("{0} + {2} * ({1} - {0})", read(END, False), read(SAMPLE, False), fraction)
-        return ("{0} + {2} * ({1} - {0})", read(when, False), read(when, True), self._value(tap.blend, when))
+            return ("run.blend({}, {}, {})", read(END, False), read(SAMPLE, False), fraction)
+        return ("run.blend({}, {}, {})", read(when, False), read(when, True), self._value(tap.blend, when))
 
     def _read(self, index: int, channel: int, older: bool, when: int) -> str:
         """A channel of a line as it was `whole` steps ago, or one more."""
@@ -257,13 +256,13 @@ class Lowering:
             source = self._value(line.source, channel)
             if source not in sources:
                 sources.append(source)
-            start = f"run.tap({list(self.lines).index(index)}, {sources.index(source)}, {{0}}"
+            place = f"{list(self.lines).index(index)}, {sources.index(source)}"
             whole = self._value(line.whole, when)
             if older:
-                return (start + " + 1.0)", whole)
-            return (
-                (f"run.where({{0}} < 1.0, {{1}}, {start}))", whole, source) if line.is_short else (start + ")", whole)
-            )
+                return (f"run.gather({place}, {{}} + 1.0)", whole)
+            if line.is_short:
+                return (f"run.where({{0}} < 1.0, {{1}}, run.gather({place}, {{0}}))", whole, source)
+            return (f"run.tap({place})",)
 
         return self._formula(("read", channel, older), index, when, make)
 

@@ -45,6 +45,7 @@ class PlainRun:
         self.p, self.x = space.fixed[batch, :, 0], space.kept[batch, :, 0]
         self.w: Any = np.zeros(self.program.work_size)
         self.step = space.step
+        self._delays = [0.0] * len(self.program.lines)
         self._timers = [0.0] * self.program.timers
         self.sections: dict[str, Any] = {
             name: self._guarded(space.plan.functions[use.function], use.size)
@@ -75,12 +76,13 @@ class PlainRun:
     def advance(self, last: int, rows: np.ndarray | None, first_record: int, every: int) -> None:
         """As a kernel does for one batch."""
         space, banks = self.space, (self.p, self.x, self.w, self)
-        sample, observe, advance = (self.sections[name] for name in ("sample", "observe", "advance"))
+        refresh, sample, observe, advance = map(self.sections.__getitem__, ("refresh", "sample", "observe", "advance"))
         with np.errstate(all="ignore"):
             if space.is_fresh:
                 self.sections["begin"](*banks)
             while not space.stop[0]:
                 self.w[0] = self.step
+                refresh(*banks)
                 sample(*banks)
                 row, rest = divmod(self.step - first_record, every)
                 is_recorded = row >= 0 and rest == 0
@@ -115,17 +117,26 @@ class PlainRun:
         table = self.space.tables[number]
         return table if table.ndim == 1 else table[self.batch]
 
-    def timed(self, timer: int, held: Callable[[], Any], compute: Callable[[], Any]) -> Any:
-        if self.step < self._timers[timer]:
-            return held()
-        results = compute()
-        self._timers[timer] = results[-1]
-        return results
+    def when_due(self, timer: int, section: Callable[..., Any]) -> None:
+        if self.step >= self._timers[timer]:
+            self._timers[timer] = section(self.p, self.x, self.w, self)
 
-    def tap(self, line: int, channel: int, steps: float) -> float:
+    def turn(self, line: int, steps: float | None) -> None:
+        self._delays[line] = steps or 0.0
+
+    def tap(self, line: int, channel: int) -> float:
+        return self.gather(line, channel, self._delays[line])
+
+    def gather(self, line: int, channel: int, steps: float) -> float:
         ring = self.space.rings[line]
         back = int(min(steps, len(ring))) if steps > 0 else 0
         return ring[(self.step - back) % len(ring), channel, 0]
+
+    def blend(self, newer: float, older: float, share: float) -> float:
+        return newer if self.space.plan.is_whole else newer + share * (older - newer)
+
+    def blend_or(self, newer: float, older: float, share: float, otherwise: float) -> float:
+        return self.blend(newer, older, share) if share > 0 else otherwise
 
     def push(self, line: int, *values: float) -> None:
         ring = self.space.rings[line]

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..blocks.errors import DiagramError, suggest
 from ..blocks.model import Context, in_steps
-from ..blocks.parameters import Number
+from ..blocks.parameters import Number, in_all_runs
 from ..graph.diagram import Diagram
 from ..graph.equations import Equations
 from .methods import METHODS
@@ -101,7 +101,9 @@ class Plan:
     kept: list[Number]
     tables: list[np.ndarray]
     lines: list[tuple[int, int]]
-    """The least and the most whole steps that each line delays by, over the whole sweep."""
+    """The least and the most whole steps that each line delays by, over the whole sweep; 0 for the least if short."""
+    is_whole: bool
+    """Whether every dead time is a whole number of steps, so that nothing needs interpolating."""
 
     def take(self, runs: slice | np.ndarray) -> Plan:
         """The plan for some of the runs."""
@@ -143,7 +145,7 @@ def plan_for(equations: Equations, settings: Settings, runs: int = 1, starts: Ma
     def delays(line: Any) -> tuple[int, int]:
         reach = values[line.reach]
         least, most = (reach.min(), reach.max()) if isinstance(reach, np.ndarray) else (reach, reach)
-        return 0 if line.is_variable else int(min(least, longest)), int(min(most, longest))
+        return 0 if line.is_short else int(min(least, longest)), int(min(most, longest))
 
     return Plan(
         program,
@@ -153,4 +155,5 @@ def plan_for(equations: Equations, settings: Settings, runs: int = 1, starts: Ma
         kept=[0.0 if node is None else starts.get(node, values[nodes[node].start]) for node in program.kept],
         tables=[values[node] for node in program.tables],
         lines=[delays(nodes[node]) for node, _ in program.lines],
+        is_whole=all(in_all_runs(values.get(nodes[node].fraction, 1) == 0) for node, _ in program.lines),
     )

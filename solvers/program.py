@@ -1,8 +1,9 @@
 """Write a diagram's structure as the source of a Python module.
 
-The module has four sections. `begin` fills the delay lines. In each step `sample` computes what holds at the sample,
-`observe` adds what only a recording needs, and `advance` integrates and hands over to the next step. Block names
-never appear in it, so diagrams of one structure share one kernel.
+The module has five sections. `begin` fills the delay lines. `refresh` does what is only needed now and then, so that
+the steps in between are free of branches. In each step `sample` computes what holds at the sample, `observe` adds what
+only a recording needs, and `advance` integrates and hands over to the next step. Block names never appear in it, so
+diagrams of one structure share one kernel.
 """
 
 import dataclasses
@@ -17,7 +18,7 @@ from ..graph import nodes as n
 from ..graph.equations import Equations
 from ..graph.ordering import Loop, evaluation_order
 from .fingerprint import can_fail, fingerprint
-from .lowering import SAMPLE, Lowering, Operation, StepUse, written
+from .lowering import SAMPLE, TIMED, Lowering, Operation, StepUse, written
 from .newton import SCRATCH_PER_UNKNOWN, SHARED_SCRATCH
 
 # LLVM's time grows faster than a function's length, so a long program is compiled in parts that share memory.
@@ -87,6 +88,7 @@ class _Writer:
         low.new_kept(None)  # x[0], the run's health
         self.definitions: list[str] = []
         self.loops: dict[str, int] = {}
+        self.timers = 0
         self.authors: dict[str, int] = {}
         self.observed = dict(zip(observed, low.request((node, SAMPLE) for node in observed), strict=True))
         self.watched = n.flatten(tuple(low.request((node, 0) for node in sorted(low.watched))))
@@ -98,6 +100,7 @@ class _Writer:
         varying = [slot for slot in distinct if not slot.startswith("p")]
         sections["observe"] += [*self._watch(varying), f"return {written(tuple(distinct))}"]
         sections["advance"] += self._hand_over()
+        sections["refresh"] += [f"run.turn({i}, {low.whole_steps(line)})" for i, line in enumerate(low.lines)]
         begin = [f"run.fill({i}, {low.history(line)})" for i, line in enumerate(low.lines)]
         bodies = {"begin": begin, **sections}
         length = len(low.operations)
@@ -113,7 +116,7 @@ class _Writer:
             work_size=low.work_size,
             lines=[(line, len(sources)) for line, sources in low.lines.items()],
             tables=low.tables,
-            timers=low.timers,
+            timers=self.timers,
             observed={node: distinct[slot] for node, slot in self.observed.items()},
             authors=self.authors | {slot: op.node for op in low.operations for slot in op.targets},
             loops=self.loops,
@@ -135,9 +138,12 @@ class _Writer:
         roots |= {item.members[0] for item in order if isinstance(item, Loop)}
         essential = {i for layer in nx.bfs_layers(graph.reverse(copy=False), sorted(roots)) for i in layer}
 
-        sections: dict[str, list[str]] = {"sample": [], "observe": [], "advance": []}
+        sections: dict[str, list[str]] = {"refresh": [], "sample": [], "observe": [], "advance": []}
         for item in order:
             members = item.members if isinstance(item, Loop) else [item]
+            if operations[members[0]].when == TIMED:
+                sections["refresh"].append(self._timer(operations[members[0]]))
+                continue
             at_sample = operations[members[0]].when == SAMPLE
             body = sections["advance" if not at_sample else "sample" if members[0] in essential else "observe"]
             if isinstance(item, Loop):
@@ -150,6 +156,12 @@ class _Writer:
     @staticmethod
     def _watch(slots: list[str]) -> list[str]:
         return [f"run.watch({', '.join(slots[i : i + 16])})" for i in range(0, len(slots), 16)]
+
+    def _timer(self, operation: Operation) -> str:
+        name = f"timer_{self.timers}"
+        self._define(name, [_assignment(operation, operation.targets), f"return {operation.targets[-1]}"])
+        self.timers += 1
+        return f"run.when_due({self.timers - 1}, {name})"
 
     def _loop(self, members: list[Operation], torn: list[Operation]) -> str:
         low = self.lowering

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..blocks.parameters import Number
 from ..graph.nodes import flatten, map_leaves
-from .control import Header, Layout, LineMode
+from .control import Header, Layout
 from .plain import PlainRun, as_results
 from .plan import Plan, require_memory
 from .program import Program
@@ -52,12 +52,16 @@ class Workspace:
         """Another thread sets this to 1 to abandon the runs."""
         self.use(plan)
         self.kept = self._spread(plan.kept)
-        sizes = [
-            (max(most, 1), channels) for (_, most), (_, channels) in zip(plan.lines, plan.program.lines, strict=True)
+        lines = [
+            (*_line_sizes(least, most, width > 1), channels)
+            for (least, most), (_, channels) in zip(plan.lines, plan.program.lines, strict=True)
         ]
-        floats = sum(rows * channels * width for rows, channels in sizes)
+        floats = sum((rows + length) * channels * width for rows, length, channels in lines)
         require_memory(floats, "The delay lines", "Lengthen dt or shorten the dead times.")
-        self.rings = [aligned(rows, channels, width) for rows, channels in sizes]
+        self.rings = [aligned(rows, channels, width) for rows, _, channels in lines]
+        self.histories = [
+            aligned(channels, width, length + rows) if length else None for rows, length, channels in lines
+        ]
         self.final = aligned(self.batches, len(self.finals), width)
 
     def use(self, plan: Plan) -> None:
@@ -103,7 +107,7 @@ class Workspace:
 
         The last sample changes no state, so the next call can start by computing it again.
         """
-        assert self.batches == 1 or self.is_fresh
+        assert self.is_fresh or self.plan.runs == 1
         first_record = NEVER if trace is None else -(-self.step // every) * every
         rows = None if trace is None else trace[:, first_record // every - offset :]
         if self.jit:
@@ -135,12 +139,14 @@ class Workspace:
             Header.RECORD_EVERY: every,
             Header.FINAL: (self.final if self.finals else work).ctypes.data,
             Header.FINAL_ROW_BYTES: len(self.finals) * slot_bytes,
+            Header.IS_WHOLE: plan.is_whole,
             Header.STOP: self.stop.ctypes.data,
             Header.CALLBACK: ctypes.c_void_p.from_buffer(callback).value,
         }
         control = [header.get(field, 0) for field in Header]
-        for ring, (least, most) in zip(self.rings, plan.lines, strict=True):
-            control += [ring.ctypes.data, len(ring), LineMode.SAME_DELAY if least == most else LineMode.GATHER, 0]
+        for ring, history in zip(self.rings, self.histories, strict=True):
+            swept = [0, 0] if history is None else [history.ctypes.data, history.shape[-1] - len(ring)]
+            control += [ring.ctypes.data, len(ring), *swept, 0, 0]
         for table in self.tables:
             control += [table.ctypes.data, table.shape[-1], 8 * table.shape[-1] if table.ndim == 2 else 0]
         control += [0] * plan.program.timers
@@ -169,6 +175,14 @@ class Workspace:
             interruptions.append(interruption)
         for index, result in enumerate(results):
             values[index] = result
+
+
+def _line_sizes(least: int, most: int, has_lanes: bool) -> tuple[int, int]:
+    """The rows of a line's ring, and the length of the history behind it that a swept delay needs."""
+    if least == most or least == 0 or not has_lanes:
+        return max(most, 1), 0
+    rows = min(least // 8 * 8, 32) or least
+    return rows, -(-most // rows) * rows
 
 
 def _copied(array: np.ndarray) -> np.ndarray:

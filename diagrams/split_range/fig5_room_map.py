@@ -1,6 +1,7 @@
 """The room's split range block, from the design procedure
 
-Reyes-Lúa, Zotică, Forsman and Skogestad (2019), Systematic design of split range controllers, Fig. 5 and Tables 2 and 3.
+Reyes-Lúa, Zotică, Forsman and Skogestad (2019), Systematic design of split range controllers,
+Fig. 5 and Tables 2 and 3.
 
 Assumptions:
 - None.

@@ -1,4 +1,4 @@
-"""Emit a kernel by running a program's sections on `Vector`s, inside the loops over batches and steps.
+"""Emit a program's sections by running them on `Vector`s.
 
 The sections are straight-line code, so running them once yields their instructions. That is far quicker than
 Numba's front end on thousands of statements, and the step functions that they call are still jitted by Numba.
@@ -7,18 +7,20 @@ Numba's front end on thousands of statements, and the step functions that they c
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from llvmlite import ir
 
 from .. import newton
-from ..control import Header, Layout, LineField, LineMode, TableField
-from ..program import Program
+from ..control import Header, TableField
 from . import vector
-from .vector import FLOAT, INT, Variable, Vector, count, of_width, repeat
+from .lines import DelayLine
+from .vector import FLOAT, INT, Variable, Vector, call_outlined, repeat
+
+if TYPE_CHECKING:
+    from .driver import KernelEmitter
 
 Section = Callable[..., Any]
-STEPS_PER_POLL = 256
 
 
 class Bank:
@@ -69,6 +71,7 @@ class Emitter:
         self.builder = builder
         self.k = Bank(builder, control, self.integer(0), self.layout.trace_columns, not self.program.is_long)
         self.k.read_in()
+        self.is_whole = False
         self._watched: Vector | None = None
 
     def attach(self, pointers: Sequence[ir.Value]) -> None:
@@ -99,18 +102,16 @@ class Emitter:
     def apart(self, function: Section) -> None:
         """Emit a section as a function of its own, and a call to it."""
         pointers = [bank.pointer for bank in (self.k, self.p, self.x, self.w)]
-        kind = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
-        part = ir.Function(self.builder.module, kind, self.builder.module.get_unique_name(function.__name__))
-        part.linkage = "internal"
-        part.attributes.add("noinline")
-        for argument in part.args:
-            argument.add_attribute("noalias")
-        inner = Emitter(self.kernel, ir.IRBuilder(part.append_basic_block("entry")), part.args[0])
-        inner.attach(part.args[1:])
-        inner.section(function)
-        inner.builder.ret_void()
-        self.kernel.current = self
-        self.builder.call(part, pointers)
+
+        def emit(builder: ir.IRBuilder, arguments: Sequence[ir.Value]) -> None:
+            for argument in arguments:
+                argument.add_attribute("noalias")
+            inner = Emitter(self.kernel, builder, arguments[0])
+            inner.attach(arguments[1:])
+            inner.section(function)
+            self.kernel.current = self
+
+        call_outlined(self.builder, function.__name__, pointers, emit)
 
     def watch(self, *values: Vector) -> None:
         for value in values:
@@ -130,109 +131,40 @@ class Emitter:
         address, length, stride = (self.k[self.layout.table(number, field)] for field in TableField)
         return [address + self.k[Header.BATCH] * stride * self.width, length, stride]
 
-    def timed(self, timer: int, held: Callable[[], Any], compute: Callable[[], Any]) -> tuple[Vector, ...]:
-        values = [Variable(value) for value in held()]
-        with self.builder.if_then((self.k[Header.STEP] >= self.k[self.layout.timers + timer]).value, likely=False):
-            results = compute()
-            for value, result in zip(values, results, strict=True):
-                value.set(result)
-            self.k[self.layout.timers + timer] = results[-1].smallest().to_index(2.0**62)
-        return tuple(value.get() for value in values)
+    def when_due(self, timer: int, section: Section) -> None:
+        due = self.layout.timers + timer
+        with self.builder.if_then((self.k[Header.STEP] >= self.k[due]).value):
+            following = section(self.p, self.x, self.w, self).smallest().to_index(2.0**62)
+            self.k[due] = vector.maximum(following, self.k[Header.STEP] + 1)
+        self.expect_event(self.k[due])
 
-    def _row_bytes(self, line: int) -> int:
-        return 8 * self.width * self.program.lines[line][1]
-
-    def _line(self, line: int) -> list[Vector]:
-        return [self.k[self.layout.line(line, field)] for field in LineField]
-
-    def tap(self, line: int, channel: int, steps: Vector) -> Vector:
-        address, rows, mode, cursor = self._line(line)
-        first = address + 8 * self.width * channel
-        value = Variable((first + cursor * self._row_bytes(line)).load(self.width))
-        with self.builder.if_then((mode == LineMode.GATHER).value, likely=False):
-            row = 0 - steps.to_index(rows) + cursor
-            row = vector.where(row < 0, row + rows, row)
-            value.set((row * self._row_bytes(line) + row.lane_numbers() * 8 + first).gather())
-        return value.get()
-
-    def push(self, line: int, *values: Vector) -> None:
-        address, rows, _, cursor = self._line(line)
-        for channel, value in enumerate(values):
-            (address + cursor * self._row_bytes(line) + 8 * self.width * channel).store(value)
-        self.k[self.layout.line(line, LineField.CURSOR)] = vector.where(cursor + 1 == rows, 0, cursor + 1)
+    def expect_event(self, step: Vector) -> None:
+        """End the coming stretch of plain steps no later than this."""
+        self.k[Header.NEXT_EVENT] = vector.minimum(self.k[Header.NEXT_EVENT], step)
 
     def fill(self, line: int, value: Vector) -> None:
-        address, rows, *_ = self._line(line)
-        count(rows * self.program.lines[line][1], lambda i: (address + i * (8 * self.width)).store(value))
+        DelayLine(self, line).fill(value)
+
+    def turn(self, line: int, steps: Vector | None) -> None:
+        DelayLine(self, line).turn(steps)
+
+    def tap(self, line: int, channel: int) -> Vector:
+        return DelayLine(self, line).place(channel).load(self.width)
+
+    def gather(self, line: int, channel: int, steps: Vector) -> Vector:
+        return DelayLine(self, line).gather(channel, steps)
+
+    def push(self, line: int, *values: Vector) -> None:
+        for channel, value in enumerate(values):
+            DelayLine(self, line).place(channel).store(value)
+
+    def blend(self, newer: Vector, older: Vector, share: Vector) -> Vector:
+        return newer if self.is_whole else newer + share * (older - newer)
+
+    def blend_or(self, newer: Vector, older: Vector, share: Vector, otherwise: Vector) -> Vector:
+        return otherwise if self.is_whole else vector.where(share > 0.0, self.blend(newer, older, share), otherwise)
 
     def record(self, values: Sequence[Vector], row: Vector, columns: Vector) -> None:
         """Store each value at its byte offset in a row. Those not wanted land just past it, to be overwritten."""
         for index, value in enumerate(values):
             (row + (columns + 8 * index).load(1, INT)).store(value)
-
-
-class KernelEmitter:
-    """Emits the loops around a program's sections."""
-
-    def __init__(self, program: Program, width: int) -> None:
-        self.program = program
-        self.width = width
-        self.layout = Layout(program)
-        self.context: Any = None
-        self.current: Emitter
-
-    def emit(self, context: Any, builder: ir.IRBuilder, control: ir.Value, sections: dict[str, Section]) -> None:
-        self.context = context
-        run = Emitter(self, builder, control)
-        address = Vector(builder, builder.ptrtoint(control, INT))
-        count(run.k[Header.BATCHES], lambda batch: self._batch(run, batch, address, sections))
-
-    def _batch(self, run: Emitter, batch: Vector, control: Vector, sections: dict[str, Section]) -> None:
-        k, builder, program, layout = run.k, run.builder, self.program, self.layout
-        slot_bytes = 8 * self.width
-        addresses = (
-            k[Header.FIXED] + batch * (slot_bytes * len(program.fixed)),
-            k[Header.KEPT] + batch * (slot_bytes * len(program.kept)),
-            k[Header.WORK],
-        )
-        run.attach([builder.inttoptr(at.value, of_width(FLOAT, self.width).as_pointer()) for at in addresses])
-        run.p.read_in()
-        run.x.read_in()
-        k[Header.BATCH], k[Header.STEP] = batch, k[Header.FIRST_STEP]
-        for line in range(len(program.lines)):
-            k[layout.line(line, LineField.CURSOR)] = k[Header.STEP] % k[layout.line(line, LineField.ROWS)]
-        for timer in range(program.timers):
-            k[layout.timers + timer] = 0
-        with builder.if_then((k[Header.IS_FRESH] != 0).value):
-            run.section(sections["begin"])
-
-        row = Variable(k[Header.TRACE] + batch * k[Header.TRACE_BATCH_BYTES])
-        next_record = Variable(k[Header.FIRST_RECORD])
-        next_look = Variable(vector.minimum(k[Header.FIRST_RECORD], k[Header.LAST_SAMPLE]))
-        step, done = builder.append_basic_block("step"), builder.append_basic_block("done")
-        builder.branch(step)
-        builder.position_at_end(step)
-        now = k[Header.STEP]
-        with builder.if_then(((now & (STEPS_PER_POLL - 1)) == 0).value, likely=False):
-            flag = builder.load_atomic(builder.inttoptr(k[Header.STOP].value, INT.as_pointer()), "monotonic", 8)
-            with builder.if_then((now.wrap(flag) != 0).value, likely=False):
-                builder.branch(done)
-        run.w[0] = now.to_float()
-        run.section(sections["sample"])
-        # A single run mostly records every sample, a sweep mostly none.
-        with builder.if_then((now == next_look.get()).value, likely=self.width == 1):
-            observed = run.section(sections["observe"])
-            with builder.if_then((now == next_record.get()).value):
-                run.record(observed, row.get(), control + 8 * layout.trace_columns)
-                row.set(row.get() + k[Header.TRACE_ROW_BYTES])
-                next_record.set(now + k[Header.RECORD_EVERY])
-                next_look.set(vector.minimum(next_record.get(), k[Header.LAST_SAMPLE]))
-            with builder.if_then((now == k[Header.LAST_SAMPLE]).value, likely=False):
-                final = k[Header.FINAL] + batch * k[Header.FINAL_ROW_BYTES]
-                run.record(observed, final, control + 8 * layout.final_columns)
-                builder.branch(done)
-        run.section(sections["advance"])
-        k[Header.STEP] = now + 1
-        builder.branch(step)
-        builder.position_at_end(done)
-        run.x.write_out()

@@ -22,7 +22,7 @@ from numba.extending import intrinsic
 from ...blocks import ops
 from ...blocks.errors import DiagramError
 from ..program import Program
-from .emit import KernelEmitter
+from .driver import KernelEmitter
 from .steps import FLAGS, Step
 
 Kernel = Callable[[np.ndarray], None]

@@ -202,3 +202,18 @@ def count(stop: Vector, body: Callable[[Vector], None]) -> None:
     """Emit a loop over 0, 1, … below `stop`."""
     with cgutils.for_range(stop.builder, stop.value) as loop:
         body(stop.wrap(loop.index))
+
+
+def call_outlined(
+    builder: ir.IRBuilder, name: str, arguments: list[ir.Value], emit: Callable[[ir.IRBuilder, Any], None]
+) -> None:
+    """Call a function that stays out of line. `emit` writes its body, the first time that its name is used."""
+    function = builder.module.globals.get(name)
+    if function is None:
+        function = ir.Function(builder.module, ir.FunctionType(ir.VoidType(), [x.type for x in arguments]), name)
+        function.linkage = "internal"
+        function.attributes.add("noinline")
+        inner = ir.IRBuilder(function.append_basic_block("entry"))
+        emit(inner, function.args)
+        inner.ret_void()
+    builder.call(function, arguments)

@@ -1,0 +1,122 @@
+"""Emit the loops over batches and steps around a program's sections.
+
+One branch in the loop over steps makes LLVM shuffle every live vector through memory. So all that happens now and then
+(a source changes, a ring comes round, a sample is recorded) is an event, and between events the loop runs bare.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from llvmlite import ir
+
+from ..control import Header, Layout, LineField
+from ..program import Program
+from . import vector
+from .emit import Emitter, Section
+from .vector import FLOAT, INT, Variable, Vector, count, of_width
+
+STEPS_PER_POLL = 512
+
+
+class KernelEmitter:
+    """Emits one kernel."""
+
+    def __init__(self, program: Program, width: int) -> None:
+        self.program = program
+        self.width = width
+        self.layout = Layout(program)
+        self.context: Any = None
+        self.current: Emitter
+
+    def emit(self, context: Any, builder: ir.IRBuilder, control: ir.Value, sections: Mapping[str, Section]) -> None:
+        self.context, self._sections = context, sections
+        self._run = Emitter(self, builder, control)
+        self._control = Vector(builder, builder.ptrtoint(control, INT))
+        count(self._run.k[Header.BATCHES], self._batch)
+
+    def _section(self, name: str) -> Any:
+        return self._run.section(self._sections[name])
+
+    def _batch(self, batch: Vector) -> None:
+        run, k, builder = self._run, self._run.k, self._run.builder
+        self._begin(batch)
+        self._row = Variable(k[Header.TRACE] + batch * k[Header.TRACE_BATCH_BYTES])
+        self._next_record = Variable(k[Header.FIRST_RECORD])
+        event, done = builder.append_basic_block("event"), builder.append_basic_block("done")
+        builder.branch(event)
+        builder.position_at_end(event)
+        now = k[Header.STEP]
+        stop = builder.load_atomic(builder.inttoptr(k[Header.STOP].value, INT.as_pointer()), "monotonic", 8)
+        with builder.if_then((now.wrap(stop) != 0).value, likely=False):
+            builder.branch(done)
+        k[Header.NEXT_EVENT] = vector.minimum(k[Header.LAST_SAMPLE], now + STEPS_PER_POLL)
+        run.w[0] = now.to_float()
+        self._section("refresh")
+
+        # A single run mostly records every sample, and does that inside its loop over steps.
+        is_last = now == k[Header.LAST_SAMPLE]
+        with builder.if_then((is_last if self.width == 1 else is_last | self._is_recorded()).value):
+            self._section("sample")
+            observed = self._section("observe")
+            with builder.if_then(self._is_recorded().value):
+                self._record(observed)
+            with builder.if_then(is_last.value):
+                final = k[Header.FINAL] + batch * k[Header.FINAL_ROW_BYTES]
+                run.record(observed, final, self._control + 8 * self.layout.final_columns)
+                builder.branch(done)
+        if self.width > 1:
+            run.expect_event(self._next_record.get())
+
+        if self.program.lines and not self.program.is_long:
+            with builder.if_then((k[Header.IS_WHOLE] != 0).value):
+                self._steps(is_whole=True)
+                builder.branch(event)
+        self._steps(is_whole=False)
+        builder.branch(event)
+        builder.position_at_end(done)
+        run.x.write_out()
+
+    def _begin(self, batch: Vector) -> None:
+        run, k, builder, program = self._run, self._run.k, self._run.builder, self.program
+        addresses = (
+            k[Header.FIXED] + batch * (8 * self.width * len(program.fixed)),
+            k[Header.KEPT] + batch * (8 * self.width * len(program.kept)),
+            k[Header.WORK],
+        )
+        run.attach([builder.inttoptr(at.value, of_width(FLOAT, self.width).as_pointer()) for at in addresses])
+        run.p.read_in()
+        run.x.read_in()
+        k[Header.BATCH], k[Header.STEP] = batch, k[Header.FIRST_STEP]
+        for line in range(len(program.lines)):
+            k[self.layout.line(line, LineField.NEXT_TURN)] = 0
+        for timer in range(program.timers):
+            k[self.layout.timers + timer] = 0
+        with builder.if_then((k[Header.IS_FRESH] != 0).value):
+            self._section("begin")
+
+    def _is_recorded(self) -> Vector:
+        return self._run.k[Header.STEP] == self._next_record.get()
+
+    def _record(self, observed: Any) -> None:
+        k = self._run.k
+        self._run.record(observed, self._row.get(), self._control + 8 * self.layout.trace_columns)
+        self._row.set(self._row.get() + k[Header.TRACE_ROW_BYTES])
+        self._next_record.set(k[Header.STEP] + k[Header.RECORD_EVERY])
+
+    def _steps(self, is_whole: bool) -> None:
+        """The steps up to the next event; there is at least one."""
+        run, k, builder = self._run, self._run.k, self._run.builder
+        run.is_whole = is_whole
+        step, after = builder.append_basic_block("step"), builder.append_basic_block("stepped")
+        builder.branch(step)
+        builder.position_at_end(step)
+        run.w[0] = k[Header.STEP].to_float()
+        self._section("sample")
+        if self.width == 1:
+            with builder.if_then(self._is_recorded().value):
+                self._record(self._section("observe"))
+        self._section("advance")
+        k[Header.STEP] = k[Header.STEP] + 1
+        builder.cbranch((k[Header.STEP] < k[Header.NEXT_EVENT]).value, step, after)
+        builder.position_at_end(after)
+        run.is_whole = False
