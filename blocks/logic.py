@@ -1,0 +1,128 @@
+"""Switches, logic, hysteresis and timers. Any value but 0 is true, and a result is 1 or 0.
+
+Comparisons need no block of their own: `<`, `<=`, `>`, `>=`, `==` and `!=` on signals give 1 or 0.
+"""
+
+from .block import Block
+from .model import Model
+from .operators import Operator
+from .ops import Value, maximum, where
+from .parameters import Number, param
+from .terms import Term, bind, fold
+
+
+class Switch(Block):
+    """y = `then` while `condition` is not 0, and `otherwise` while it is.
+
+    `Switch()(d["level"] > 90, 0, d["flow"])`. A comparison of signals gives 1 or 0. Both branches are always
+    computed, so the one that is not chosen must be finite too.
+    """
+
+    inputs = ("condition", "then", "otherwise")
+
+    def define(self, m: Model) -> None:
+        m.output("y", bind(where, *self.inputs))
+
+
+class And(Block):
+    """y = 1 if none of the inputs is 0, else 0. It takes any number of them; for two, `a & b` does the same."""
+
+    inputs = ("*u",)
+
+    def define(self, m: Model) -> None:
+        m.output("y", fold(Operator.FUNCTIONS["and"], [1.0, *m.each("u")]))
+
+
+class Or(Block):
+    """y = 1 if any of the inputs is not 0, else 0. It takes any number of them; for two, `a | b` does the same."""
+
+    inputs = ("*u",)
+
+    def define(self, m: Model) -> None:
+        m.output("y", fold(Operator.FUNCTIONS["or"], [0.0, *m.each("u")]))
+
+
+class Not(Block):
+    """y = 1 if u is 0, else 0. `~u` does the same."""
+
+    def define(self, m: Model) -> None:
+        m.output("y", bind(Operator.FUNCTIONS["not"], "u"))
+
+
+def _flip_flop(m: Model, y0: Number, update: Term) -> None:
+    m.require((y0 == 0) | (y0 == 1), "y0 must be 0 or 1", "y0")
+    m.output("y", m.discrete("state", update, start="y0", logic=True))
+
+
+class Latch(Block):
+    """y = 1 from when `set` is not 0 until `reset` is not 0, and y0 before either.
+
+    While both are on, `priority` says which wins: "reset" or "set". The inputs are read once in each step.
+    """
+
+    y0: Number = param(0.0)
+    priority: str = "reset"
+    inputs = ("set", "reset")
+
+    def define(self, m: Model) -> None:
+        m.require(self.priority in ("set", "reset"), 'priority must be "set" or "reset"', "priority")
+        reset_wins = lambda set, reset, last_state: where(reset, 0.0, where(set, 1.0, last_state))
+        set_wins = lambda set, reset, last_state: where(set, 1.0, where(reset, 0.0, last_state))
+        _flip_flop(m, self.y0, set_wins if self.priority == "set" else reset_wins)
+
+
+def _hysteresis(u: Value, on: Value, off: Value, last_state: Value) -> Value:
+    direction = where(on >= off, 1.0, -1.0)
+    return where(direction * (u - on) >= 0.0, 1.0, where(direction * (u - off) <= 0.0, 0.0, last_state))
+
+
+class OnOff(Block):
+    """y = 1 once u has reached `on`, 0 once it has reached `off`, and as it was in between; at first y0.
+
+    With `on` above `off` a high u turns it on, as for a drain pump; with `on` below `off` a low u does, as for a
+    heater: `OnOff(on=19, off=21)(d["T"])`. Both may be signals. u is read once in each step.
+    """
+
+    on: Number = param()
+    off: Number = param()
+    y0: Number = param(0.0)
+    optional = ("on", "off")
+
+    def define(self, m: Model) -> None:
+        _flip_flop(m, self.y0, _hysteresis)
+
+
+def _count_down(running: Value, full: Value, left: Value) -> Value:
+    return where(running, maximum(left - 1.0, 0.0), full)
+
+
+def _timer(m: Model, running: Term, time: Number, has_run_out: bool) -> Term:
+    """The steps that are left of `time`. The count starts afresh whenever `running` is 0."""
+    full = m.steps(time) + 1.0
+    count = m.let("count", bind(_count_down, running, full, "last_left"), rest=bind(where, running, 0.0, full))
+    return m.discrete("left", count, start=0.0 if has_run_out else full, logic=True)
+
+
+class OnDelay(Block):
+    """y = 1 once u has been on (not 0) for `time` without a break, and 0 as soon as u is off.
+
+    u counts as off before the run. `time` is rounded up to whole steps.
+    """
+
+    time: Number = param(at_least=0)
+
+    def define(self, m: Model) -> None:
+        m.output("y", bind(where, _timer(m, "u", self.time, has_run_out=False), 0.0, 1.0))
+
+
+class OffDelay(Block):
+    """y = 1 as soon as u is on (not 0), and 0 once u has been off for `time` without a break.
+
+    u counts as off before the run. `time` is rounded up to whole steps.
+    """
+
+    time: Number = param(at_least=0)
+
+    def define(self, m: Model) -> None:
+        is_off = m.let("is_off", bind(Operator.FUNCTIONS["not"], "u"))
+        m.output("y", bind(where, _timer(m, is_off, self.time, has_run_out=True), 1.0, 0.0))
