@@ -12,7 +12,7 @@ from .terms import bind
 
 
 class Gain(Block):
-    """y = k · u."""
+    """y = k · u. The gain may be a signal instead: `Gain(1)(u, k=signal)`."""
 
     k: Number = param()
     optional = ("k",)
@@ -60,6 +60,21 @@ class Delay(Block):
 
     def define(self, m: Model) -> None:
         m.output("y", m.delay("late", "u", "theta", start="y0"))
+
+
+class VariableDelay(Block):
+    """y(t) = u(t − theta(t)), where `theta` is a signal: `VariableDelay(longest=10)(u, theta)`.
+
+    Before the run, u counts as y0. The run fails if `theta` leaves 0…`longest`. Since `theta` may be 0, the input counts
+    as direct feedthrough.
+    """
+
+    longest: Number = param(above=0)
+    y0: Number = param(0.0)
+    inputs = ("u", "theta")
+
+    def define(self, m: Model) -> None:
+        m.output("y", m.delay("late", "u", "theta", start="y0", longest=self.longest))
 
 
 def _lag_rate(x: Value, late: Value, decay: Value, gain: Value, offset: Value) -> Value:

@@ -1,7 +1,16 @@
 """Measures of a run, computed inside the kernel. Each output is the measure so far; keep its final value."""
 
+from dataclasses import KW_ONLY
+
+import numpy as np
+
 from .block import Block
+from .limits import Between, require_ordered
 from .model import Model
+from .ops import Value, maximum, minimum, sign, where
+from .parameters import Number, param
+from .sources import staircase
+from .terms import Term, bind, weighted_sum
 
 
 class Measure(Block):
@@ -10,8 +19,169 @@ class Measure(Block):
     settles = False
 
 
-class IAE(Measure):
-    """y = ∫ |u| dt."""
+class _FromStart(Measure):
+    """A measure that ignores what happens before the time `start`, and is 0 until then."""
+
+    _: KW_ONLY
+    start: Number = param(0.0, at_least=0)
+
+    def _first_sample(self, m: Model) -> Number:
+        return np.ceil(m.steps(self.start))
+
+    def _integrate(self, m: Model, rate: Term) -> None:
+        if np.any(self.start > 0):
+            rate = weighted_sum([(staircase(m, 0.0, [self.start], [1.0]), rate)])
+        m.output("y", m.state("total", 0.0, rate))
+
+    def _add_up(self, m: Model, amount: Term) -> None:
+        """Sum an amount that depends on `u` and `last_seen`, at each sample that has one before it."""
+        m.discrete("seen", "u")
+        add = lambda amount, first, n, last_total: where(n >= first, last_total + amount, 0.0)
+        m.output("y", m.discrete("total", bind(add, amount, np.maximum(self._first_sample(m), 1.0))))
+
+
+class IAE(_FromStart):
+    """y = ∫ |u| dt, from the time `start`: the integrated absolute error, when u is an error."""
 
     def define(self, m: Model) -> None:
-        m.output("y", m.state("total", 0.0, lambda u: abs(u)))
+        self._integrate(m, lambda u: abs(u))
+
+
+class ISE(_FromStart):
+    """y = ∫ u² dt, from the time `start`: the integrated squared error, when u is an error."""
+
+    def define(self, m: Model) -> None:
+        self._integrate(m, lambda u: u * u)
+
+
+class ITAE(_FromStart):
+    """y = ∫ (t − start) · |u| dt, from the time `start`: the absolute error weighted by time."""
+
+    def define(self, m: Model) -> None:
+        self._integrate(m, lambda u, t, start: maximum(t - start, 0.0) * abs(u))
+
+
+class TimeOutside(_FromStart, Between):
+    """y = the time for which u < lo or u > hi, from the time `start`, to within a step for each crossing.
+
+    Either limit may be left out, or be a signal. A value at a limit is inside.
+    """
+
+    def define(self, m: Model) -> None:
+        require_ordered(m, self.lo, self.hi)
+        self._integrate(m, lambda u, lo, hi: where((u < lo) | (u > hi), 1.0, 0.0))
+
+
+class TotalVariation(_FromStart):
+    """y = Σ |u[k] − u[k − 1]| over the samples from the time `start`: how far u has travelled.
+
+    The value at t = 0 is where u begins, and is no move.
+    """
+
+    def define(self, m: Model) -> None:
+        self._add_up(m, lambda u, last_seen: abs(u - last_seen))
+
+
+class SwitchCount(_FromStart):
+    """y = the number of samples, from the time `start`, at which u differs from the sample before.
+
+    Give it a signal that takes a few values: a selector's `active`, an on/off output, a sticking valve's position.
+    """
+
+    def define(self, m: Model) -> None:
+        self._add_up(m, lambda u, last_seen: where(u == last_seen, 0.0, 1.0))
+
+
+def _turns(
+    u: Value, n: Value, first: Value, threshold: Value, last_high: Value, last_low: Value, last_way: Value
+) -> tuple[Value, Value, Value]:
+    rises = (last_way <= 0.0) & (u - last_low > threshold)
+    falls = (last_way >= 0.0) & (last_high - u > threshold)
+    afresh = rises | falls | (n <= first)
+    way = where(n <= first, 0.0, where(rises, 1.0, where(falls, -1.0, last_way)))
+    return where(afresh, u, maximum(last_high, u)), where(afresh, u, minimum(last_low, u)), way
+
+
+class Reversals(_FromStart):
+    """y = the number of times that u has changed direction, from the time `start`.
+
+    A turn counts once u has come back from its extreme by more than `threshold`; set that above the noise, or above
+    rounding for a signal that settles. A pause is no reversal, and nor is the first move.
+    """
+
+    threshold: Number = param(0.0, at_least=0)
+
+    def define(self, m: Model) -> None:
+        m.discrete(("high", "low", "way"), bind(_turns, first=self._first_sample(m)))
+        count = lambda last_total, way, last_way: last_total + where(way * last_way < 0.0, 1.0, 0.0)
+        m.output("y", m.discrete("total", count))
+
+
+def _extremes(
+    u: Value, n: Value, t: Value, first: Value, last_high: Value, last_low: Value, last_moment: Value
+) -> tuple[Value, Value, Value]:
+    is_record = (n == first) | (abs(u) > maximum(last_high, -last_low))
+    high, low = where(n == first, u, maximum(last_high, u)), where(n == first, u, minimum(last_low, u))
+    is_on = n >= first
+    return where(is_on, high, 0.0), where(is_on, low, 0.0), where(is_on & is_record, t, last_moment)
+
+
+class Peak(_FromStart):
+    """y = max |u| over the samples from the time `start`.
+
+    Further outputs: `time`, the t at which that was first reached, and `highest` and `lowest`, the extremes of u with
+    their signs. All are 0 before `start`.
+    """
+
+    def define(self, m: Model) -> None:
+        m.discrete(("high", "low", "moment"), bind(_extremes, first=self._first_sample(m)))
+        m.output("y", lambda high, low: maximum(abs(high), abs(low)))
+        for port, name in (("time", "moment"), ("highest", "high"), ("lowest", "low")):
+            m.output(port, name)
+
+
+def _overshoot(u: Value, n: Value, first: Value, target: Value, scale: Value, last_most: Value) -> Value:
+    return where(n >= first, maximum(last_most, (u - target) * scale), 0.0)
+
+
+class Overshoot(_FromStart):
+    """y = max (u − target) / (target − initial) over the samples from the time `start`, and at least 0.
+
+    It is how far a response from `initial` has passed its `target`, up or down, as a share of the step: 0.2 is 20 %.
+    """
+
+    target: Number = param()
+    initial: Number = param(0.0)
+
+    def define(self, m: Model) -> None:
+        m.require(self.target != self.initial, "target must differ from initial", "target", "initial")
+        update = bind(_overshoot, first=self._first_sample(m), scale=1 / (self.target - self.initial))
+        m.output("y", m.discrete("most", update))
+
+
+def _settling(
+    error: Value, last_error: Value, last_since: Value, n: Value, t: Value, dt: Value, first: Value, band: Value,
+    start: Value,
+) -> Value:  # fmt: skip
+    side = sign(last_error)
+    entry = t - dt * (band - side * error) / (side * (last_error - error))
+    has_entered = (n > first) & (abs(last_error) > band)
+    since = where(abs(error) > band, t - start, where(has_entered, entry - start, last_since))
+    return where(n >= first, maximum(since, 0.0), 0.0)
+
+
+class SettlingTime(_FromStart):
+    """y = the time from `start` after which |u − target| has stayed within `band`, interpolated between samples.
+
+    `band` is in the units of u, and `target` may be a signal. While u is outside the band, y is the time so far and the
+    output `settled` is 0: a signal that never settles so ends at t_end − start. One that never leaves the band gives 0.
+    """
+
+    band: Number = param(at_least=0)
+    target: Number = param(0.0)
+    optional = ("target",)
+
+    def define(self, m: Model) -> None:
+        m.discrete("error", lambda u, target: u - target)
+        m.output("y", m.discrete("since", bind(_settling, first=self._first_sample(m))))
+        m.output("settled", lambda error, band: abs(error) <= band)

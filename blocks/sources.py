@@ -28,8 +28,13 @@ class Constant(Source):
         m.output("y", "value")
 
 
+def just_before_end(n: Value) -> Value:
+    """The last moment of step `n`, in steps."""
+    return n + (1.0 - 1e-10) - 1e-15 * n
+
+
 def _staircase(n: Value, at: Table, levels: Table, areas: Table) -> tuple[Value, Value, Value, Value]:
-    passed, by_end = search(at, n), search(at, n + (1.0 - 1e-10) - 1e-15 * n)
+    passed, by_end = search(at, n), search(at, just_before_end(n))
     now, last, upcoming = lookup(levels, passed), lookup(levels, by_end), lookup(at, passed)
     between = lookup(areas, by_end - 1.0) - lookup(areas, passed)
     mean = now * (upcoming - n) + between + last * (n + 1.0 - lookup(at, by_end - 1.0))
@@ -39,7 +44,12 @@ def _staircase(n: Value, at: Table, levels: Table, areas: Table) -> tuple[Value,
 def staircase(m: Model, initial: Number, times: Any, values: Any) -> str:
     """Define a signal that jumps to each value at its time, and return its name. A later entry wins a tie."""
     rows = np.broadcast_arrays(m.table([*times, 0.0]).rows, m.table([initial, *values]).rows)
-    at, levels = m.steps(rows[0][..., :-1]), rows[1]
+    return staircase_of_rows(m, rows[0][..., :-1], rows[1])
+
+
+def staircase_of_rows(m: Model, times: np.ndarray, levels: np.ndarray) -> str:
+    """`staircase` for arrays, with the runs on the first axis of both or neither. `levels` starts with the initial one."""
+    at = m.steps(times)
     order = np.argsort(at, axis=-1, kind="stable")
     at = np.take_along_axis(at, order, axis=-1)
     levels = np.concatenate([levels[..., :1], np.take_along_axis(levels[..., 1:], order, axis=-1)], axis=-1)
@@ -80,6 +90,13 @@ class Ramp(Source):
 
     def define(self, m: Model) -> None:
         m.output("y", lambda t, slope, start, y0: y0 + slope * maximum(t - start, 0.0))
+
+
+class Time(Source):
+    """y = t."""
+
+    def define(self, m: Model) -> None:
+        m.output("y", "t")
 
 
 def _noise(n: Value, period: Value, stream: Value, std: Value, mean: Value) -> tuple[Value, Value]:

@@ -1,0 +1,77 @@
+"""Parameters that are lists of numbers, any of which may be a `d.param` and so differ between runs."""
+
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .model import Model
+from .parameters import Number
+from .terms import TableTerm
+
+
+def is_list(thing: Any) -> bool:
+    """Whether a constructor's argument holds several entries."""
+    return isinstance(thing, Iterable) and not isinstance(thing, str | Mapping) and getattr(thing, "ndim", 1) > 0
+
+
+def as_list(thing: Any) -> list[Any]:
+    """A constructor's argument as a list of its own; one number is a list of one."""
+    if isinstance(thing, np.ndarray):
+        thing = thing.tolist()
+    return list(thing) if is_list(thing) else [thing]
+
+
+def as_series(thing: Any) -> Any:
+    """Like `as_list`, but plain numbers become an array, which stays quick however long it is."""
+    if hasattr(thing, "__array__"):
+        return np.array(thing, ndmin=1)
+    entries = as_list(thing)
+    return np.array(entries) if set(map(type, entries)) <= {int, float, np.float64} else entries
+
+
+def vector(m: Model, name: str, entries: Any) -> np.ndarray:
+    """A checked list of numbers. Its shape is (entries,), or (runs, entries) if one of them is swept."""
+    rule = f"{name} must be a list of numbers"
+    if isinstance(entries, np.ndarray) and entries.dtype != object:
+        m.require(
+            entries.ndim == 1 and entries.dtype.kind in "biuf", rule, shape=entries.shape, type=str(entries.dtype)
+        )
+    else:
+        entries = as_list(entries)
+        for entry in entries:
+            is_swept = isinstance(entry, np.ndarray) and entry.shape in ((), np.shape(m._context.run))
+            m.require(is_swept or isinstance(entry, numbers.Real), rule, entry=entry)
+    values = TableTerm(entries).rows
+    m.require(values.size > 0, f"{name} needs at least one number")
+    require_each(m, np.isfinite(values), f"{name} must hold finite numbers", name, values)
+    return values
+
+
+def require_each(m: Model, holds: np.ndarray, rule: str, name: str, values: np.ndarray) -> None:
+    """Refuse a vector unless a rule holds for each entry, and show the first that breaks it."""
+    if not holds.all():
+        index = int(np.argmin(holds.reshape(-1, holds.shape[-1]).all(axis=0)))
+        m.require(entry(holds, index), rule, **{f"{name}[{index}]": entry(values, index)})
+
+
+def matrix(m: Model, name: str, rows: Any, shape: tuple[int, int]) -> np.ndarray:
+    """A checked list of rows, with the runs as its first axis if an entry is swept."""
+    lengths = [len(row) if is_list(row) else None for row in as_list(rows)]
+    rule = f"{name} must be {shape[0]} × {shape[1]}, as a list of rows"
+    m.require(lengths == [shape[1]] * shape[0], rule, **{"the lengths of its rows": lengths})
+    if 0 in shape:
+        return np.zeros(shape)
+    checked = [vector(m, f"{name}[{i}]", row) for i, row in enumerate(as_list(rows))]
+    return np.stack(np.broadcast_arrays(*checked), axis=-2)
+
+
+def entry(array: np.ndarray, *index: int) -> Number:
+    """One entry of a vector or matrix: a float, or an array with one per run."""
+    return array[(..., *index)][()]
+
+
+def entries_of(array: np.ndarray) -> list[Number]:
+    """All entries of a vector."""
+    return [entry(array, i) for i in range(array.shape[-1])]
