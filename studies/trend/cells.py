@@ -31,7 +31,7 @@ _MONTH_NAMES = (
 _MONTH = rf"(?P<name>(?:{'|'.join(_MONTH_NAMES)})[a-zéû]*)\.?"
 _ZONE = r"(?: ?(?P<zone>(?![ap]m)[a-z]{1,5}))?(?: ?(?P<sign>[-+])(?P<zh>\d\d?):?(?P<zm>\d\d)?)?"
 _AFTER_SECONDS = rf"(?:[.,:](?P<f>\d{{1,9}}))?(?: ?(?P<half>[ap])\.? ?m\.?)?{_ZONE}"
-_TIME = rf"(?P<H>\d\d?)[:.]?(?P<M>\d\d)(?:[:.]?(?P<S>\d\d))?{_AFTER_SECONDS}"
+_TIME = rf"(?P<H>\d\d?)[:.]?(?P<M>\d\d|(?<=:)\d)(?:[:.]?(?P<S>\d\d|(?<=:)\d))?{_AFTER_SECONDS}"
 _DATES = [
     re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{date}(?:(?:,? +|[T_:-]| - ){_TIME})?", re.IGNORECASE)
     for date in (
@@ -105,8 +105,9 @@ class Column:
         self.stored = grid.stored[:, index]
         self.cells = grid.cells[:, index]
         joined = "\0".join(self.cells.tolist())
-        if not joined.isascii():
-            joined = joined.translate(_TO_ASCII)
+        is_dotted = _is_dotted_clock(self.cells)
+        if is_dotted or not joined.isascii():
+            joined = (joined.replace(".", ":") if is_dotted else joined).translate(_TO_ASCII)
             self.cells = np.array(joined.split("\0"), dtype=object)
         shapes = np.array(joined.translate(_TO_SHAPE).split("\0"), dtype=object)
         codes, self._shapes = require("pandas").factorize(shapes)
@@ -123,6 +124,16 @@ class Column:
 
     def cite(self, row: int | np.integer) -> str:
         return f"{shown(self.cells[row])} on line {self.lines[row]}"
+
+
+def _is_dotted_clock(cells: np.ndarray) -> bool:
+    """Whether cells like 08.15.30 are times of day, as in Finland and Denmark, because they cannot be dates."""
+    matches = [re.fullmatch(r"(\d\d?)\.(\d\d)\.(\d\d)", cell) for cell in cells[:2000]]
+    fields = np.array([match.groups() for match in matches if match], dtype=int)
+    if 2 * len(fields) <= len(matches) or fields[:, 0].max() > 24 or fields.max() > 59:
+        return False
+    no_date = (fields[:, :2].min(axis=1) == 0) | (fields[:, :2].min(axis=1) > 12) | (fields[:, 1] > 31)
+    return bool(no_date.any() or np.ptp(fields[:, 2]) > 31)
 
 
 def main_kind(kinds: np.ndarray) -> Kind:

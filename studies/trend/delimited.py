@@ -52,7 +52,12 @@ def _find_separator(text: str, decimal: str | None, needs_time: bool) -> str:
 
     def score(separator: str) -> float:
         rows = (_split_line(line, separator) for line in lines)
-        return sum(weight(cells) / (1 if len(cells) > 1 else 2) for cells in rows)
+        if separator == ",":  # "10 100,5" is two numbers with a decimal comma
+            rows = ([cell for cell in cells if not re.fullmatch(r"[-\d.]+ [\d ]+", cell.strip())] for cells in rows)
+        elif separator == " ":  # "Heater 1" in a header is no number
+            rows = (cells for cells in rows if _is_data(cells))
+        total = sum(weight(cells) / (1 if len(cells) > 1 else 2) for cells in rows)
+        return total * (0.7 if separator == " " else 1)  # spaces also split at tabs, and inside titles
 
     best = max(_SEPARATORS, key=score)
     if best == "," and not needs_time and decimal != ".":

@@ -29,6 +29,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def second_table(line: int) -> TrendError:
+    return TrendError(f"a second table starts on line {line}. Save each table as a file of its own.")
+
+
 def require(package: str) -> ModuleType:
     try:
         return importlib.import_module(package)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .cells import Kind, kind_of, main_kind
-from .errors import TrendError, counted, shown
+from .errors import TrendError, counted, second_table, shown
 from .grid import Grid
 from .names import Heading, heading, is_unit
 
@@ -27,10 +27,14 @@ class _Pattern:
     """What the data rows look like, judged from rows spread over the whole grid."""
 
     def __init__(self, grid: Grid) -> None:
-        kinds = _kinds(grid.cells[np.unique(np.linspace(0, len(grid.cells) - 1, _SAMPLE).astype(int))])
+        sample = np.unique(np.linspace(0, len(grid.cells) - 1, _SAMPLE).astype(int))
+        kinds = _kinds(grid.cells[sample])
         counts = (kinds >= Kind.NUMBER).sum(axis=1)
-        kinds = kinds[(counts > 0) & (2 * counts > np.percentile(counts, 90, method="higher"))]
+        full = (counts > 0) & (2 * counts > np.percentile(counts, 90, method="higher"))
+        kinds = kinds[full]
         self.kinds = np.array([main_kind(column) for column in kinds.T])
+        if full.any():
+            self.kinds[int(np.percentile(grid.widths[sample[full]], 50, method="higher")) :] = Kind.EMPTY
         self.values = np.flatnonzero(self.kinds >= Kind.NUMBER)
         if not len(self.values):
             raise TrendError("it has no rows of numbers. Check that the export covers a period with data.")
@@ -39,25 +43,24 @@ class _Pattern:
         self.anchor = max(self.values, key=lambda i: (filled[i] > 0.5, self.kinds[i] > Kind.NUMBER, -i))
 
     def is_data(self, row: np.ndarray) -> bool:
-        if kind_of(row[self.anchor]) != self.kinds[self.anchor]:
-            return False
-        return self.anchor == self.values[0] or kind_of(row[self.values[0]]) != Kind.TEXT or row[self.values[-1]] != ""
+        is_labelled = kind_of(row[self.values[0]]) == Kind.TEXT and row[self.values[-1]] == ""  # "Start:", a date
+        return bool(kind_of(row[self.anchor]) == self.kinds[self.anchor]) and not is_labelled
 
     def is_words(self, row: np.ndarray) -> bool:
         """Whether it has words, and nothing else, where the data rows have values."""
         kinds = _kinds(row[self.values])
-        return kinds.max() == Kind.TEXT and 2 * np.count_nonzero(kinds == Kind.TEXT) > len(kinds)
+        return bool(kinds.max() == Kind.TEXT and 2 * np.count_nonzero(kinds == Kind.TEXT) > len(kinds))
 
 
 def holds_table(grid: Grid) -> bool:
     """Whether a sheet has several rows of several values, as a sheet of notes has not."""
     rows = grid.cells[:: max(1, len(grid.cells) // _SAMPLE)]
-    return np.count_nonzero((_kinds(rows) >= Kind.NUMBER).sum(axis=1) > 1) > 1
+    return int(np.count_nonzero((_kinds(rows) >= Kind.NUMBER).sum(axis=1) > 1)) > 1
 
 
 def find_table(grid: Grid, notes: list[str]) -> Table:
     if not grid.cells.size:
-        raise TrendError("it is empty. Export it again.")
+        raise TrendError("it is empty, or has no rows of data. Check that the export covers a period with data.")
     pattern = _Pattern(grid)
     start, end = _first_data_row(grid, pattern), len(grid.cells)
     while end > start + 1 and not pattern.is_data(grid.cells[end - 1]) and _is_remark(grid.cells[end - 1], pattern):
@@ -73,6 +76,9 @@ def find_table(grid: Grid, notes: list[str]) -> Table:
             notes.append(f"Skipped {counted(len(rows), 'line')} {where} the data, starting with {first}.")
     body = _without_repeated_headers(body, above, pattern, notes)
     _check_widths(body, headings)
+    if (short := (body.widths <= pattern.values[-1]) & (body.widths > pattern.anchor + 1)).any():
+        which = f"{counted(short.sum(), 'row')} (first on line {body.lines[short.argmax()]})"
+        notes.append(f"Cells are missing from {which}; they were taken to be the last ones.")
     return Table(body, headings)
 
 
@@ -83,13 +89,14 @@ def _is_remark(row: np.ndarray, pattern: _Pattern) -> bool:
 
 def _first_data_row(grid: Grid, pattern: _Pattern) -> int:
     """The first data row below the last row of words that comes before the data are under way."""
-    start, run, seen = None, 0, set()
+    start, run = None, 0
+    seen: set[tuple[str, ...]] = set()
     for number, row in enumerate(grid.cells[:_MOST_LINES_ABOVE]):
         if pattern.is_data(row):
             alone = np.count_nonzero(row != "") == 1 < len(pattern.values)  # a date or a number as a title
             if start is None and not (alone and (not seen or grid.widths[number] == 1)):
                 start = number
-            run += 1
+            run += int(np.count_nonzero(_kinds(row[pattern.values]) == Kind.TEXT) == 0)  # not a numbered list of tags
         elif pattern.is_words(row) and tuple(row) not in seen:
             start, run = None if run < 2 or not seen else start, 0
             seen.add(tuple(row))
@@ -148,6 +155,8 @@ def _spans(row: np.ndarray, width: int, pattern: _Pattern) -> bool:
     named = row[pattern.values] != ""
     if width <= pattern.values[-1] or not (_kinds(row) == Kind.TEXT).any() or (_kinds(row) > Kind.NUMBER).any():
         return False
+    if not pattern.is_words(row) and not _names_time(row):  # tags may be numbers, but "Max, 100, 200" names nothing
+        return bool(not named[0] and (_kinds(row[pattern.values[1:]]) == Kind.TEXT).all())
     if named[-1] and named[1:].all():
         return True
     return 2 * named.sum() >= len(named) and named.sum() > 1 and (named[-1] or _names_time(row))
@@ -183,7 +192,7 @@ def _without_repeated_headers(body: Grid, above: Grid, pattern: _Pattern, notes:
     repeats = np.flatnonzero([cell in starts for cell in body.cells[:, pattern.anchor].tolist()])
     for row in repeats:
         if tuple(body.cells[row]) not in known:
-            raise TrendError(f"a second table starts on line {body.lines[row]}. Save each table as a file of its own.")
+            raise second_table(body.lines[row])
     if not len(repeats):
         return body
     notes.append(f"Skipped {counted(len(repeats), 'repeated header line')}, first on line {body.lines[repeats[0]]}.")
@@ -198,7 +207,7 @@ def _check_widths(body: Grid, headings: list[Heading]) -> None:
     for row in np.flatnonzero((body.cells[:, width:] != "").any(axis=1)):
         kinds = _kinds(body.cells[row])
         if kinds[width:].max() >= Kind.NUMBER and kinds[0] != Kind.TEXT:
-            raise _misfit(body, row, f"the table has {width}")
+            raise _misfit(body, int(row), f"the table has {width}")
 
 
 def _misfit(body: Grid, row: int, expected: str) -> TrendError:

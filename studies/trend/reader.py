@@ -17,7 +17,7 @@ from .layout import Table, find_table, holds_table
 from .names import Heading, unique_names
 from .options import Options, TimeColumns
 from .time_column import Clock, ClockFinder, counts_rows
-from .timeline import Timeline, build_timeline, merge
+from .timeline import REVERSED, Timeline, build_timeline, merge
 from .trend import Trend
 from .values import Numbers, drop_flagged, drop_placeholders, read_numbers
 from .workbook import read_sheets
@@ -53,11 +53,11 @@ def read_trend(
         sheet: the workbook's sheet, by name or number from 1.
         encoding: the text's encoding, such as "cp1250".
     """
-    options = Options(time, sample_time, dayfirst, decimal, clock, timezone, stretch, sheet, encoding)
     if not isinstance(path, str | os.PathLike):
         raise TrendError(f"read_trend takes the path of a file, not {type(path).__name__}.")
     notes: list[str] = []
     try:
+        options = Options(time, sample_time, dayfirst, decimal, clock, timezone, stretch, sheet, encoding)
         grid = _read_grid(_read_bytes(Path(path)), options, notes)
         return _read_table(find_table(grid, notes), options, notes)
     except TrendError as error:
@@ -101,7 +101,9 @@ def _read_table(table: Table, options: Options, notes: list[str]) -> Trend:
     columns = [Column(body, index) for index in range(len(headings))]
     numbers = read_numbers(columns, options.decimal, body.separator, notes)
     _refuse_long_form(columns, headings)
-    clocks = [] if options.sample_time else ClockFinder(columns, headings, names, numbers, options, notes).find()
+    finder = ClockFinder(columns, headings, names, numbers, options, notes)
+    clocks = [] if options.sample_time else finder.find()
+    backwards = not clocks and finder.is_newest_first()
     roles = _set_aside(columns, headings, clocks, numbers)
     drop_flagged(columns, names, numbers, notes)
     if not numbers:
@@ -111,7 +113,7 @@ def _read_table(table: Table, options: Options, notes: list[str]) -> Trend:
 
     owned = _columns_by_clock(clocks, list(numbers))
     if options.sample_time:
-        timelines = [_even_timeline(columns, float(options.sample_time), notes)]
+        timelines = [_even_timeline(columns, float(options.sample_time), backwards, notes)]
     else:
         timelines = [
             build_timeline(clock, [numbers[place].values for place in places], options, notes)
@@ -187,7 +189,7 @@ def _columns_by_clock(clocks: list[Clock], places: list[int]) -> list[list[int]]
     return [[place for place in places if np.searchsorted(starts, place) == n] for n in range(len(starts) + 1)]
 
 
-def _even_timeline(columns: list[Column], step: float, notes: list[str]) -> Timeline:
+def _even_timeline(columns: list[Column], step: float, backwards: bool, notes: list[str]) -> Timeline:
     """Every row counts, a row of bad cells too, unless it is a remark."""
     kinds = np.array([column.kinds for column in columns])
     is_remark = (kinds[0] == Kind.TEXT) & (kinds[1:] == Kind.EMPTY).all(axis=0) & (len(columns) > 1)
@@ -197,7 +199,8 @@ def _even_timeline(columns: list[Column], step: float, notes: list[str]) -> Time
     lines = columns[0].lines[rows]
     if passed := lines[-1] - lines[0] + 1 - len(lines):
         notes.append(f"Did not count {counted(passed, 'line')} without data as samples.")
-    stamps = next((column for column in columns if column.kind == Kind.DATE), None)
-    if stamps is not None:
+    if backwards:
+        notes.append(REVERSED)
+    elif any(column.kind > Kind.NUMBER for column in columns):
         notes.append("The file's timestamps were not used: the rows were taken in the file's order.")
-    return Timeline(rows, np.arange(len(rows)) * step)
+    return Timeline(rows[::-1] if backwards else rows, np.arange(len(rows)) * step)

@@ -11,6 +11,7 @@ from .errors import TrendError, option
 SECOND = 10**9
 HOUR = 3600 * SECOND
 DAY = 24 * HOUR
+WRAP = 0.75  # a clock that falls by more than this share of a day has passed midnight
 
 _ZONES = {
     "Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2,
@@ -33,6 +34,17 @@ class Stamps:
     @property
     def is_date_only(self) -> bool:
         return self.dated and not (self.ns[self.valid] % DAY).any()
+
+    @property
+    def runs_backwards(self) -> bool:
+        steps = np.diff((self.ns if self.offset is None else self.ns - self.offset)[self.valid])
+        if not self.dated:
+            steps = np.where(np.abs(steps) > WRAP * self.period, -steps, steps)
+        return mostly_negative(steps)
+
+
+def mostly_negative(steps: np.ndarray) -> bool:
+    return bool(np.sum(steps < 0) > np.sum(steps > 0))
 
 
 class _Fields:
@@ -78,6 +90,7 @@ def read_stamps(column: Column, dayfirst: bool | None, clock: str | None, notes:
     elif not dated and (mixed := valid & ~has["S"] & ~has["half"]).any() and (number["H"][mixed] > 23).any():
         seconds = np.where(mixed, seconds // 60, seconds)  # a stopwatch goes from 59:59 to 1:00:00
     wrong = (number["M"] > 59) | (number["S"] > 60) | (dated & (seconds > 86_400)) | (has["half"] & (number["H"] > 12))
+    wrong |= (number["zh"] > 14) | (number["zm"] > 59)
     if wrong.any():
         raise TrendError(f"{column.cite(wrong.argmax())} is not a possible time. Mend the cell.")
     ns = seconds * SECOND + number["f"] + number["days"] * DAY

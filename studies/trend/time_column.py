@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from .cells import Column, Kind
 from .errors import TrendError, option
 from .names import Heading, find_column
 from .options import Options
-from .stamps import DAY, Stamps, days_as_ns, numbers_as_stamps, packed_clock, read_stamps
+from .stamps import DAY, Stamps, days_as_ns, mostly_negative, numbers_as_stamps, packed_clock, read_stamps
 from .values import Numbers
 
 
@@ -30,7 +31,7 @@ class Clock:
 def _steps(values: np.ndarray) -> np.ndarray:
     """The steps between rows, positive in the direction that most of them take."""
     steps = np.diff(values[~np.isnan(values)])
-    return -steps if np.sum(steps < 0) > np.sum(steps > 0) else steps
+    return -steps if mostly_negative(steps) else steps
 
 
 def _advances(values: np.ndarray) -> bool:
@@ -75,6 +76,15 @@ class ClockFinder:
         if len(moving) > 1 and not self._agree([self.numbers[i].values for i in moving]):
             raise self._undecided(moving)
         return [self._single(moving[0] if moving else self._by_behaviour())]
+
+    def is_newest_first(self) -> bool:
+        """Whether the timestamps run backwards, which even ones too coarse for a clock can show."""
+        for dayfirst in (self.options.dayfirst, True):  # most steps go the same way however the dates are read
+            finder = replace(self, options=replace(self.options, dayfirst=dayfirst, clock="hh:mm"), notes=[])
+            with suppress(TrendError):
+                times = next((clock.times for clock in finder._stamp_clocks()), None)
+                return isinstance(times, Stamps) and times.runs_backwards
+        return False
 
     def _chosen(self, place: int) -> Clock:
         """Naming one of a date and a time of day means both."""
@@ -168,7 +178,7 @@ class ClockFinder:
     def _is_coarse(self, clock: Clock, moving: float = 0.6) -> bool:
         assert isinstance(clock.times, Stamps)
         steps = np.diff(clock.times.ns[clock.valid])
-        return np.count_nonzero(steps) <= moving * len(steps)
+        return bool(np.count_nonzero(steps) <= moving * len(steps))
 
     def _distinct(self, clocks: list[Clock]) -> list[Clock]:
         stamps = [clock.times for clock in clocks if isinstance(clock.times, Stamps)]
@@ -220,21 +230,30 @@ class ClockFinder:
             return bool(np.nanmin(values[i]) == 0)
 
         places = list(values)
-        if not any(each.name for each in self.headings) and moving and moving[0] == places[0]:
+        if moving and moving[0] == places[0] and self._is_open_to_time(places[0]):
             first, second = places[0], places[min(1, len(places) - 1)]
             if counts_rows(values[first]) and len(places) > 2 and second in moving:
                 if len(places) > 3 and (from_zero(second) or _is_even(values[second], 0.5, 0.6)):
                     return second
                 raise self._undecided([first, second])
-            if from_zero(first) or _is_even(values[first], 0.5, 0.6):
+            # T is a temperature too, and that seldom starts at 0.
+            if from_zero(first) or (_is_even(values[first], 0.5, 0.6) and self.names[first] != "T"):
                 return first
         even = [
             i
             for i in moving
             if from_zero(i) and _is_even(values[i], 0.1, 0.9) and len(values[i]) > 4 and not self.headings[i].unit
         ]
-        even = [i for i in even if not counts_rows(values[i]) or self.headings[i].name == "T"]
+        even = [i for i in even if not counts_rows(values[i])]
         return even[0] if len(even) == 1 and not self.headings[even[0]].name.lower().startswith("sample") else None
+
+    def _is_open_to_time(self, place: int) -> bool:
+        """Whether the first column's heading leaves open that it is the time."""
+        if not any(each.name for each in self.headings):
+            return True
+        if not (written := self.headings[place].written):
+            return not counts_rows(self.numbers[place].values)  # as pandas writes row numbers
+        return written.lower().rstrip(":") in ("t", "tag", "tags", "tag name", "tagname", "name")
 
     def _undecided(self, places: list[int]) -> TrendError:
         which = " or ".join(repr(self.names[i]) for i in places)

@@ -7,11 +7,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from .cells import Kind
-from .errors import TrendError, counted, option, require
+from .errors import TrendError, counted, option, require, second_table
+from .names import heading
 from .options import Options
-from .stamps import DAY, HOUR, SECOND, Stamps
+from .stamps import DAY, HOUR, SECOND, WRAP, Stamps, mostly_negative
 from .time_column import Clock
 
+REVERSED = "The newest row came first; the order was reversed."
 _SHIFT_MONTHS = (3, 4, 9, 10, 11)
 _ZONE_CURE = f"If that is daylight saving, name the zone, as in {option('timezone', 'Europe/Oslo')}"
 
@@ -32,10 +34,9 @@ def build_timeline(clock: Clock, data: list[np.ndarray], options: Options, notes
     rows = _timed_rows(clock, data, notes)
     stamps = clock.times if isinstance(clock.times, Stamps) else None
     times = (clock.times.ns if isinstance(clock.times, Stamps) else clock.times)[rows]
-    steps = np.diff(times)
-    if newest_first := np.sum(steps < 0) > np.sum(steps > 0):
+    if newest_first := stamps.runs_backwards if stamps else mostly_negative(np.diff(times)):
         rows, times = rows[::-1], times[::-1]
-        notes.append("The newest row came first; the order was reversed.")
+        notes.append(REVERSED)
     offsets = None
     if stamps and not stamps.dated:
         times = _past_midnight(times, stamps.period, notes)
@@ -82,6 +83,8 @@ def _timed_rows(clock: Clock, data: list[np.ndarray], notes: list[str]) -> np.nd
         notes.append(f"Skipped {what}.")
     remarks = ~valid & ~lost & (clock.columns[0].kinds == Kind.TEXT)
     if remarks.any():
+        if headers := [row for row in np.flatnonzero(remarks)[:100] if heading(clock.columns[0].cells[row]).is_time]:
+            raise second_table(clock.columns[0].lines[headers[0]])
         notes.append(
             f"Skipped {counted(remarks.sum(), 'line')} of text (first {clock.columns[0].cite(remarks.argmax())})."
         )
@@ -91,8 +94,7 @@ def _timed_rows(clock: Clock, data: list[np.ndarray], notes: list[str]) -> np.nd
 
 
 def _past_midnight(times: np.ndarray, period: int, notes: list[str]) -> np.ndarray:
-    """A fall of most of a day is midnight; a smaller one is a restart."""
-    wraps = np.diff(times, prepend=times[0]) < -0.75 * period
+    wraps = np.diff(times, prepend=times[0]) < -WRAP * period
     if times.max() > period or not wraps.any():
         return times
     notes.append(f"The clock passes {'midnight' if period == DAY else 'the full hour'} {counted(wraps.sum(), 'time')}.")

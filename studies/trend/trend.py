@@ -74,7 +74,8 @@ class Trend:
         """A block that plays the column: each value held until the next, or with `hold=False` joined by lines."""
         from loopwright.blocks import TimeSeries
 
-        return TimeSeries(*self.series(column), hold=hold)
+        times, values = self.series(column)
+        return TimeSeries(times.tolist(), values.tolist(), hold=hold)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.columns)

@@ -87,7 +87,7 @@ def read_numbers(
                 states[rows] = _STATES[shape.lower()]
             numbers[column.index] = Numbers(states)
             notes.append(f"Column {column.index + 1} holds states: on, true and open were read as 1, the others as 0.")
-    return dict(sorted(numbers.items()))
+    return {place: numbers[place] for place in sorted(numbers) if not np.isnan(numbers[place].values).all()}
 
 
 def _decimal_mark(spelling: _Spelling, given: str | None, in_file: set[str], separator: str, notes: list[str]) -> str:
