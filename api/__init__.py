@@ -8,29 +8,40 @@ from loopwright.blocks.model import Model
 from loopwright.blocks.parameters import param
 from loopwright.blocks.terms import bind
 from loopwright.graph.diagram import Diagram, Subsystem
+from loopwright.graph.ordering import algebraic_loops
 from loopwright.solvers.drive import drive
 from loopwright.solvers.results import Run
 from loopwright.solvers.simulation import Stepper, simulate
+from loopwright.studies.linear import LinearModel, linearise
+from loopwright.studies.loop_margins import Margins, margins
 from loopwright.studies.sampling import grid
 from loopwright.studies.sweep_result import Sweep
 from loopwright.studies.sweeps import sweep
 from loopwright.studies.trend import read_trend
+from loopwright.views.frequency import bode, nyquist
 from loopwright.views.plots import plot
 
 __all__ = [
     "Block",
     "Diagram",
     "DiagramError",
+    "LinearModel",
+    "Margins",
     "Model",
     "Run",
     "SimulationError",
     "Stepper",
     "Subsystem",
     "Sweep",
+    "algebraic_loops",
     "bind",
     "blocks",
+    "bode",
     "drive",
     "grid",
+    "linearise",
+    "margins",
+    "nyquist",
     "ops",
     "param",
     "plot",

@@ -37,28 +37,31 @@ class Point(NamedTuple):
 
 
 class Balances:
-    """A diagram's unknowns, in stages: each stage depends only on those before it."""
+    """A diagram's unknowns, in stages: each stage depends only on those before it.
 
-    def __init__(self, equations: Equations) -> None:
-        self.equations = equations
+    Unless `is_steady`, all keeps its initial value, and only the algebraic loops are unknown.
+    """
+
+    def __init__(self, equations: Equations, is_steady: bool = True) -> None:
+        self.equations, self.is_steady = equations, is_steady
         nodes = equations.nodes
         self.stores, self.signal_starts = stores(equations), signal_starts(equations)
-        same = unjumped(equations, self.stores)
+        self.lines = [i for i, node in enumerate(nodes) if isinstance(node, n.Line)]
+        same = unjumped(equations, self.stores) | {line: nodes[line].start for line in self.lines if not is_steady}
         unknowns = []
         for index, store in self.stores.items():
             node, settles = nodes[index], equations.netlist.instances[equations.owners[index]].block.settles
-            if isinstance(node, n.State) and settles:
+            if is_steady and isinstance(node, n.State) and settles:
                 unknowns.append(Unknown("state", store, index))
-            elif isinstance(node, n.Memory) and node.steady is not None:
+            elif is_steady and isinstance(node, n.Memory) and node.steady is not None:
                 unknowns.append(Unknown("memory", store, index))
-            elif isinstance(node, n.Memory) and node.logic and settles:
+            elif is_steady and isinstance(node, n.Memory) and node.logic and settles:
                 unknowns.append(Unknown("logic", store, index))
                 same[node.update] = store  # logic changes between the steps of the search, not inside one
             else:
                 same[store] = self.signal_starts.get(store, node.start)
         given = [equations.first, *(unknown.node for unknown in unknowns)]
         self.statics = Statics(equations, given, same)
-        self.lines = [i for i, node in enumerate(nodes) if isinstance(node, n.Line)]
         if self.statics.torn:  # a line is an unknown only where a loop has no other
             knots = [knot for knot in nx.strongly_connected_components(self.statics.graph) if len(knot) > 1]
             looped = sorted(set(self.lines) & set().union(*knots))
@@ -135,13 +138,13 @@ class Stage:
     def initial(self) -> np.ndarray:
         """The unknowns' initial values, as unknown × run."""
         x = np.zeros((len(self.unknowns), self.runs))
-        for _ in range(1 + sum(start is not None and start not in self.known for start in self.starts)):
-            values = self.known if x.any() == 0 and not _ else self.values(x, np.arange(self.runs))
+        for repeat in range(1 + sum(start is not None and start not in self.known for start in self.starts)):
+            values = self.values(x, np.arange(self.runs)) if repeat else self.known  # one start may read another
             before = x.copy()
             for row, start in zip(x, self.starts, strict=True):
                 if start in values:
                     row[:] = np.nan_to_num(value_of(values[start]), nan=0.0)
-            if _ and np.array_equal(x, before):
+            if repeat and np.array_equal(x, before):
                 break
         return x
 
@@ -182,10 +185,7 @@ class Stage:
         match unknown.kind:
             case "state":  # the change over one Euler step, with its jump and its limits
                 rate = values[node.rate]
-                if node.jump is not None:
-                    jumped = values[unknown.owner]
-                    is_same = (value_of(jumped) == x.value) & (slopes_of(jumped).get(*x.slopes, 0.0) == 1.0)
-                    rate = ops.where(is_same, rate, rate + (jumped - x) / dt)
+                rate = rate if node.jump is None else with_jump(rate, x, values[unknown.owner], dt)
                 rate = rate if node.lo is None else ops.maximum(rate, (values[node.lo] - x) / dt)
                 return rate if node.hi is None else ops.minimum(rate, (values[node.hi] - x) / dt)
             case "memory":
@@ -197,6 +197,12 @@ class Stage:
         image = self.balances.statics.compute(unknown.node, values, self.rules)
         gap = image - x if unknown.item is None else image[unknown.item] - x[unknown.item]
         return gap / (LOOP_LAG * dt)
+
+
+def with_jump(rate: Any, x: Dual, jumped: Any, dt: float) -> Any:
+    """A state's rate with its jump spread over a step. A jump to where it is adds nothing, not even rounding."""
+    is_same = (value_of(jumped) == x.value) & (slopes_of(jumped).get(next(iter(x.slopes)), 0.0) == 1.0)
+    return ops.where(is_same, rate, rate + (jumped - x) / dt)
 
 
 def _is_per_run(value: Any) -> bool:

@@ -1,8 +1,8 @@
 """Find where rates are zero, for many runs at once and for each on its own.
 
-The search follows the diagram's own motion with implicit Euler steps that grow until they are Newton's: pseudo-transient
-continuation (Kelley and Keyes, 1998, Convergence analysis of pseudo-transient continuation). That leads through limits
-and selectors, where Newton's method alone sees no slope, and it keeps conserved quantities.
+The search is pseudo-transient continuation: it follows the diagram's own motion with implicit Euler steps that grow
+until they are Newton's. That leads through limits and selectors, where Newton's method alone sees no slope, and it
+keeps conserved quantities.
 """
 
 import contextlib
@@ -106,7 +106,7 @@ class _Search:
         return matrix
 
     def _iterate(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
-        """Accept, correct or reject the guess, and make the next. Says which runs have settled, and which never will."""
+        """Accept, correct or reject the guess, and make the next. Says which runs have settled, and which are lost."""
         count, tactic = self.stage.count, self.tactic
         x, anchor = self.x[:count], self.anchor[:count]
         rates = np.where(abs(point.rates) <= 0.1 * TOLERANCE * point.sizes, 0.0, point.rates)
@@ -206,5 +206,5 @@ def _unwind(stage: Stage, initial: np.ndarray, found: Outcome) -> None:
                 break
             share = 0.5
         # Stay a little inside the edge, where the kernel's rounding cannot release the clamp.
-        margin = np.minimum(1e-9 * abs(steady - initial[i, some]), abs(found.x[i, some] - steady))
+        margin = np.minimum(1e-9 * (abs(steady) + abs(initial[i, some])), abs(found.x[i, some] - steady))
         found.x[i, some] = steady + margin * np.sign(found.x[i, some] - steady)

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..blocks.errors import SimulationError
 from ..blocks.parameters import Number
 from ..graph import nodes as n
 from ..graph.equations import Equations
-from ..graph.ordering import algebraic_loops
+from ..graph.ordering import describe_cycle
 from .balances import Balances, Stage
 from .continuation import STALLED_TOLERANCE, Outcome, settle
 from .dual import Dual, Rules, value_of
@@ -25,8 +26,6 @@ class SteadyState:
     reason: str = ""
     """Why the first failed run has no steady state."""
     block: str | None = None
-    loops: dict[int, Any] = dataclasses.field(default_factory=dict)
-    """The value of each torn node of an algebraic loop, if there is one run."""
 
 
 def steady_state(equations: Equations, runs: int = 1) -> SteadyState:
@@ -46,12 +45,20 @@ def steady_state(equations: Equations, runs: int = 1) -> SteadyState:
                 result.starts.setdefault(index, np.empty(runs))[chosen] = value[: len(chosen)]
             else:
                 result.starts[index] = np.ravel(value)[0]
-        if runs == 1:
-            result.loops = {node: known[node] for node in balances.statics.torn}
     for index in shown if not result.ok.all() else ():
         start = np.where(result.ok, result.starts[index], equations.values[equations.nodes[index].start])
         result.starts[index] = start if runs > 1 else start[0]
     return result
+
+
+def operating_point(equations: Equations, is_steady: bool) -> dict[int, Any]:
+    """The value of every node of one run at t = 0: at the steady state, or else at the initial values."""
+    result = SteadyState({}, np.ones(1, bool))
+    with np.errstate(all="ignore"):
+        known = _solve_runs(Balances(equations, is_steady), np.arange(1), list(range(len(equations.nodes))), result)
+    if not result.ok[0]:
+        raise SimulationError(result.reason, result.block, 0.0)
+    return dict(zip(known, n.map_leaves(value_of, tuple(known.values())), strict=True))
 
 
 def _solve_runs(balances: Balances, chosen: np.ndarray, wanted: list[int], result: SteadyState) -> dict[int, Any]:
@@ -77,14 +84,14 @@ def _solve_runs(balances: Balances, chosen: np.ndarray, wanted: list[int], resul
         known |= stage.shown(np.broadcast_to(x, (len(x), len(padded))) if stage.varies else x[:, 0])
     for index in statics.schedule(wanted, known):
         known[index] = statics.compute(index, known, rules)
-    for index in wanted:
-        is_finite = np.broadcast_to(np.isfinite(value_of(known[index])), padded.shape)[: len(chosen)]
-        if not is_finite.all() and index in balances.lines:
+    for line in balances.lines:
+        is_finite = np.broadcast_to(np.isfinite(value_of(known[line])), padded.shape)[: len(chosen)]
+        if not is_finite.all():
             failures.setdefault(int(np.argmin(is_finite)), _not_finite(equations, known, int(np.argmin(is_finite))))
             result.ok[chosen] &= is_finite
     if failures and not result.reason:
         result.block, problem = failures[min(failures)]
-        result.reason = f"No steady state found. {problem}"
+        result.reason = f"No steady state found. {problem}" if balances.is_steady else problem
     return known
 
 
@@ -118,14 +125,13 @@ def _explain(stage: Stage, found: Outcome, run: int) -> tuple[str, str]:
     i = stage.count + int(np.argmax(reversals[stage.count :])) if switching else int(np.argmax(blame))
     block = equations.owners[stage.unknowns[i].owner]
     title = equations.netlist.instances[block].title
-    loops = [loop for loop in algebraic_loops(equations) if block in loop]
-    if stage.unknowns[i].kind == "loop" and loops:
-        names = " → ".join(map(repr, [*loops[0], loops[0][0]]))
-        return block, f"The algebraic loop {names} has no solution. Check its signs and gains."
+    if stage.unknowns[i].kind == "loop":
+        cycle = describe_cycle(equations, stage.unknowns[i].node)
+        return block, f"The loop {cycle} has no solution at rest. Check its signs and gains."
     if switching or reversals[i] > 4:
         return block, (
             f"{title} keeps {'switching' if switching else 'moving back and forth'}, as in on/off control."
-            ' Use start="initial" and let the run settle into its cycle, or give initial values nearer to a steady state.'
+            ' Use start="initial" and let the run settle into its cycle, or give initial values nearer to rest.'
         )
     return block, (
         f"{title} keeps {'rising' if rates[i] > 0 else 'falling'}, by {abs(rates[i]):.3g} per time unit."

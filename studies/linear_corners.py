@@ -1,0 +1,96 @@
+"""Choose a side where the operating point lies on a corner: a limit, a tie in a selector, a split range's joint."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ..blocks.errors import DiagramError, suggest
+from ..solvers.dual import value_of
+from .linear_poles import corner_frequencies
+from .linear_tangent import Driver, Lineariser, Tangent, wired
+
+Side = str | Mapping[str, str] | None
+SIGNS = {"above": 1.0, "below": -1.0}
+MOST_CASES = 64
+
+
+def settled_tangent(lineariser: Lineariser, side: Side) -> Tangent:
+    """The one linearisation that a user can mean: off the limits, and with a path from input to output if any has."""
+    for name in side.values() if isinstance(side, Mapping) else [side] if side is not None else []:
+        if not isinstance(name, str) or name not in SIGNS:
+            raise DiagramError(f'side must be "above" or "below", or a dict of them by block, but it has {name!r}.')
+    for block in side if isinstance(side, Mapping) else ():
+        if block not in lineariser.equations.inputs:
+            raise DiagramError(f"side names no block {block!r}: {suggest(block, lineariser.equations.inputs)}")
+    cases: list[tuple[dict[Driver, float], Tangent]] = []
+    for case in _cases(lineariser, {}, side):
+        cases.append(case)
+        if len(cases) > MOST_CASES:
+            raise _undecided(lineariser, case[1].corners[list(case[0])[-1]])
+    if len(cases) == 1:
+        return cases[0][1]
+    networks = [tangent.network.pruned() for _, tangent in cases]
+    corners = np.concatenate([corner_frequencies(network) for network in networks])
+    w = np.geomspace(0.137 * corners.min(), 1.37 * corners.max(), 9)
+    responses = [network.response(w) for network in networks]
+    live = [i for i, response in enumerate(responses) if response.any()] or [0]
+    chosen, tangent = cases[live[0]]
+    for i in live[1:]:
+        if not np.allclose(responses[i], responses[live[0]], 1e-6, 1e-12 * abs(responses[i]).max()):
+            driver = next(driver for driver in chosen if cases[i][0].get(driver) == -chosen[driver])
+            raise _undecided(lineariser, tangent.corners[driver])
+    return tangent
+
+
+def _undecided(lineariser: Lineariser, blocks: list[str]) -> DiagramError:
+    return DiagramError(
+        f"{lineariser.equations.netlist.instances[blocks[0]].title} is exactly on a corner at the operating point, and"
+        f' the two sides differ. Choose one with side={{{blocks[0]!r}: "above"}} or "below", for the way that its first'
+        " input moves; or move the operating point with params=."
+    )
+
+
+def _cases(
+    lineariser: Lineariser, chosen: dict[Driver, float], side: Side
+) -> Iterator[tuple[dict[Driver, float], Tangent]]:
+    """The linearisations that are left once each corner with a plain answer has it."""
+    tangent = lineariser.tangent(chosen)
+    while undecided := [driver for driver in tangent.corners if driver not in chosen]:
+        for driver in undecided:
+            other = lineariser.tangent(chosen | {driver: -1.0})
+            if sign := _plain_side(lineariser, driver, tangent, other, side):
+                chosen, tangent = chosen | {driver: sign}, tangent if sign > 0 else other
+                break
+        else:
+            for sign in (1.0, -1.0):
+                yield from _cases(lineariser, chosen | {undecided[0]: sign}, side)
+            return
+    yield chosen, tangent
+
+
+def _plain_side(lineariser: Lineariser, driver: Driver, plus: Tangent, minus: Tangent, side: Side) -> float:
+    """The side that the user named for a block, or that is off the limit, or any if it is all one; else 0."""
+    equations = lineariser.equations
+    blocks = list(dict.fromkeys([*plus.corners[driver], *minus.corners.get(driver, ())]))
+
+    def named(block: str, name: str) -> float:
+        slopes = (wired(plus.values.get(node)) for node in equations.inputs[block].values())
+        along = (sum(weight * slope.get(key, 0.0) for key, weight in driver) for slope in slopes)
+        return SIGNS[name] * np.sign(next(filter(None, along), 1.0))
+
+    for block in blocks:
+        if isinstance(side, Mapping) and block in side:
+            return named(block, side[block])
+    wires = [wire for block in blocks for wire in equations.outputs[block].values()]
+    live_plus, live_minus = ({wire for wire in wires if wired(case.values.get(wire))} for case in (plus, minus))
+    if live_plus > live_minus or live_plus < live_minus:
+        return 1.0 if live_plus > live_minus else -1.0
+    if np.array_equal(plus.network.weights, minus.network.weights) and all(
+        (value_of(ours), wired(ours)) == (value_of(theirs), wired(theirs))
+        for ours, theirs in ((plus.values.get(wire), minus.values.get(wire)) for wire in wires)
+    ):
+        return 1.0
+    if isinstance(side, str):
+        passing = [b for b in blocks if not (live_plus & live_minus).issuperset(equations.outputs[b].values())]
+        return named((passing or blocks)[0], side)
+    return 0.0
