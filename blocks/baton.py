@@ -8,7 +8,7 @@ from .block import Block
 from .control_law import ControlLaw
 from .errors import DiagramError
 from .model import Model
-from .ops import Value, where
+from .ops import Value, clip, where
 from .parameters import Number
 from .pid import Controller
 from .signals import user_location
@@ -30,10 +30,6 @@ def _passed(
     push = sign * demand
     is_spent = ((push > 0.0) & (v >= hi)) | ((push < 0.0) & (v <= lo))
     return where((was == index) & is_spent, index + demand, holder)
-
-
-def _within(holder: Value, last: Value) -> Value:
-    return where(holder < 0.0, 0.0, where(holder > last, last, holder))
 
 
 def _waiting(holder: Value, index: Value, sign: Value, lo: Value, hi: Value) -> Value:
@@ -129,7 +125,7 @@ class Baton(Block):
             waiting = bind(_waiting, "holder", index, sign, *limits)
             m.output(name, bind(_if_held, "holder", index, law.name("limited"), waiting))
         first = 0 if self.first is None else names.index(self.first)
-        m.output("holder", m.discrete("holder", bind(_within, holder, len(names) - 1), start=first, logic=True))
+        m.output("holder", m.discrete("holder", bind(clip, holder, 0, len(names) - 1), start=first, logic=True))
 
     def _law(self, m: Model, name: str) -> ControlLaw:
         """One controller with the values of this run or sweep, checked as if it were a block of its own."""

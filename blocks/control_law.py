@@ -179,10 +179,8 @@ class ControlLaw:
             decay = -np.expm1(-decay * hold) / hold
         slope = m.let(self.name("slope"), bind(_scaled_gap, decay, "pv", self.name("filtered")))
         m.state(self.name("filtered"), "pv", self.sampled("slope", slope))
-        base = self.name("filtered") if self.form == "series" else "pv"
-        if self.form == "series" and not in_all_runs(tf > 0):
-            base = bind(where, tf, base, "pv")
-        return bind(lambda base, td, slope: base + td * slope, base, self.setting("td"), slope)
+        lead = _derived(lambda td, lag: td - lag, self.setting("td"), tf if self.form == "series" else 0.0)
+        return bind(lambda pv, lead, slope: pv + lead * slope, "pv", lead, slope)
 
     def _rate(self, pv: Term) -> Term:
         m, scheme, winds, v = self.m, self._scheme(), self._winds(), self.name("unlimited")

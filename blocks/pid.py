@@ -114,7 +114,7 @@ class PI(Controller):
       inner controller is saturated (Skogestad, 2025, lecture on switching and inventory control, Fig. 25).
     - `ff`: feedforward, added inside the limits.
     - `kc`, `ti`, `lo`, `hi`: signals in place of the parameters, for gain scheduling and moving limits. Give typical
-      values to the constructor. A change of `kc` leaves the bias as it is.
+      values to the constructor. A change of `kc` leaves the bias as it is. If the limits cross, `hi` wins.
     - `manual`: while it is not 0, `y` is `u_manual` limited to lo…hi, or stays where it was if that is not wired.
       The bias follows, so the return to automatic is bumpless.
     - `reset`: while it is not 0, the bias is `reset_to`, or u0 if that is not wired. `manual` wins over it.

@@ -29,14 +29,17 @@ class Selector(Block):
 
 
 class Min(Selector):
-    """y = min(u[0], u[1], …); `active` is the index of the chosen input."""
+    """y = min(u[0], u[1], …); `active` is the index of the chosen input, the first one's in a tie.
+
+    Wire `y` to the `track` of each controller that feeds it, so that those not chosen do not wind up.
+    """
 
     def choice(self, m: Model, candidates: list[str]) -> Term:
         return fold(minimum, candidates)
 
 
 class Max(Selector):
-    """y = max(u[0], u[1], …); `active` is the index of the chosen input."""
+    """y = max(u[0], u[1], …); `active` is the index of the chosen input, the first one's in a tie."""
 
     def choice(self, m: Model, candidates: list[str]) -> Term:
         return fold(maximum, candidates)
