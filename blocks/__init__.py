@@ -2,10 +2,11 @@
 
 from .baton import Baton
 from .block import Block
+from .column import Column
 from .filters import Butterworth, Derivative, Lag, MovingAverage
 from .friction import Backlash, StickSlip, Stiction
 from .functions import ODE, Function
-from .inventory import Inventory, Tank
+from .inventory import Inventory, Separator, StirredReactor, Tank
 from .lags import FOPTD, Delay, Gain, Integrator, VariableDelay
 from .limits import DeadBand, DeadZone, Quantiser, RateLimit, Saturate
 from .logic import And, Latch, Not, OffDelay, OnDelay, OnOff, Or, Switch
@@ -50,6 +51,7 @@ __all__ = [
     "Baton",
     "Block",
     "Butterworth",
+    "Column",
     "Constant",
     "Controller",
     "DeadBand",
@@ -92,6 +94,7 @@ __all__ = [
     "SampleHold",
     "Saturate",
     "SecondOrder",
+    "Separator",
     "SettlingTime",
     "Sine",
     "SplitRange",
@@ -101,6 +104,7 @@ __all__ = [
     "Steps",
     "StickSlip",
     "Stiction",
+    "StirredReactor",
     "Sum",
     "Switch",
     "SwitchCount",

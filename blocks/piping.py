@@ -4,9 +4,10 @@ import numpy as np
 
 from .block import Block
 from .model import Model
-from .ops import Value, clip, maximum, minimum, sign, sqrt, where
+from .ops import Value, clip, sign, sqrt, where
 from .parameters import Number, in_all_runs, param
 from .terms import bind, fold, weighted_sum
+from .vessels import available, plus
 
 
 class Valve(Block):
@@ -43,10 +44,6 @@ def _signed_root(dp: Value) -> Value:
     return sign(dp) * sqrt(abs(dp))
 
 
-def _add(a: Value, b: Value) -> Value:
-    return a + b
-
-
 def _mean(carried: Value, total: Value, plain_sum: Value, count: Value) -> Value:
     return where(total != 0.0, carried / where(total != 0.0, total, 1.0), plain_sum / count)
 
@@ -63,8 +60,8 @@ class Junction(Block):
     def define(self, m: Model) -> None:
         flows, xs = m.each("flow"), m.each("x")
         m.require(len(flows) == len(xs), "give one x for each flow", flows=len(flows), x=len(xs))
-        m.output("flow", m.let("total", fold(_add, flows)))
-        m.output("x", bind(_mean, weighted_sum(zip(flows, xs, strict=True)), "total", fold(_add, xs), len(xs)))
+        m.output("flow", m.let("total", fold(plus, flows)))
+        m.output("x", bind(_mean, weighted_sum(zip(flows, xs, strict=True)), "total", fold(plus, xs), len(xs)))
 
 
 class Splitter(Block):
@@ -84,6 +81,6 @@ class Splitter(Block):
         if by_fraction:
             m.let("drawn", lambda flow, fraction: flow * clip(fraction, 0.0, 1.0))
         else:
-            m.let("drawn", lambda flow, demand: maximum(minimum(demand, flow), 0.0))
+            m.let("drawn", bind(available, "demand", "flow"))
         m.output("main", lambda flow, drawn: flow - drawn)
         m.output("side", "drawn")
