@@ -110,7 +110,7 @@ class Baton(Block):
         m.let("demand", _demand)
         holder: Term = "last_holder"
         for index, name in enumerate(names):
-            law = self._law(m, name)
+            law = self._checked_law(m, name)
             sign = np.sign(law.ki if law.kc is None else law.kc)
             law.require(sign != 0, f"the gain of {name!r} must not be 0, since its sign says which way the input acts")
             _require_waiting_limits(law, sign, has_earlier=index > 0, has_later=index < len(names) - 1)
@@ -127,7 +127,7 @@ class Baton(Block):
         first = 0 if self.first is None else names.index(self.first)
         m.output("holder", m.discrete("holder", bind(clip, holder, 0, len(names) - 1), start=first, logic=True))
 
-    def _law(self, m: Model, name: str) -> ControlLaw:
+    def _checked_law(self, m: Model, name: str) -> ControlLaw:
         """One controller with the values of this run or sweep, checked as if it were a block of its own."""
         controller, settings = self.controllers[name], {}
         for setting, bounds in controller._fields.items():
@@ -136,7 +136,7 @@ class Baton(Block):
                 settings[setting] = m._values[full]
                 if broken := bounds.violation(settings[setting]):
                     m.require(broken[0], f"{full} {broken[1]}", full)
-        law = controller.law(m, name, **settings)
+        law = controller._law(m, name, **settings)
         law.require(law.sample_time is None, f"{name!r} cannot have a sample time of its own; sample pv instead")
         return law
 

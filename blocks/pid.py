@@ -33,7 +33,7 @@ class Controller(Block):
         """Whether it has integral action, and so can wind up; in a sweep, whether it has in any run."""
         return False
 
-    def law(self, m: Model, owner: str = "", **settings: Any) -> ControlLaw:
+    def _law(self, m: Model, owner: str = "", **settings: Any) -> ControlLaw:
         """The controller's equations, for this block or for one that holds it. `settings` replace its own."""
         known = {field.name for field in dataclasses.fields(ControlLaw)}
         return ControlLaw(m, owner, **{name: getattr(self, name) for name in known & self._fields.keys()} | settings)
@@ -41,7 +41,7 @@ class Controller(Block):
     def define(self, m: Model) -> None:
         for value, flag in (("u_manual", "manual"), ("reset_to", "reset")):
             m.require(m.has(flag) or not m.has(value), f"{value} does nothing unless {flag} is wired too")
-        law = self.law(m)
+        law = self._law(m)
         jump = frozen = None
         if m.has("reset"):
             frozen = law.sampled("reset", "reset")
