@@ -125,7 +125,7 @@ def _selector_for(name: str, constraint: Constraint) -> str:
     if not isinstance(constraint.priority, numbers.Real) or np.isnan(constraint.priority):
         raise refuse(f"its priority is {constraint.priority!r}", "Give a number; the higher one wins.")
     _require_controller("selector_chain", name, constraint.controller)
-    own = _sign(getattr(constraint.controller, "kc", None))
+    own = _sign(getattr(constraint.controller, "kc", getattr(constraint.controller, "ki", None)))
     sign = own if constraint.gain is None else _sign(constraint.gain)
     if not sign:
         raise refuse("the sign of its process gain is not known", "Give gain=1 or gain=-1.")
@@ -164,14 +164,15 @@ def _chain(title: str, stages: Sequence[_Stage], desired: Number | str | None, l
     s = Subsystem(title, ports, optional={"track": "y"})
     values = {name: s[x] if isinstance(x, str) else s.param(name, x) for name, x in settings.items()}
     for name, loop in loops.items():
-        tracking = {"track": s["track"]} if "track" in loop.controller.ports()[1] else {}
-        s[name] = loop.controller(sp=values[f"{name}_sp"], pv=s[loop.pv], **tracking)
+        s[name] = loop.controller(sp=values[f"{name}_sp"], pv=s[loop.pv], track=s["track"])
     chosen = [values["desired"]] if "desired" in values else []
     for stage in stages:
         s[stage.name] = SELECTORS[stage.select]()(*(s[name] for name in stage.loops), *chosen)
         chosen = [s[stage.name]]
     limits = {name: values[name] for name in ("lo", "hi") if name in values}
-    s["y"] = b.Mid()(limits.get("lo", -1e300), chosen[0], limits.get("hi", 1e300)) if limits else chosen[0]
+    fixed = {name: limit for name, limit in limits.items() if name in parameters}
+    moving = {name: limit for name, limit in limits.items() if name not in parameters}
+    s["y"] = b.Saturate(**fixed)(chosen[0], **moving) if limits else chosen[0]
     return s
 
 

@@ -1,0 +1,86 @@
+"""The cow barn: its model, its final control structure, and its steady state from the balances."""
+
+import math
+
+import loopwright as lw
+from loopwright import blocks as b
+from loopwright.structures import Constraint
+
+VOLUME = 3000.0  # m³
+AIR = 1206.0  # J/(m³ K)
+WALLS = 2000.0  # W/K
+COW_HEAT = 80 * 1000.0  # W
+COW_CO2 = 80 * 50.0  # ppm m³/s
+FRESH_CO2 = 420.0  # ppm
+FAN_MIN, FAN_SLOPE = 0.1, (15 - 0.1) / 100  # m³/s, and m³/s per %
+HEATER = 50e3  # W
+TAU_C = 2.0  # min
+
+REGIONS = {15: "TC20", 0: "desired", -2.5: "TC5", -5: "CC1000", -10: "CC1000", -20: "TC0", -40: "CC3000"}
+"""An outdoor temperature in each region, and what sets the fan there."""
+
+
+def _balances(T: float, CO2: float, fan: float, heater: float, outdoor: float) -> tuple[float, float]:
+    flow = FAN_MIN + FAN_SLOPE * fan
+    heat = COW_HEAT + HEATER * heater / 100 - (WALLS + AIR * flow) * (T - outdoor)
+    return 60 * heat / (AIR * VOLUME), 60 * (COW_CO2 - flow * (CO2 - FRESH_CO2)) / VOLUME
+
+
+def steady_state(outdoor: float) -> dict[str, float]:
+    """The optimal operation, for an outdoor temperature below 20 °C."""
+
+    def flow_for(temperature: float, heat: float) -> float:
+        return (heat / (temperature - outdoor) - WALLS) / AIR if temperature > outdoor else math.inf
+
+    flow = min(FAN_MIN + 50 * FAN_SLOPE, flow_for(5, COW_HEAT))
+    flow = min(max(flow, COW_CO2 / (1000 - FRESH_CO2)), flow_for(0, COW_HEAT + HEATER))
+    flow = max(flow, COW_CO2 / (3000 - FRESH_CO2), flow_for(20, COW_HEAT))
+    fan = min((flow - FAN_MIN) / FAN_SLOPE, 100)
+    flow = FAN_MIN + FAN_SLOPE * fan
+    loss = WALLS + AIR * flow
+    heat = min(max(loss * (4 - outdoor) - COW_HEAT, 0), HEATER)
+    T = outdoor + (COW_HEAT + heat) / loss
+    return {"T": T, "CO2": FRESH_CO2 + COW_CO2 / flow, "fan": fan, "heater": 100 * heat / HEATER}
+
+
+def _settings(outdoor: float, loop: str) -> lw.tuning.Settings:
+    """SIMC for the balances, linearised at the steady state for this outdoor temperature."""
+    at = steady_state(outdoor)
+    flow = FAN_MIN + FAN_SLOPE * at["fan"]
+    loss = WALLS + AIR * flow
+    gain, lag = {
+        "fan to T": (-AIR * FAN_SLOPE * (at["T"] - outdoor) / loss, AIR * VOLUME / loss),
+        "fan to CO2": (-FAN_SLOPE * (at["CO2"] - FRESH_CO2) / flow, VOLUME / flow),
+        "heater to T": (HEATER / 100 / loss, AIR * VOLUME / loss),
+    }[loop]
+    return lw.tuning.simc(gain, lag / 60, 0, tau_c=TAU_C)
+
+
+def barn(title: str, t_end: float, first_outdoor: float) -> lw.Diagram:
+    """The barn under control, near rest at that outdoor temperature. It needs a signal or parameter "outdoor"."""
+    start = steady_state(first_outdoor)
+
+    def pi(outdoor: float, loop: str) -> b.PI:
+        return b.PI(**_settings(outdoor, loop), u0=start["fan"])
+
+    d = lw.Diagram(title, t_end=t_end, dt=0.2, time_unit="min")
+    d["fan"] = lw.structures.selector_chain(
+        {
+            "TC5": Constraint("T", ">=", 5, pi(-2.5, "fan to T"), priority=1),
+            "CC1000": Constraint("CO2", "<=", 1000, pi(-5, "fan to CO2"), priority=2),
+            "TC0": Constraint("T", ">=", 0, pi(-20, "fan to T"), priority=3),
+            "CC3000": Constraint("CO2", "<=", 3000, pi(-40, "fan to CO2"), priority=4),
+            "TC20": Constraint("T", "<=", 20, pi(15, "fan to T"), priority=4),
+        },
+        desired=50,
+        lo=0,
+        hi=100,
+    )(T=d["T"], CO2=d["CO2"])
+    d["heater"] = b.PI(**_settings(-5, "heater to T"), lo=0, hi=100, u0=start["heater"])(sp=4, pv=d["T"])
+    air = b.ODE(_balances, {"T": start["T"], "CO2": start["CO2"]})
+    d["air"] = air(fan=d["fan"], heater=d["heater"], outdoor=d["outdoor"])
+    d["T"], d["CO2"] = d["air.T"], d["air.CO2"]
+    d.panel("Temperature [°C]", {"T": "barn", "outdoor": "outdoors"})
+    d.panel("CO2 [ppm]", {"CO2": "CO2 [ppm]"})
+    d.panel("Input [%]", "fan", "heater")
+    return d

@@ -1,0 +1,49 @@
+"""A fired heater: the fuel heats the firebox (T2), and the firebox heats the process stream (T1)."""
+
+import numpy as np
+
+import loopwright as lw
+from loopwright import blocks as b
+
+FULL_FIRE = 12.0  # MW with the fuel valve open and gas of normal quality
+TRANSFER = 0.05  # MW/K from the firebox to the stream
+CP = 0.0025  # MJ/(kg K)
+T_FEED = 300.0  # °C
+C1, C2 = 0.1, 0.25  # MW min/K, of the stream and of the firebox
+T1_SP, T2_MAX = 500.0, 700.0  # °C
+NORMAL_FEED, HIGH_FEED = 16.0, 24.0  # kg/s
+
+
+def _balances(T1: float, T2: float, fuel: float, feed: float, quality: float) -> tuple[float, float]:
+    passed = TRANSFER * (T2 - T1)
+    return (passed - CP * feed * (T1 - T_FEED)) / C1, (FULL_FIRE * quality * fuel / 100 - passed) / C2
+
+
+def steady_state(T1: float, duty: float, quality: float = 1.0) -> dict[str, float]:
+    """What the balances give for this outlet temperature and duty in MW."""
+    feed = duty / (CP * (T1 - T_FEED))
+    return {"T1": T1, "T2": T1 + duty / TRANSFER, "feed": feed, "fuel": 100 * duty / (FULL_FIRE * quality)}
+
+
+NORMAL_DUTY = CP * NORMAL_FEED * (T1_SP - T_FEED)
+NORMAL = steady_state(T1_SP, NORMAL_DUTY)
+furnace = b.ODE(_balances, {"T1": NORMAL["T1"], "T2": NORMAL["T2"]})
+
+
+def settings(loop: str, tau_c: float) -> lw.tuning.Settings:
+    """SIMC by the half rule, for the balances linearised at the normal feed."""
+    stream, firebox = np.array([C1, TRANSFER + CP * NORMAL_FEED]), np.array([C2, TRANSFER])
+    both = np.polysub(np.polymul(stream, firebox), [TRANSFER**2])
+    plant = {
+        "fuel to T1": ([TRANSFER * FULL_FIRE / 100], both),
+        "fuel to T2": (stream * FULL_FIRE / 100, both),
+        "feed to T1": (-CP * (T1_SP - T_FEED) * firebox, both),
+        "T2 to T1": ([TRANSFER], stream),
+    }[loop]
+    return lw.tuning.simc(**lw.tuning.half_rule(plant, tau_c=tau_c), tau_c=tau_c)
+
+
+def fuel_override() -> lw.Subsystem:
+    """TC1 holds T1 with the fuel, unless TC2 asks for less to protect the firebox."""
+    tc1, tc2 = (b.PI(**settings(*loop), u0=NORMAL["fuel"]) for loop in (("fuel to T1", 2), ("fuel to T2", 0.5)))
+    return lw.structures.override("min", {"TC1": (tc1, "T1", T1_SP), "TC2": (tc2, "T2", T2_MAX)}, lo=0, hi=100)

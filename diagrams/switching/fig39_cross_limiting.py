@@ -1,0 +1,65 @@
+"""Cross-limiting control: a burner is never short of air
+
+Skogestad (2025), More switching, more elements and more inventory control, Fig. 39.
+
+Two burners get the same demand. With plain ratio control, air is short on the way up if its loop is the slower one,
+and on the way down if it is the faster one. With the crossing selectors it is short in neither case.
+
+Assumptions:
+- The model is ours: a fuel valve of 2 kg/s with a lag of 2 s, and an air damper of 30 kg/s with a lag of 6 s.
+- The ratio is 1 kg of fuel to 20 kg of air. The demand is 0.6, 1.2, 1.8 and 0.6 kg/s; there is air for 1.5 kg/s.
+- SIMC tuning with τc = 2 s for the fuel and 6 s for the air, which makes both loops first order. A second run makes the
+  air loop six times as fast.
+"""
+
+from collections.abc import Iterator
+
+import loopwright as lw
+from loopwright import blocks as b
+from loopwright.diagrams.checks import Check, claim, derived
+
+from ._regions import region
+
+RATIO = 1 / 20
+LOW, HIGH, TOO_HIGH = 0.6, 1.2, 1.8  # kg/s of fuel
+MOST_FUEL, MOST_AIR = 2.0, 30.0  # kg/s
+
+
+def flow_loop(capacity: float, lag: float, start: float) -> lw.Subsystem:
+    s = lw.Subsystem("flow loop", "sp", "flow")
+    settings = lw.tuning.simc(capacity, lag, 0, tau_c=lag)
+    s["FC"] = b.PI(**settings, lo=0, hi=1, u0=start / capacity)(sp=s["sp"], pv=s["flow"])
+    s["flow"] = b.Valve(capacity, tau=lag, z0=start / capacity)(s["FC"])
+    return s
+
+
+fuel_loop, air_loop = flow_loop(MOST_FUEL, 2, LOW), flow_loop(MOST_AIR, 6, LOW / RATIO)
+
+diagram = d = lw.Diagram("Cross-limiting control of a burner", t_end=260, dt=0.05, time_unit="s")
+d["demand"] = b.Steps(LOW, {20: HIGH, 100: TOO_HIGH, 180: LOW})
+d["limits"] = lw.structures.cross_limiting(RATIO)(demand=d["demand"], fuel=d["fuel"], air=d["air"])
+d["fuel"] = fuel_loop(d["limits.fuel_sp"])
+d["air"] = air_loop(d["limits.air_sp"])
+d["excess"] = 100 * (RATIO * d["air"] / d["fuel"] - 1)
+
+d["plain_fuel"] = fuel_loop(d["demand"])
+d["plain_air"] = air_loop(d["demand"] / RATIO)
+d["plain_excess"] = 100 * (RATIO * d["plain_air"] / d["plain_fuel"] - 1)
+
+d.panel("Fuel [kg/s]", {"fuel": "fuel", "limits.burnable": "what the air can burn", "demand": "setpoint: demand"})
+d.panel("Air beyond the ratio [%]", {"excess": "cross-limiting", "plain_excess": "plain ratio"})
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    yield from region("Rising", run.at(25), {"limits.fuel_sp": "limits.burnable", "limits.firing": "demand"}, {})
+    yield from region("High", run.at(99), {}, {"fuel": HIGH, "air": HIGH / RATIO})
+    at_most = {"fuel": RATIO * MOST_AIR, "air": MOST_AIR}
+    yield from region("Air at its limit", run.at(179), {"limits.fuel_sp": "limits.burnable"}, at_most)
+    yield from region("Falling", run.at(182), {"limits.fuel_sp": "demand", "limits.firing": "fuel"}, {})
+    yield from region("Low", run.at(260), {}, {"fuel": LOW, "air": LOW / RATIO})
+
+    faster = {f"{loop}.FC.kc": 6 * run.params["air.FC.kc"] for loop in ("air", "plain_air")}
+    fast = lw.simulate(diagram, params=faster)
+    for name, each, change in (("Slow air", run, 21), ("Fast air", fast, 183)):
+        yield derived(f"{name}: the least excess with cross-limiting [%]", each["excess"].min(), 0, 1e-9)
+        yield claim(f"{name}: plain ratio control is short of air at {change} s", each.at(change)["plain_excess"] < -1)
