@@ -133,6 +133,10 @@ class Stage:
                 self.schedule.append(index)
         used = {*wanted, *(source for index in self.schedule for source in statics.needs(index))}
         self.known = {index: known[index] for index in used - moving}
+        for index in self.known.keys() & balances.equations.values.keys():  # exact parameters are quicker
+            value = value_of(known[index])
+            is_swept = type(known[index]) is Dual and np.ndim(value)
+            self.known[index] = Dual(value, {}, 0.0, self.rules) if is_swept else value
         self.varies = any(map(_is_per_run, self.known.values()))
 
     def initial(self) -> np.ndarray:
@@ -148,18 +152,18 @@ class Stage:
                 break
         return x
 
-    def shown(self, x: np.ndarray, sizes: np.ndarray | None = None) -> dict[int, Any]:
-        """The unknowns as the values of their nodes; with `sizes`, each has a slope."""
+    def shown(self, x: np.ndarray, sizes: np.ndarray, has_slopes: bool) -> dict[int, Any]:
+        """The unknowns as the values of their nodes."""
         values: dict[int, Any] = {}
         for i, unknown in enumerate(self.unknowns):
-            has_slope = sizes is not None and i < self.count
-            dual = Dual(x[i], {i: 1.0} if has_slope else {}, 0.0 if sizes is None else sizes[i], self.rules)
+            dual = Dual(x[i], {i: 1.0} if has_slopes and i < self.count else {}, sizes[i], self.rules)
             values[unknown.node] = dual if unknown.item is None else (*values.get(unknown.node, ()), dual)
         return values
 
-    def values(self, x: np.ndarray, runs: np.ndarray, sizes: np.ndarray | None = None) -> dict[int, Any]:
+    def values(self, x: np.ndarray, runs: np.ndarray, least: Any = 0.0) -> dict[int, Any]:
         """The value of each node of the balances."""
-        values = {index: _take(value, runs) for index, value in self.known.items()} | self.shown(x, sizes)
+        values = {index: _take(value, runs) for index, value in self.known.items()}
+        values |= self.shown(x, np.maximum(abs(x), least), has_slopes=True)
         for index in self.schedule:
             values[index] = self.balances.statics.compute(index, values, self.rules)
         return values
@@ -169,7 +173,7 @@ class Stage:
         if len(runs) == 1:  # with one run an `if` would work on an array, and round otherwise than with many
             twice = self.at(np.repeat(x, 2, axis=1), np.repeat(runs, 2), least)
             return Point(twice.rates[:, :1], twice.sizes[:, :1], twice.slopes[:1], twice.logic[:, :1])
-        values = self.values(x, runs, np.maximum(abs(x), least))
+        values = self.values(x, runs, least)
         rates, sizes = np.zeros((2, len(self.unknowns), len(runs)))
         slopes = np.zeros((len(runs), self.count, self.count))
         for i, unknown in enumerate(self.unknowns):
@@ -216,4 +220,6 @@ def _take(value: Any, runs: np.ndarray) -> Any:
         return value
     if type(value) is tuple:
         return tuple(_take(item, runs) for item in value)
-    return Dual(value.value[runs], {}, 0.0, value.rules) if type(value) is Dual else value[runs]
+    if type(value) is not Dual:
+        return value[runs]
+    return Dual(value.value[runs], {}, value.size[runs] if np.ndim(value.size) else value.size, value.rules)

@@ -79,6 +79,8 @@ class _Search:
         self.step, self.corrections, self.rejections = np.zeros((3, len(runs)))
         self.error = np.full(len(runs), np.inf)
         self.reversals = np.zeros(start.shape)
+        self.is_fresh = np.ones(len(runs), bool)
+        """Whether the guess is the anchor itself, and no step from it."""
 
     def finish(self) -> Outcome:
         fails = np.zeros(len(self.runs), bool)
@@ -112,7 +114,7 @@ class _Search:
         rates = np.where(abs(point.rates) <= 0.1 * TOLERANCE * point.sizes, 0.0, point.rates)
         is_finite = np.isfinite(point.rates).all(axis=0) & np.isfinite(point.logic).all(axis=0)
         moved = x - anchor
-        is_fresh = ~moved.any(axis=0)
+        is_fresh = self.is_fresh
 
         # A clamped integrator stops wherever it is: no step across that edge solves the implicit equation.
         is_frozen = (rates == 0.0) & (point.sizes == 0.0)
@@ -120,11 +122,14 @@ class _Search:
         correction = _solve(matrix, np.where(is_frozen, 0.0, rates - moved / self.step))
         scale = np.maximum((self.high - self.low)[:count], abs(moved)) + 1e-9 * abs(x) + 1e-300
         misfit = _largest(correction / scale) / np.maximum(_largest(moved / scale), 1e-9)
+        is_slight = _largest(correction / scale) <= 1e-4  # lets the search cross a jump in a rate
         error = _largest(np.where(point.rates == 0.0, 0.0, point.rates / point.sizes))
         fits = (misfit <= 0.2) | (error <= TOLERANCE)
         if tactic.follows_instability:
             fits &= ~_outruns(matrix, self.stage.is_loop)
-        accept = is_finite & (fits | is_fresh | (self.rejections >= MOST_REJECTIONS))
+        accept = is_finite & (
+            fits | is_fresh | (is_slight & (self.rejections > 0)) | (self.rejections >= MOST_REJECTIONS)
+        )
         correct = ~accept & is_finite & (self.corrections < MOST_CORRECTIONS) & (misfit > 0.2) & (misfit < np.inf)
         reject = ~accept & ~correct
 
@@ -137,7 +142,7 @@ class _Search:
         is_lost = accept & (is_drowning.any(axis=0) | (_largest(x) > FAR)) | (is_fresh & ~is_finite)
         ok = accept & ((error <= TOLERANCE) | is_stalled) & ~changes.any(axis=0) & ~is_lost
 
-        self.reversals += np.concatenate([accept & (rates * self.rates < 0.0), changes])
+        self.reversals += np.concatenate([rates * self.rates < 0.0, changes])
         self.rates, self.sizes = np.where(accept, rates, self.rates), np.where(accept, point.sizes, self.sizes)
         self.error = np.where(accept, error, self.error)
         self.anchor = np.where(accept, np.concatenate([x, point.logic]), self.anchor)
@@ -148,6 +153,7 @@ class _Search:
         self.corrections = np.where(correct, self.corrections + 1, 0)
         self.rejections = np.where(accept & ~is_fresh, 0, self.rejections + reject)
 
+        self.is_fresh = reject | switches
         goes_on = accept & ~ok & ~switches
         onward = np.zeros_like(x)
         onward[:, goes_on] = _solve(self._matrix(point.slopes[goes_on], self.step[goes_on]), rates[:, goes_on])

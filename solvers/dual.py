@@ -53,7 +53,7 @@ class Dual(NDArrayOperatorsMixin):
         if name in _PARTIALS:
             result = ufunc(*values)
             pairs = zip(_PARTIALS[name], operands, strict=True)
-            return chained(result, [(slope(result, *values), x) for slope, x in pairs if type(x) is Dual], self.rules)
+            return chained(result, [(slope(result, *values), x) for slope, x in pairs if _counts(x)], self.rules)
         if name in _BRANCHING:
             return _BRANCHING[name](*operands)
         if name in _COMPARISONS:
@@ -86,14 +86,16 @@ def chained(value: Any, partials: Iterable[tuple[Any, Dual]], rules: Rules) -> D
     slopes: Slopes = {}
     size = abs(value)
     for partial, argument in partials:
-        if not argument.slopes:
-            continue
         is_one = partial is _ONE
         size = size + (argument.size if is_one else abs(partial) * argument.size)
         for unknown, slope in argument.slopes.items():
             term = slope if is_one else partial * slope
             slopes[unknown] = slopes[unknown] + term if unknown in slopes else term
     return Dual(value, slopes, size, rules)
+
+
+def _counts(number: Any) -> bool:
+    return type(number) is Dual and bool(number.slopes or type(number.size) is not float or number.size)
 
 
 def _finite(slope: Any) -> Any:

@@ -69,8 +69,9 @@ def _solve_runs(balances: Balances, chosen: np.ndarray, wanted: list[int], resul
     for index, value in equations.values.items():
         if isinstance(equations.nodes[index], n.Table):
             known[index] = value[padded] if value.ndim == 2 else value
-        elif np.ndim(value):
-            known[index] = Dual(np.broadcast_to(value, result.ok.shape)[padded], {}, 0.0, rules)
+        else:
+            value = np.broadcast_to(value, result.ok.shape)[padded] if np.ndim(value) else np.float64(value)
+            known[index] = Dual(value, {}, abs(value), rules)
     failures: dict[int, tuple[str, str]] = {}
     for unknowns in balances.stages:
         stage = Stage(balances, unknowns, known, len(padded))
@@ -81,7 +82,13 @@ def _solve_runs(balances: Balances, chosen: np.ndarray, wanted: list[int], resul
             failures.setdefault(run, _explain(stage, found, run))
             result.ok[chosen] &= found.ok
         x = np.where(found.ok, found.x, initial)
-        known |= stage.shown(np.broadcast_to(x, (len(x), len(padded))) if stage.varies else x[:, 0])
+        # Later stages must not take this one's rounding for a drift.
+        sizes = 100 * abs(x) + abs(initial)
+        if len(x) == stage.count == 1:
+            point = stage.at(x, np.arange(x.shape[1]))
+            sizes += np.where(point.slopes[:, 0, 0] == 0.0, 0.0, point.sizes / abs(point.slopes[:, 0, 0]))
+        x, sizes = (np.broadcast_to(a, (len(a), len(padded))) if stage.varies else a[:, 0] for a in (x, sizes))
+        known |= stage.shown(x, sizes, has_slopes=False)
     for index in statics.schedule(wanted, known):
         known[index] = statics.compute(index, known, rules)
     for line in balances.lines:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..blocks.errors import DiagramError, suggest
-from ..solvers.dual import value_of
+from ..solvers.dual import Slopes, value_of
 from .linear_poles import corner_frequencies
 from .linear_tangent import Driver, Lineariser, Tangent, wired
 
@@ -74,9 +74,7 @@ def _plain_side(lineariser: Lineariser, driver: Driver, plus: Tangent, minus: Ta
     blocks = list(dict.fromkeys([*plus.corners[driver], *minus.corners.get(driver, ())]))
 
     def named(block: str, name: str) -> float:
-        slopes = (wired(plus.values.get(node)) for node in equations.inputs[block].values())
-        along = (sum(weight * slope.get(key, 0.0) for key, weight in driver) for slope in slopes)
-        return SIGNS[name] * np.sign(next(filter(None, along), 1.0))
+        return SIGNS[name] * _upwards(driver, [wired(plus.values.get(i)) for i in equations.inputs[block].values()])
 
     for block in blocks:
         if isinstance(side, Mapping) and block in side:
@@ -94,3 +92,16 @@ def _plain_side(lineariser: Lineariser, driver: Driver, plus: Tangent, minus: Ta
         passing = [b for b in blocks if not (live_plus & live_minus).issuperset(equations.outputs[b].values())]
         return named((passing or blocks)[0], side)
     return 0.0
+
+
+def _upwards(driver: Driver, inputs: list[Slopes]) -> float:
+    """The way that a driver goes when the first of a block's inputs that it depends on goes up."""
+    keys = sorted(set(dict(driver)).union(*inputs))
+    target, *columns = np.array([[slopes.get(key, 0.0) for key in keys] for slopes in (dict(driver), *inputs)])
+    shares = np.ones(1)
+    for count in range(1, len(columns) + 1):
+        basis = np.transpose([column / (np.linalg.norm(column) or 1.0) for column in columns[:count]])
+        shares = np.linalg.lstsq(basis, target)[0]
+        if np.linalg.norm(basis @ shares - target) < 1e-6 * np.linalg.norm(target):
+            break
+    return np.sign(next((share for share in shares if abs(share) > 1e-6 * abs(shares).max()), 1.0))

@@ -50,6 +50,8 @@ def state_space(network: Network, orders: np.ndarray) -> tuple[np.ndarray, np.nd
 
 def poles(network: Network, highest: float = 0.0) -> np.ndarray:
     """The poles in s. Those that dead time brings are accurate up to the frequency `highest`, and some way beyond."""
+    if network.periods.any():  # a held signal has steps, and so harmonics
+        highest = 30 * network.nyquist_frequency
     orders = 2 * np.ceil(np.minimum(5 + 0.4 * highest * network.times, 100))
     a, b, c, d = state_space(network, orders)
     if not network.periods.any():
