@@ -69,7 +69,8 @@ def matrix(m: Model, name: str, rows: Any, shape: tuple[int, int]) -> np.ndarray
 
 def entry(array: np.ndarray, *index: int) -> Number:
     """One entry of a vector or matrix: a float, or an array with one per run."""
-    return array[(..., *index)][()]
+    place: Any = (..., *index)
+    return array[place][()]
 
 
 def entries_of(array: np.ndarray) -> list[Number]:

@@ -31,8 +31,8 @@ class Backlash(Block):
 class Stiction(Block):
     """y[k] = y[k − 1] while |u[k] − y[k − 1]| ≤ band, and otherwise y[k] = u[k], once per step, from y0.
 
-    The valve sticks until the signal is more than `band` away, and then slips all the way (Hägglund, 2021, A feedforward
-    approach to mid-ranging control, Eq. 2). A steady start and linear analysis see y = u.
+    The valve sticks until the signal is more than `band` away, and then slips all the way (Hägglund, 2021,
+    A feedforward approach to mid-ranging control, Eq. 2). A steady start and linear analysis see y = u.
     """
 
     band: Number = param(at_least=0)

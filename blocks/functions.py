@@ -5,6 +5,7 @@ import numbers
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from .arrays import as_list
 from .block import Block
 from .errors import DiagramError
 from .model import Model
@@ -49,7 +50,10 @@ class Function(_FromFunction):
     """y = f(inputs), without memory: `Function(lambda z, dp, cv=2.5: cv * z * sqrt(dp))(d["z"], d["dp"])`.
 
     The function's arguments are the inputs. Those with a number or a `d.param` as default are parameters, and are
-    swept by name. With `outputs`, it returns one value for each of those names.
+    swept by name. With `outputs`, it returns one value for each of those names. A function without named
+    arguments, such as `np.tanh`, takes its inputs by position.
+
+    Arithmetic and `loopwright.ops` are the fastest in a sweep. A function with an ordinary `if` also works, run by run.
     """
 
     outputs: Sequence[str] | None = None
@@ -62,7 +66,8 @@ class Function(_FromFunction):
         if self.outputs is None:
             m.output("y", value)
             return
-        for name, result in zip(self.outputs, m.let([f"result.{name}" for name in self.outputs], value), strict=True):
+        names = as_list(self.outputs)
+        for name, result in zip(names, m.let([f"result.{name}" for name in names], value), strict=True):
             m.output(name, result)
 
 
@@ -70,7 +75,8 @@ class ODE(_FromFunction):
     """d(states)/dt = f(…): `ODE(lambda h, q, area=2.0: (q - sqrt(h)) / area, {"h": 1.0})(q=d["q"])`.
 
     `states` gives each state's name and start, and each is an output. The function returns their rates in that order.
-    Its other arguments are inputs, or parameters if they have a default; `t` is the time.
+    Its other arguments are inputs, or parameters if they have a default; `t` is the time. To sweep a start, put a
+    `d.param` in its place. No output has direct feedthrough.
     """
 
     states: Mapping[str, Number]
@@ -84,6 +90,9 @@ class ODE(_FromFunction):
 
     def define(self, m: Model) -> None:
         for name, start in self.states.items():
+            m.require(
+                name not in self.named_parameters(), f"{name!r} is both a state and a parameter: drop its default"
+            )
             m.require(hasattr(start, "real") and abs(start) < float("inf"), "a start must be finite", **{name: start})
         m.state(list(self.states), list(self.states.values()), self._bound())
         for name in self.states:

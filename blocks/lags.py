@@ -65,8 +65,8 @@ class Delay(Block):
 class VariableDelay(Block):
     """y(t) = u(t − theta(t)), where `theta` is a signal: `VariableDelay(longest=10)(u, theta)`.
 
-    Before the run, u counts as y0. The run fails if `theta` leaves 0…`longest`. Since `theta` may be 0, the input counts
-    as direct feedthrough.
+    Before the run, u counts as y0. The run fails if `theta` leaves 0…`longest`. Since `theta` may be 0, the input
+    counts as direct feedthrough.
     """
 
     longest: Number = param(above=0)

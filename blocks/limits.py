@@ -65,9 +65,9 @@ def _within_reach(u: Value, anchor: Value, elapsed: Value, rate: Value, fall: Va
 class RateLimit(Block):
     """y follows u, from y0, as closely as −fall ≤ dy/dt ≤ rate allows.
 
-    `fall` is positive, and equals `rate` unless it is given; either may be `inf`. The limit adds no lag: a slower signal
-    passes unchanged, and a step at a sample becomes a ramp that starts there. A step between two samples ramps from
-    the earlier one. A steady start and linear analysis see y = u.
+    `fall` is positive, and equals `rate` unless it is given; either may be `inf`. The limit adds no lag: a slower
+    signal passes unchanged, and a step at a sample becomes a ramp that starts there. A step between two samples ramps
+    from the earlier one. A steady start and linear analysis see y = u.
     """
 
     rate: Number = param(at_least=0, infinite=True)

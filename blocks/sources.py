@@ -48,7 +48,7 @@ def staircase(m: Model, initial: Number, times: Any, values: Any) -> str:
 
 
 def staircase_of_rows(m: Model, times: np.ndarray, levels: np.ndarray) -> str:
-    """`staircase` for arrays, with the runs on the first axis of both or neither. `levels` starts with the initial one."""
+    """`staircase` for arrays, with the runs on the first axis of both or neither. `levels` includes `initial`."""
     at = m.steps(times)
     order = np.argsort(at, axis=-1, kind="stable")
     at = np.take_along_axis(at, order, axis=-1)

@@ -90,6 +90,7 @@ class StateSpace(Block):
 
     def define(self, m: Model) -> None:
         states, outputs = len(as_list(self.A)), len(as_list(self.C))
+        m.require(outputs > 0, "C needs at least one row")
         inputs = len(as_list(as_list(self.B)[0])) if as_list(self.B) else len(m.each("u"))
         system = Matrices(
             matrix(m, "A", self.A, (states, states)),
