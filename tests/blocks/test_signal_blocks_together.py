@@ -92,3 +92,21 @@ def test_a_steady_start_sees_the_mean_of_a_random_source(source):
     d = lw.Diagram("mean", t_end=1, dt=0.1)
     d["y"] = b.Lag(3)(source)
     assert lw.simulate(d, start="steady", jit=False)["y"][0] == pytest.approx(5)
+
+
+@pytest.mark.parametrize(
+    ("block", "gain_margin"),
+    [
+        *((kind(1), np.inf) for kind in (b.Backlash, b.Quantiser, b.RateLimit, b.Stiction)),
+        (b.StickSlip(1, 0.5), np.inf),
+        (b.SampleHold(1), np.pi),  # e^(−θs)/s has a gain margin of π / 2θ
+        (b.UnitDelay(1), np.pi / 3),
+        (b.MovingAverage(1), np.pi**2 / 2),
+    ],
+)
+def test_what_linear_analysis_sees(block, gain_margin):
+    d = lw.Diagram("loop", t_end=1, dt=0.01)
+    d["u"] = 1 - b.Integrator()(block(d["u"]))
+    margins = lw.margins(d, at="u")
+    assert margins.gm == pytest.approx(gain_margin, rel=1e-3)
+    assert margins.wc == pytest.approx(1, abs=0.05)
