@@ -1,13 +1,14 @@
 """Cross-limiting control of a burner."""
 
-import math
-import numbers
-
 from loopwright import blocks as b
-from loopwright.blocks.errors import DiagramError
-from loopwright.blocks.parameters import Number
-from loopwright.blocks.signals import user_location
+from loopwright.blocks.parameters import Number, param
 from loopwright.graph.diagram import Subsystem
+
+
+class Ratio(b.Constant):
+    """y = value, which is above 0 in every run."""
+
+    value: Number = param(above=0)
 
 
 def cross_limiting(ratio: Number | str) -> Subsystem:
@@ -23,13 +24,11 @@ def cross_limiting(ratio: Number | str) -> Subsystem:
 
     After Skogestad (2025), More switching, more elements and more inventory control, Fig. 39.
     """
-    if isinstance(ratio, numbers.Real) and not 0 < float(ratio) < math.inf:
-        raise DiagramError(f"cross_limiting got the ratio {ratio} ({user_location()}). Give fuel per air, above 0.")
     trim = [ratio] if isinstance(ratio, str) else []
     s = Subsystem("cross_limiting", ["demand", "fuel", "air", *trim], ["fuel_sp", "air_sp"])
-    fuel_per_air = s[ratio] if isinstance(ratio, str) else s.param("ratio", ratio)
-    s["burnable"] = fuel_per_air * s["air"]
+    s["fuel_per_air"] = s[ratio] if isinstance(ratio, str) else Ratio(s.param("ratio", ratio))
+    s["burnable"] = s["fuel_per_air"] * s["air"]
     s["fuel_sp"] = b.Min()(s["demand"], s["burnable"])
     s["firing"] = b.Max()(s["demand"], s["fuel"])
-    s["air_sp"] = s["firing"] / fuel_per_air
+    s["air_sp"] = s["firing"] / s["fuel_per_air"]
     return s

@@ -39,4 +39,4 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield from region("Full power", run.at(279), {}, {"speed": top_speed(HILL), "throttle": 100})
     yield from region("Speed limit again", run.at(400), {}, on_the_flat)
     speeding = (run.t > 280) & (run["speed"] > LIMIT)
-    yield claim("No windup: power is cut back before the car reaches the limit", run["throttle"][speeding].max() < 100)
+    yield claim("No windup: power is cut once the car is past the limit", run["throttle"][speeding].max() < 100)

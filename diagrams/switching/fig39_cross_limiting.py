@@ -7,9 +7,9 @@ and on the way down if it is the faster one. With the crossing selectors it is s
 
 Assumptions:
 - The model is ours: a fuel valve of 2 kg/s with a lag of 2 s, and an air damper of 30 kg/s with a lag of 6 s.
-- The ratio is 1 kg of fuel to 20 kg of air. The demand is 0.6, 1.2, 1.8 and 0.6 kg/s; there is air for 1.5 kg/s.
+- The ratio is 1 kg of fuel to 20 kg of air. The demand is 0.6, 1.2, 0.6 and 1.8 kg/s; there is air for 1.5 kg/s.
 - SIMC tuning with τc = 2 s for the fuel and 6 s for the air, which makes both loops first order. A second run makes the
-  air loop six times as fast.
+  damper and its loop six times as fast.
 """
 
 from collections.abc import Iterator
@@ -36,7 +36,7 @@ def flow_loop(capacity: float, lag: float, start: float) -> lw.Subsystem:
 fuel_loop, air_loop = flow_loop(MOST_FUEL, 2, LOW), flow_loop(MOST_AIR, 6, LOW / RATIO)
 
 diagram = d = lw.Diagram("Cross-limiting control of a burner", t_end=260, dt=0.05, time_unit="s")
-d["demand"] = b.Steps(LOW, {20: HIGH, 100: TOO_HIGH, 180: LOW})
+d["demand"] = b.Steps(LOW, {20: HIGH, 100: LOW, 180: TOO_HIGH})
 d["limits"] = lw.structures.cross_limiting(RATIO)(demand=d["demand"], fuel=d["fuel"], air=d["air"])
 d["fuel"] = fuel_loop(d["limits.fuel_sp"])
 d["air"] = air_loop(d["limits.air_sp"])
@@ -53,13 +53,13 @@ d.panel("Air beyond the ratio [%]", {"excess": "cross-limiting", "plain_excess":
 def checks(run: lw.Run) -> Iterator[Check]:
     yield from region("Rising", run.at(25), {"limits.fuel_sp": "limits.burnable", "limits.firing": "demand"}, {})
     yield from region("High", run.at(99), {}, {"fuel": HIGH, "air": HIGH / RATIO})
+    yield from region("Falling", run.at(102), {"limits.fuel_sp": "demand", "limits.firing": "fuel"}, {})
+    yield from region("Low", run.at(179), {}, {"fuel": LOW, "air": LOW / RATIO})
     at_most = {"fuel": RATIO * MOST_AIR, "air": MOST_AIR}
-    yield from region("Air at its limit", run.at(179), {"limits.fuel_sp": "limits.burnable"}, at_most)
-    yield from region("Falling", run.at(182), {"limits.fuel_sp": "demand", "limits.firing": "fuel"}, {})
-    yield from region("Low", run.at(260), {}, {"fuel": LOW, "air": LOW / RATIO})
+    yield from region("Air at its limit", run.at(260), {"limits.fuel_sp": "limits.burnable"}, at_most)
 
-    faster = {f"{loop}.FC.kc": 6 * run.params["air.FC.kc"] for loop in ("air", "plain_air")}
+    faster = {f"{loop}.{time}": 1 for loop in ("air", "plain_air") for time in ("flow.tau", "FC.ti")}
     fast = lw.simulate(diagram, params=faster)
-    for name, each, change in (("Slow air", run, 21), ("Fast air", fast, 183)):
+    for name, each, change in (("Slow air", run, 21), ("Fast air", fast, 101)):
         yield derived(f"{name}: the least excess with cross-limiting [%]", each["excess"].min(), 0, 1e-9)
         yield claim(f"{name}: plain ratio control is short of air at {change} s", each.at(change)["plain_excess"] < -1)
