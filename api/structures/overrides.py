@@ -12,8 +12,10 @@ import numpy as np
 from loopwright import blocks as b
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.parameters import Number
-from loopwright.blocks.signals import Expression, user_location
+from loopwright.blocks.signals import Expression
 from loopwright.graph.diagram import Subsystem
+
+from ._checks import refusal, require_controller
 
 SELECTORS = {"min": b.Min, "max": b.Max}
 
@@ -68,13 +70,11 @@ def override(
     of the chosen controller, with `desired` counted last.
     """
     if not isinstance(select, str) or select not in SELECTORS:
-        raise _refusal("override", f"cannot select by {select!r}", 'Give "min" or "max".')
+        raise refusal("override", f"cannot select by {select!r}", 'Give "min" or "max".')
     _require_named("override", controllers, "{name: (controller, pv, sp)}")
     for name, entry in controllers.items():
         if not isinstance(entry, tuple | list) or len(entry) != len(_Loop._fields):
-            raise _refusal(
-                "override", f"cannot use the entry for {name!r}", 'Write (controller, "pv input", setpoint).'
-            )
+            raise refusal("override", f"cannot use the entry for {name!r}", 'Write (controller, "pv input", setpoint).')
     loops = {name: _Loop(*entry) for name, entry in controllers.items()}
     return _chain("override", [_Stage("select", select, loops)], desired, lo, hi)
 
@@ -104,7 +104,7 @@ def selector_chain(
     for one, other in itertools.combinations(constraints, 2):
         if select[one] != select[other] and constraints[one].priority == constraints[other].priority:
             problem = f"has {one!r} and {other!r} pulling opposite ways at the same priority"
-            raise _refusal("selector_chain", problem, "Give a higher priority to the one that must win a conflict.")
+            raise refusal("selector_chain", problem, "Give a higher priority to the one that must win a conflict.")
     ranked = sorted(constraints, key=lambda name: constraints[name].priority)
     loops = {name: _Loop(each.controller, each.pv, each.bound) for name, each in constraints.items()}
     stages = [
@@ -116,7 +116,7 @@ def selector_chain(
 
 def _selector_for(name: str, constraint: Constraint) -> str:
     def refuse(problem: str, cure: str) -> DiagramError:
-        return _refusal("selector_chain", f"cannot place {name!r}: {problem}", cure)
+        return refusal("selector_chain", f"cannot place {name!r}: {problem}", cure)
 
     if not isinstance(constraint, Constraint):
         raise refuse(f"it is a {type(constraint).__name__}", 'Write Constraint("T", ">=", 5, controller).')
@@ -124,7 +124,7 @@ def _selector_for(name: str, constraint: Constraint) -> str:
         raise refuse(f"its relation is {constraint.relation!r}", 'Give "<=" or ">=".')
     if not isinstance(constraint.priority, numbers.Real) or np.isnan(constraint.priority):
         raise refuse(f"its priority is {constraint.priority!r}", "Give a number; the higher one wins.")
-    _require_controller("selector_chain", name, constraint.controller)
+    require_controller("selector_chain", name, constraint.controller)
     own = _sign(getattr(constraint.controller, "kc", getattr(constraint.controller, "ki", None)))
     sign = own if constraint.gain is None else _sign(constraint.gain)
     if not sign:
@@ -144,10 +144,10 @@ def _sign(value: object) -> int:
 def _chain(title: str, stages: Sequence[_Stage], desired: Number | str | None, lo: Number, hi: Number) -> Subsystem:
     loops = {name: loop for stage in stages for name, loop in stage.loops.items()}
     for name, loop in loops.items():
-        _require_controller(title, name, loop.controller)
+        require_controller(title, name, loop.controller)
         if not isinstance(loop.pv, str):
             cure = 'Give an input\'s name, such as "T", and wire it in the call: (T=d["T"]).'
-            raise _refusal(title, f"got {loop.pv!r} as the measurement of {name!r}", cure)
+            raise refusal(title, f"got {loop.pv!r} as the measurement of {name!r}", cure)
     settings = {f"{name}_sp": loop.sp for name, loop in loops.items()}
     settings |= {name: x for name, x in {"desired": desired, "lo": lo, "hi": hi}.items() if x is not None}
     ports = [*(loop.pv for loop in loops.values()), *(x for x in settings.values() if isinstance(x, str))]
@@ -156,10 +156,10 @@ def _chain(title: str, stages: Sequence[_Stage], desired: Number | str | None, l
     for name, value in parameters.items():
         if not isinstance(value, numbers.Real | Expression):
             cure = "Give a number or a d.param. For a signal, give an input's name and wire it in the call."
-            raise _refusal(title, f"cannot take {value!r} as {name}", cure)
+            raise refusal(title, f"cannot take {value!r} as {name}", cure)
     names = [*ports, *loops, *parameters, *(stage.name for stage in stages), "track", "y"]
     if twice := next((name for name in names if names.count(name) > 1), None):
-        raise _refusal(title, f"has two things named {twice!r}", "Rename the controller or the input.")
+        raise refusal(title, f"has two things named {twice!r}", "Rename the controller or the input.")
 
     s = Subsystem(title, ports, optional={"track": "y"})
     values = {name: s[x] if isinstance(x, str) else s.param(name, x) for name, x in settings.items()}
@@ -178,14 +178,4 @@ def _chain(title: str, stages: Sequence[_Stage], desired: Number | str | None, l
 
 def _require_named(title: str, entries: object, form: str) -> None:
     if not isinstance(entries, Mapping) or not entries:
-        raise _refusal(title, "has no named controllers", f"Give a dict {form} with at least one entry.")
-
-
-def _require_controller(title: str, name: str, controller: object) -> None:
-    if not isinstance(controller, b.Block) or not {"sp", "pv"} <= set(controller.ports()[0]):
-        cure = "Give an unwired block with the inputs sp and pv, such as b.PI(kc, ti)."
-        raise _refusal(title, f"cannot use a {type(controller).__name__} as controller {name!r}", cure)
-
-
-def _refusal(title: str, problem: str, cure: str) -> DiagramError:
-    return DiagramError(f"{title} {problem} ({user_location()}). {cure}")
+        raise refusal(title, "has no named controllers", f"Give a dict {form} with at least one entry.")
