@@ -44,7 +44,13 @@ def split_range(design: SplitRangeDesign, *, variable_bias: str | None = None, *
         s["bias"] = bias(s["v"], s["start"])
         s[variable_bias] = s["bias"]
         moving_limit[end] = s["bias.v_end"]
-    settings = {"kc": design.kc, "ti": design.ti, "lo": design.v_min, "hi": design.v_max, "u0": design.v_rest}
+    settings: dict[str, Any] = {
+        "kc": design.kc,
+        "ti": design.ti,
+        "lo": design.v_min,
+        "hi": design.v_max,
+        "u0": design.v_rest,
+    }
     s["v"] = b.PI(**settings | options)(sp=s["sp"], pv=s["pv"], **moving_limit)
     if fixed:
         s["split"] = b.SplitRange(fixed)(s["v"])
@@ -68,7 +74,7 @@ class VariableBias(Block):
     def define(self, m: Model) -> None:
         m.let("move", lambda v, v_start, alpha: alpha * (v - v_start))
         m.let("in_use", lambda move, u_rest, u_end: move * (u_end - u_rest) > 0.0)
-        m.carry("held", lambda in_use, held, start: where(in_use, held, start), start="u_rest")
+        m.carry("held", lambda in_use, held, start: where(in_use, held, start), start="u_rest", steady="start")
         # A start beyond u_end leaves the input no room to move.
         m.let("room", lambda held, u_rest, u_end: where((u_end - held) * (u_end - u_rest) > 0.0, u_end - held, 0.0))
         m.let("moved", bind(clip, "move", bind(minimum, "room", 0.0), bind(maximum, "room", 0.0)))
@@ -135,7 +141,7 @@ def extending_vpc(
     Call it with `sp=` and `pv=`. The controller `main` always controls pv. The controller `at_hi` measures main's
     output, with the setpoint hi − backoff, and `at_lo` with lo + backoff; give one or both. Each waits at a limit of
     its own until main comes that close. Its `kc` is negative if its input moves pv the same way as the main input.
-    The setpoint is always held, but the main input's last `backoff` is used only in transients.
+    There is one setpoint, but the main input's last `backoff` is used only in transients.
 
     The outputs are `main`, `at_lo` and `at_hi`. The parameters are "name.main.kc" and so on, "name.backoff", and
     "name.lo" and "name.hi", which move main's limits and the setpoints together.

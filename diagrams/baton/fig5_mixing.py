@@ -1,0 +1,29 @@
+"""Mixing air and methanol under standard split range control with a selector
+
+Reyes-Lúa and Skogestad (2020), Active constraint switching with the generalized split range control structure using
+the baton strategy, Figs. 5 and 6.
+
+Assumptions:
+- Table A.1 is no open-loop model: its gains are about nine times those of the mass balance. The plant is Eq. A.1 and
+  A.2 (with methanol in the numerator, a misprint), molar masses 28.97 and 32.04, behind flow loops with the lags and
+  dead times 2.83 and 0.37 s for air, 1.26 and 0.20 s for methanol. The run lasts 100 s.
+- The controller of the total flow is not published. Ours is SIMC with τc = θ on the last row of Table A.1, and it
+  tracks the selector.
+- The bias of methanol is its value at the switch.
+"""
+
+from collections.abc import Iterator
+
+import loopwright as lw
+from loopwright.diagrams.checks import Check
+
+from ._mixing import AIR, design, mixing, region_checks
+
+nominal = (AIR - design.u0["air"]) / design.alpha["air"]
+
+diagram = d = mixing("Mixing air and methanol: standard split range control")
+d["SRC"] = lw.structures.split_range(design, variable_bias="methanol", u0=nominal)(d["x_sp"], d["x"], start=d["FC"])
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    return region_checks(run)

@@ -1,0 +1,45 @@
+"""Four ways for methanol to take the baton and give it back
+
+Reyes-Lúa and Skogestad (2020), Active constraint switching with the generalized split range control structure using
+the baton strategy, Eq. 1 and Appendix B.
+With a reset, methanol starts at u⁰ + Kc e, where u⁰ is its value at the switch or that of Eq. B.1. A bumpless hand-over
+starts at u⁰. The last variant is ours: the maximum of methanol follows the flow controller, so the baton goes back as
+soon as the selector overrides it.
+
+Assumptions:
+- As in Fig. 5, the plant is Eq. A.1 and A.2 behind assumed flow loops, and the controller of the total flow is ours.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import loopwright as lw
+from loopwright.diagrams.checks import Check, derived
+
+from ._mixing import X_LOW, baton_checks, methanol_for, settings, with_baton
+
+diagram = with_baton("Mixing air and methanol: the hand-over", from_balance=True)
+
+
+def variants(run: lw.Run) -> dict[str, lw.Run]:
+    return {
+        "reset, Eq. B.1": run,
+        "reset": lw.simulate(with_baton("reset")),
+        "bumpless": lw.simulate(with_baton("bumpless", handover="bumpless")),
+        "reset, moving maximum": lw.simulate(with_baton("moving maximum", hold=False)),
+    }
+
+
+def figure(run: lw.Run) -> Any:
+    return lw.plot(variants(run), "x", "SRC.air", "methanol_sp", "SRC.holder")
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    for label, one in variants(run).items():
+        now = one.at(one.t[np.argmin(one["SRC.holder"])])
+        bias = methanol_for(X_LOW) if one is run else now["FC"]
+        kick = 0 if label == "bumpless" else settings["methanol"].kc * (now["x_sp"] - now["x"])
+        yield derived(f"{label}: methanol starts at [kg/h]", now["methanol_sp"], bias + kick, 0.01)
+        yield from (check._replace(label=f"{label}: {check.label}") for check in baton_checks(one))

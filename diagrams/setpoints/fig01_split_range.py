@@ -1,0 +1,29 @@
+"""Two heaters under split range control
+
+Reyes-Lúa and Skogestad (2019), Multiple-input single-output control for extending the steady-state operating range:
+use of controllers with different setpoints, Fig. 1.
+There is one setpoint, and the cheap input is used up before the dear one starts.
+
+Assumptions:
+- The figure is schematic; we run it on the paper's room with its two heaters, in weather of our own.
+- The integral time is the electric heater's, as in the case study. Clamping anti-windup.
+"""
+
+from collections.abc import Iterator
+
+import loopwright as lw
+from loopwright import tuning
+from loopwright.diagrams.checks import Check
+
+from ._room import IDEAL, MOST, cold_spell, cold_spell_checks, inputs, room
+
+design = tuning.split_range({name: inputs[name] for name in ("HW", "EH")}, ti="EH")
+
+diagram = d = cold_spell("Two heaters: split range control")
+d["control"] = lw.structures.split_range(design, antiwindup="clamping")(sp=d["sp"], pv=d["T"])
+d["HW"], d["EH"] = d["control.HW"], d["control.EH"]
+d["T"] = room(d["ambient"], HW=d["HW"], EH=d["EH"])
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    return cold_spell_checks(run, mild=IDEAL, cold=IDEAL, hot_water=MOST["HW"])

@@ -1,0 +1,48 @@
+"""Less ventilation keeps the electric heater off its limit
+
+Reyes-Lúa and Skogestad (2019), Multiple-input single-output control for extending the steady-state operating range:
+use of controllers with different setpoints, section 5.2, the third option.
+Valve position control is added to the three controllers. In severe cold it gives up air quality to hold the setpoint.
+
+Assumptions:
+- The paper names the structure and gives no numbers. The weather is ours.
+- Ventilation may fall from 0.2 to 0.05 kg/s. The back-off is 0.4 kW, a tenth of the range. Clamping anti-windup.
+- The valve position controller has the starting values of `tuning.vpc_simple`, with gamma = 1 and m = 1, for the
+  gain that ventilation has at 0 °C outdoors.
+"""
+
+from collections.abc import Iterator
+
+import loopwright as lw
+from loopwright import blocks as b
+from loopwright import tuning
+from loopwright.diagrams.checks import Check, derived
+
+from ._room import ALPHA, CP, IDEAL, LABELS, MOST, VENTILATION, WALLS, controllers, optimum, room, settings
+
+BACKOFF, COLD = 0.4, 0.0
+lowest = optimum.setpoint["EH"]
+position = tuning.vpc_simple(settings["EH"], -CP * (lowest - COLD) / ALPHA, gamma=1, m=1).c2
+fan = b.PI(**position, lo=0.05, hi=VENTILATION, u0=VENTILATION, antiwindup="clamping")
+offsets = {name: optimum.deviation[name] for name in ("AC", "HW")}
+water_and_cooling = lw.structures.split_parallel({name: controllers[name] for name in offsets}, offsets)
+
+diagram = d = lw.Diagram("The room: ventilation as a fourth input", t_end=30, dt=0.002, time_unit="h")
+d["ambient"] = b.Steps(IDEAL, {0.5: 8, 8: COLD, 20: 8})
+d["control"] = water_and_cooling(sp=IDEAL, pv=d["T"])
+d["vpc"] = lw.structures.extending_vpc(controllers["EH"], at_hi=fan, backoff=BACKOFF)(sp=lowest, pv=d["T"])
+d["T"] = room(d["ambient"], d["control.AC"], d["control.HW"], d["vpc.main"], ventilation=d["vpc.at_hi"])
+d.panel("Temperature [°C]", {"T": "room", "ambient": "outdoors"})
+d.panel("Input [kW]", {"control.HW": LABELS["HW"], "vpc.main": LABELS["EH"]})
+d.panel("Ventilation [kg/s]", {"vpc.at_hi": "Ventilation [kg/s]"})
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    most = MOST["HW"] + MOST["EH"] - BACKOFF
+    for time in (7.9, 19.9, 30):
+        now = run.at(time)
+        rise = lowest - now["ambient"]
+        heat = min(ALPHA * rise, most)
+        yield derived(f"T at {time} h [°C]", now["T"], lowest, 0.005)
+        yield derived(f"electric at {time} h [kW]", now["vpc.main"], heat - MOST["HW"], 0.005)
+        yield derived(f"ventilation at {time} h [kg/s]", now["vpc.at_hi"], (heat / rise - WALLS) / CP, 0.0005)
