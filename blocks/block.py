@@ -53,7 +53,7 @@ class Block(Operand):
                 known = ", ".join(cls._fields) or "none"
                 raise KeywordError(f"{problem} ({user_location()}). Its parameters: {known}.") from None
 
-        cls.__init__ = checked  # type: ignore[method-assign]
+        cls.__init__ = checked  # type: ignore[method-assign, assignment]
 
     def define(self, m: Model) -> None:
         """State the block's equations on `m`. Here each numeric parameter is a float, or an array over the runs."""

@@ -45,7 +45,7 @@ class Operator(Block):
     @classmethod
     def connect(cls, symbol: str, operands: tuple[SignalLike, ...]) -> Wired:
         """Wire the operator to its operands."""
-        if symbol == "**" and isinstance(operands[1], numbers.Integral) and abs(operands[1]) <= 16:
+        if symbol == "**" and isinstance(operands[1], numbers.Integral) and abs(int(operands[1])) <= 16:
             return Wired(cls(symbol, int(operands[1])), {"a": operands[0]})  # multiplying is faster, and exact
         return Wired(cls(symbol), dict(zip("ab", operands, strict=False)))
 

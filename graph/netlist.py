@@ -173,7 +173,7 @@ class Netlist:
             source = self._resolve(sheet._signals[name], scope, full, within)
         elif name in sheet._parameters:
             source = Fixed(self._parameter(scope, name), name)
-        elif scope.wired and scope.parent and name in scope.wired.inputs:
+        elif scope.wired is not None and scope.parent and name in scope.wired.inputs:
             source = self._resolve(scope.wired.inputs[name], scope.parent, scope.name, within)
         elif isinstance(sheet, Subsystem) and name in sheet.optional:
             default = sheet.optional[name]
@@ -196,7 +196,7 @@ class Netlist:
     def _main(self, source: Port | Fixed | Scope) -> Port | Fixed:
         seen: list[str] = []
         while isinstance(source, Scope):
-            assert isinstance(source.sheet, Subsystem) and source.wired
+            assert isinstance(source.sheet, Subsystem) and source.wired is not None
             first = source.sheet.outputs[0]
             inner = self._find(source, first, source.wired.location, tuple(seen))
             seen.append(source.full(first))

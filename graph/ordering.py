@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import networkx as nx
 
+from ..blocks.model import Context
 from . import nodes as n
+from .diagram import Diagram
 from .equations import Equations
 
 
@@ -50,7 +52,8 @@ def describe_cycle(equations: Equations, node: int) -> str:
     return " → ".join(map(repr, [*owners, owners[0]]))
 
 
-def algebraic_loops(equations: Equations) -> list[list[str]]:
-    """The blocks of each algebraic loop."""
+def algebraic_loops(diagram: Diagram) -> list[list[str]]:
+    """The blocks of each algebraic loop. A dead time shorter than the diagram's step has feedthrough, and counts."""
+    equations = Equations(diagram, Context(diagram.dt or 1e-9, diagram.method or "rk4"))
     knots = nx.strongly_connected_components(equations.feedthrough_graph())
     return sorted(sorted({equations.owners[node] for node in knot}) for knot in knots if len(knot) > 1)

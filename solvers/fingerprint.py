@@ -107,7 +107,7 @@ def _describe(thing: Any, names: tuple[str, ...], seen: set[int]) -> Any:
     if (
         isinstance(thing, type) and thing.__module__.partition(".")[0] not in _FOREIGN
     ):  # an enum or a class of constants
-        members = vars(thing)
+        members = dict(vars(thing))
         used = [getattr(members[name], "value", members[name]) for name in names if name in members]
         return thing.__qualname__, getattr(thing, "_fields", None), _describe(used, names, inside)
     try:

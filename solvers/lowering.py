@@ -123,7 +123,7 @@ class Lowering:
             self.fixed.append(source)
             return f"p[{len(self.fixed) - 1}]"
 
-        return self._once((type(source), source), make)
+        return self._once(("fixed", repr(source)), make)
 
     def _operation(self, key: Hashable, node: int, when: int, write: Callable[[Operation], None], size: int = 0) -> Any:
         """The slots of an operation. Its text is written later, as recursion would overflow on long chains."""

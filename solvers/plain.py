@@ -35,7 +35,9 @@ def _compiled(source: str) -> types.CodeType:
 class PlainRun:
     """The `run` of a program's sections in plain Python."""
 
-    where, minimum, maximum = map(staticmethod, (ops.where, ops.minimum, ops.maximum))
+    where = staticmethod(ops.where)
+    minimum = staticmethod(ops.minimum)
+    maximum = staticmethod(ops.maximum)
 
     def __init__(self, space: Workspace, batch: int = 0) -> None:
         assert space.width == 1

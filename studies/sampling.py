@@ -66,7 +66,7 @@ def _count(runs: Any, arrays: dict[str, np.ndarray]) -> int:
     lengths = {name: len(values) for name, values in arrays.items()}
     if runs is None and not lengths:
         raise DiagramError("The number of runs is not set. Give runs=, or an array for a parameter.")
-    if runs is not None and not (isinstance(runs, numbers.Real) and 1 <= runs < np.inf and runs == int(runs)):
+    if runs is not None and not (isinstance(runs, int | float | np.number) and runs >= 1 and runs % 1 == 0):
         raise DiagramError(f"runs must be a whole number from 1 up, but it is {runs!r}.")
     lengths |= {} if runs is None else {"runs=": int(runs)}
     if len(set(lengths.values())) > 1:

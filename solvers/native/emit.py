@@ -58,7 +58,9 @@ class Bank:
 class Emitter:
     """The `run` of a program's sections while one LLVM function is emitted."""
 
-    where, minimum, maximum = map(staticmethod, (vector.where, vector.minimum, vector.maximum))
+    where = staticmethod(vector.where)
+    minimum = staticmethod(vector.minimum)
+    maximum = staticmethod(vector.maximum)
 
     def __init__(self, kernel: KernelEmitter, builder: ir.IRBuilder, control: ir.Value) -> None:
         self.kernel = kernel

@@ -103,7 +103,7 @@ def _define(functions: list[Any], form: str, emit: Callable[..., Vector], for_sc
 
         return emit(*map(operand, takes, values)).value
 
-    classes = [{"v": Lanes, "t": Mask}, *([{"v": types.Float, "t": types.Boolean}] if for_scalars else [])]
+    classes: list[Any] = [{"v": Lanes, "t": Mask}, *([{"v": types.Float, "t": types.Boolean}] if for_scalars else [])]
     for function in functions:
         infer_global(function)(type("OnLanes", (AbstractTemplate,), {"generic": generic}))
         for table in classes:
@@ -137,4 +137,4 @@ for _function, _form, _emit in (
     (ops.lookup, "rv>v", vector_math.lookup),
     (ops.search, "rv>v", vector_math.search),
 ):
-    _define([_function], _form, _emit, for_scalars=True)  # type: ignore[arg-type]
+    _define([_function], _form, _emit, for_scalars=True)
