@@ -1,7 +1,6 @@
 """Loopwright: block diagrams for process control, with very fast Monte Carlo sweeps."""
 
-from loopwright import blocks, structures, tuning
-from loopwright.blocks import ops
+from loopwright import blocks, ops, structures, tuning
 from loopwright.blocks.block import Block
 from loopwright.blocks.errors import DiagramError, SimulationError
 from loopwright.blocks.model import Model

@@ -36,7 +36,7 @@ __all__ = [
 
 sqrt, exp, log, sin, cos, floor = np.sqrt, np.exp, np.log, np.sin, np.cos, np.floor
 
-# The constants of SplitMix64 (Steele, Lea and Flood, 2014, Fast splittable pseudorandom number generators).
+# The constants of the SplitMix64 generator.
 GOLDEN_GAMMA = 0x9E3779B97F4A7C15
 MIXING_ROUNDS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1))
 

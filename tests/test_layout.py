@@ -29,7 +29,7 @@ def folders_imported(file):
             paths = [[*filter(None, base), alias.name] for alias in node.names]
         else:
             paths = [alias.name.split(".") for alias in node.names] if isinstance(node, ast.Import) else []
-        yield from (((path + ["api"])[1], node not in tree.body) for path in paths if path[0] == "loopwright")
+        yield from (([*path, "api"][1], node not in tree.body) for path in paths if path[0] == "loopwright")
 
 
 @pytest.mark.parametrize("folder", MAY_IMPORT)

@@ -1,0 +1,107 @@
+"""Write the pages that come from the source: the block and structure references, and the gallery with its pictures."""
+
+import inspect
+import re
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import loopwright as lw
+from loopwright.diagrams import catalogue
+
+DOCS = Path(__file__).parent
+NOTICE = "<!-- Written by `make docs` from the docstrings; edit those. -->"
+GROUPS = {
+    "Sources": ("sources", "waves", "series"),
+    "Controllers": ("pid",),
+    "Switching and logic": ("selectors", "split_range", "baton", "logic"),
+    "Linear": ("lags", "transfer", "state_space", "filters", "sampled"),
+    "Nonlinear": ("limits", "friction", "maths", "functions"),
+    "Process parts": ("inventory", "piping", "column"),
+    "Measures": ("measures",),
+}
+BASES = (lw.Block, lw.blocks.Controller, lw.blocks.Measure, lw.blocks.Inventory)
+
+
+def signature(thing: Any) -> str:
+    full = inspect.signature(thing)
+    bare = [parameter.replace(annotation=parameter.empty) for parameter in full.parameters.values()]
+    return f"{thing.__name__}{full.replace(parameters=bare, return_annotation=full.empty)}"
+
+
+def entry(thing: Any, heading: str) -> str:
+    usage = f"`{signature(thing)}`"
+    if inspect.isclass(thing) and issubclass(thing, lw.Block) and thing.ports is lw.Block.ports:
+        ports = [*thing.inputs, *(f"{port}=" for port in thing.optional)]
+        usage += f", called with `({', '.join(ports)})`" if ports else ""
+    return f"{heading} {thing.__name__}\n\n{usage}\n\n{inspect.cleandoc(thing.__doc__)}"
+
+
+def block_reference() -> Iterator[str]:
+    yield "# Blocks"
+    yield (
+        "`from loopwright import blocks as b`. Parameters go to the constructor and signals to the call. A port written"
+        " `name=` is optional, and replaces the parameter of that name if there is one; `*u` takes any number of"
+        " signals. The main output is `y`. A linear block is y = y0 + G(s)(u − u0), and starts at rest there."
+    )
+    group_of = {module: title for title, modules in GROUPS.items() for module in modules}
+    groups: dict[str, list[Any]] = {title: [] for title in GROUPS}
+    for block in (getattr(lw.blocks, name) for name in sorted(lw.blocks.__all__)):
+        if block not in BASES:
+            groups[group_of[block.__module__.rpartition(".")[2]]].append(block)
+    links = {title: ", ".join(f"[{x.__name__}](#{x.__name__.lower()})" for x in xs) for title, xs in groups.items()}
+    yield "\n".join(["| group | blocks |", "|---|---|", *(f"| {title} | {row} |" for title, row in links.items())])
+    for title, blocks in groups.items():
+        yield f"## {title}"
+        yield from (entry(block, "###") for block in blocks)
+
+
+def structure_reference() -> Iterator[str]:
+    yield "# Control structures"
+    yield "Each function of `lw.structures` returns a subsystem, which is wired like a block."
+    names = sorted(lw.structures.__all__, key=str.lower)
+    yield ", ".join(f"[{name}](#{name.lower()})" for name in names)
+    yield from (entry(getattr(lw.structures, name), "##") for name in names)
+
+
+def gallery() -> Iterator[str]:
+    yield "# Gallery"
+    yield (
+        "`loopwright reproduce` runs these cases, prints each check beside its expected value, and writes the pictures"
+        " at full size. `loopwright run NAME` and `loopwright draw NAME` take one of them."
+    )
+    for folder in catalogue.FOLDERS:
+        yield f"## {folder}"
+        yield catalogue.description(Path(catalogue.__file__).parent / folder / "__init__.py")
+        for name, file in catalogue.shipped().items():
+            if name.startswith(f"{folder}."):
+                title, _, text = catalogue.description(file).partition("\n")
+                yield f"### {title}"
+                yield f"[`{name}`](../diagrams/{folder}/{file.name})"
+                yield f"![{name}](gallery/{name}.png)"
+                yield re.sub(r"^Assumptions:\n", "Assumptions:\n\n", text.strip(), flags=re.M)
+
+
+def pages() -> dict[str, str]:
+    """The text of each generated page."""
+    parts = {"blocks.md": block_reference(), "structures.md": structure_reference(), "gallery.md": gallery()}
+    return {name: "\n\n".join([NOTICE, *page]) + "\n" for name, page in parts.items()}
+
+
+def write_picture(name: str) -> None:
+    from PIL import Image  # comes with Matplotlib
+
+    from loopwright.cli.common import save_figure
+
+    case, file = catalogue.load(name), DOCS / "gallery" / f"{name}.png"
+    file.parent.mkdir(exist_ok=True)
+    save_figure(case.figure(lw.simulate(case.diagram)), file, dpi=72)
+    Image.open(file).convert("RGB").quantize(64, Image.Quantize.FASTOCTREE).save(file, optimize=True)
+
+
+if __name__ == "__main__":
+    for page, content in pages().items():
+        (DOCS / page).write_text(content, encoding="utf-8")
+    for shipped in sys.argv[1:] or catalogue.shipped():
+        write_picture(shipped)
