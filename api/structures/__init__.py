@@ -4,6 +4,7 @@ from .cascade_control import cascade
 from .combustion import cross_limiting
 from .extending import extending_vpc, split_parallel, split_range
 from .inventory_control import bidirectional
+from .midranging import ffmrc, midranging_vpc
 from .model_based import decoupling, feedforward, setpoint_feedforward, smith_predictor, transformed_input
 from .overrides import Constraint, override, selector_chain
 from .ratio_control import dual_ratio, ratio
@@ -17,6 +18,8 @@ __all__: list[str] = [
     "dual_ratio",
     "extending_vpc",
     "feedforward",
+    "ffmrc",
+    "midranging_vpc",
     "override",
     "ratio",
     "selector_chain",

@@ -1,0 +1,133 @@
+"""A fast, precise input and a slow, strong one on the same output; the slow one keeps the fast one in mid-range."""
+
+import numbers
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
+
+from loopwright import blocks as b
+from loopwright.blocks.parameters import Number
+from loopwright.blocks.signals import Expression, SignalLike, Wired
+from loopwright.graph.diagram import Subsystem
+
+from ._checks import refusal, require_controller
+
+
+def midranging_vpc(c1: b.Controller, c2: b.Controller, *, target: Number | tuple[Number, Number]) -> Subsystem:
+    """Valve position control: `c1` holds `pv` at `sp` with u1, and `c2` moves u2 until u1 is back at `target`.
+
+        d["u"] = midranging_vpc(b.PI(**design.c1, lo=0, hi=100, u0=50), b.PI(**design.c2, lo=0, hi=100, u0=50),
+                                target=50)(sp=d["sp"], pv=d["y"])
+
+    `tuning.vpc` gives the settings. `c2` measures u1, so its `kc` is negative if both inputs move pv the same way.
+    The outputs are `u1` and `u2`. Of a structure named "u", the gains are "u.c1.kc" and "u.c2.kc".
+
+    `target` is a number, the parameter "u.u_sp". A pair such as (40, 60), the parameters "u.u_low" and "u.u_high",
+    makes a dead zone: `c2` rests while u1 is inside it, so a sticking valve on u2 does not hunt.
+
+    Optional inputs, for n = 1 and 2, which cost nothing while they are open:
+
+    - `manual<n>`: while it is not 0, the output is `u<n>_manual`, or stays where it was if that is not wired. While
+      `c1` is in manual, pv is not controlled, and `c2` holds its output so that it does not wind up.
+    - `track<n>`: the value that is really applied, if something after this may change it.
+
+    Source: Hägglund (2021), A feedforward approach to mid-ranging control, Fig. 5.
+    """
+
+    def build(s: Subsystem, wired: Collection[str]) -> None:
+        s["c1"] = c1(sp=s["sp"], pv=s["pv"], **_operation(s, wired, 1, c1))
+        s["c2"] = c2(**_position_error(s), **_operation(s, wired, 2, c2, held_by=[1]))
+
+    return _MidRanging("midranging_vpc", [c1, c2], target, build)
+
+
+def ffmrc(c1: b.Controller, c2: b.Controller, c3: b.Controller, *, target: Number | tuple[Number, Number]) -> Subsystem:
+    """Feedforward mid-ranging: `c1` and `c2` both act on sp − pv, and `c3` adds to u2 until u1 is back at `target`.
+
+        d["u"] = ffmrc(b.PI(**design.c1, lo=0, hi=100, u0=50), b.P(design.c2.kc, lo=0, hi=100, u0=50),
+                       b.PI(**design.c3, lo=-50, hi=50), target=(40, 60))(sp=d["sp"], pv=d["y"])
+
+    Unlike valve position control, it stays quick when u1 saturates, and keeps control with `c1` in manual.
+    `tuning.ffmrc` gives the settings. `c2` is a P controller. `c3` measures u1, so its `kc` is negative if both inputs
+    move pv the same way; it tracks the limits of u2. The outputs are `u1`, `u2` and the feedforward `u3`. Of a
+    structure named "u", the gains are "u.c1.kc", "u.c2.kc" and "u.c3.kc".
+
+    `target` and the optional inputs are those of `midranging_vpc`, with `manual3` and `u3_manual` too. While `c1` or
+    `c2` is in manual, `c3` holds its output so that it does not wind up. Each return to automatic is bumpless.
+
+    Source: Hägglund (2021), A feedforward approach to mid-ranging control, Fig. 7 and section 3.1.
+    """
+
+    def build(s: Subsystem, wired: Collection[str]) -> None:
+        s["c1"] = c1(sp=s["sp"], pv=s["pv"], **_operation(s, wired, 1, c1))
+        s["c2"] = c2(sp=s["sp"], pv=s["pv"], ff=s["u3"], **_operation(s, wired, 2, c2))
+        applied = s["u3"] + (s["track2" if "track2" in wired else "u2"] - s["c2.v"])
+        s["c3"] = c3(**_position_error(s), track=applied, **_operation(s, wired, 3, c3, held_by=[1, 2]))
+
+    return _MidRanging("ffmrc", [c1, c2, c3], target, build)
+
+
+class _MidRanging(Subsystem):
+    """Its controllers are placed when it is wired, so that each gets only the optional inputs that are in use."""
+
+    def __init__(
+        self,
+        name: str,
+        controllers: Sequence[b.Controller],
+        target: Any,
+        build: Callable[[Subsystem, Collection[str]], None],
+    ) -> None:
+        places = range(1, len(controllers) + 1)
+        optional = [*(port for n in places for port in (f"manual{n}", f"u{n}_manual")), "track1", "track2"]
+        super().__init__(name, ["sp", "pv"], [f"u{n}" for n in places], dict.fromkeys(optional, 0.0))
+        for n, controller in zip(places, controllers, strict=True):
+            require_controller(name, f"c{n}", controller)
+            self[f"u{n}"] = self[f"c{n}"]
+        for parameter, value in _target_parameters(name, target, controllers[0]).items():
+            self.param(parameter, value)
+        self._build = build
+
+    def __call__(self, /, *signals: SignalLike, **named: SignalLike) -> Wired:
+        placed = self.copy()
+        use = Subsystem.__call__(placed, *signals, **named)
+        for port in self.optional.keys() - use.inputs.keys():
+            del placed.optional[port], placed._locations[port]
+        self._build(placed, use.inputs)
+        return use
+
+
+def _target_parameters(title: str, target: Any, c1: b.Controller) -> dict[str, Number]:
+    is_zone = isinstance(target, tuple | list) and len(target) == 2
+    values = dict(zip(("u_low", "u_high"), target, strict=True)) if is_zone else {"u_sp": target}
+    if not all(isinstance(value, numbers.Real | Expression) for value in values.values()):
+        raise refusal(title, f"cannot take {target!r} as its target", "Give a number, or (low, high) for a dead zone.")
+    ends: list[Any] = [getattr(c1, "lo", None), *values.values(), getattr(c1, "hi", None)]
+    known = [float(end) for end in ends if isinstance(end, numbers.Real)]
+    if known != sorted(known):
+        raise refusal(title, f"cannot hold u1 at {target!r}", "Give a target within c1's lo…hi, the low end first.")
+    return values
+
+
+def _position_error(s: Subsystem) -> dict[str, SignalLike]:
+    """The sp and pv of the controller that measures u1."""
+    if "u_sp" in s:
+        return {"sp": s["u_sp"], "pv": s["u1"]}
+    s["dead_zone"] = b.DeadZone(s["u_low"], s["u_high"])(s["u1"])
+    return {"sp": 0.0, "pv": s["dead_zone"]}
+
+
+def _operation(
+    s: Subsystem, wired: Collection[str], n: int, controller: b.Controller, held_by: Sequence[int] = ()
+) -> dict[str, SignalLike]:
+    """Controller n's inputs for manual mode and tracking. It also goes to manual with the controllers `held_by`."""
+    own, value, track = f"manual{n}", f"u{n}_manual", f"track{n}"
+    if value in wired and own not in wired:
+        raise refusal(s.name, f"got {value} without {own}", f"Wire {own} too: it says when {value} applies.")
+    ports = {"track": s[track]} if track in wired else {}
+    flags = [flag for flag in (own, *(f"manual{other}" for other in held_by)) if flag in wired]
+    if flags:
+        ports["manual"] = s[flags[0]] if len(flags) == 1 else b.Or()(*(s[flag] for flag in flags))
+    if value in wired and flags == [own]:
+        ports["u_manual"] = s[value]
+    elif value in wired:  # the interlock holds the output; only the controller's own switch moves it
+        ports["u_manual"] = b.Switch()(s[own], s[value], b.UnitDelay(y0=controller.u0)(s[f"u{n}"]))
+    return ports
