@@ -3,7 +3,7 @@
 import numbers
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,21 @@ from ..blocks.model import random_key
 from ..solvers.plan import require_memory
 
 SAMPLINGS = ("random", "lhs", "sobol")
+
+
+class Scenarios(NamedTuple):
+    """What tells the runs of a sweep apart."""
+
+    varied: dict[str, np.ndarray]
+    """The parameters with a value for each run."""
+    common: dict[str, Any]
+    """Those that are the same in all runs."""
+    streams: np.ndarray
+    """For each run, the number of its noise: its own number, unless runs are to share their noise."""
+
+    @property
+    def runs(self) -> int:
+        return len(self.streams)
 
 
 def grid(axes: Mapping[str, Any]) -> dict[str, np.ndarray]:
@@ -43,23 +58,51 @@ def _as_array(name: str, given: Any) -> np.ndarray:
     return values
 
 
-def sample(
-    params: Mapping[str, Any], runs: int | None, seed: int, sampling: str
-) -> tuple[int, dict[str, np.ndarray], dict[str, Any]]:
-    """The number of runs, the parameters that vary with their values, and those that are the same in all runs."""
+def is_one_value(given: Any) -> bool:
+    """Whether a parameter is given the same value in all runs."""
+    return given is None or isinstance(given, numbers.Real | str | dict)
+
+
+def has_arrays(params: Mapping[str, Any]) -> bool:
+    """Whether the parameters settle the number of runs."""
+    return not all(is_one_value(given) or quantile_function(name, given) for name, given in params.items())
+
+
+def checked_params(params: Any, keyword: str = "params") -> Mapping[str, Any]:
+    """Refuse what is no dict of parameters."""
     if not isinstance(params, Mapping):
-        raise DiagramError(f"params must be a dict such as {{'T.k': [10, 12]}}, not a {type(params).__name__}.")
+        raise DiagramError(f"{keyword} must be a dict such as {{'T.k': [10, 12]}}, not a {type(params).__name__}.")
+    return params
+
+
+def values_at(name: str, given: Any, probabilities: np.ndarray) -> np.ndarray:
+    """A distribution's values at these probabilities."""
+    quantile = quantile_function(name, given)
+    assert quantile is not None
+    try:
+        values = np.asarray(quantile(probabilities), dtype=np.float64)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.shape != probabilities.shape or np.isnan(values).any():
+        raise DiagramError(
+            f"The distribution of {name!r} gives no numbers. Check its arguments: each is one number, and a scale"
+            " is above 0, as in uniform(loc=10, scale=4)."
+        )
+    return values
+
+
+def sample(params: Mapping[str, Any], runs: int | None, seed: int, sampling: str) -> Scenarios:
+    """Draw from the distributions, and check that the arrays have a value for each run."""
     if sampling not in SAMPLINGS:
         raise DiagramError(f"There is no sampling {sampling!r}: {suggest(sampling, SAMPLINGS)}")
-    common = {name: x for name, x in params.items() if x is None or isinstance(x, numbers.Real | str | dict)}
-    quantiles = {name: f for name, x in params.items() if (f := quantile_function(name, x))}
-    arrays = {name: _as_array(name, x) for name, x in params.items() if name not in common and name not in quantiles}
+    common = {name: x for name, x in checked_params(params).items() if is_one_value(x)}
+    drawn = sorted(name for name, x in params.items() if quantile_function(name, x))
+    arrays = {name: _as_array(name, x) for name, x in params.items() if name not in common and name not in drawn}
     runs = _count(runs, arrays)
     require_memory(runs * (4.0 * len(params) + 4), f"A sweep of {runs:.3g} runs", "Split it into several sweeps.")
-    names = sorted(quantiles)
-    for name, probabilities in zip(names, unit_samples(names, runs, seed, sampling), strict=True):
-        arrays[name] = np.asarray(quantiles[name](probabilities), dtype=np.float64)
-    return runs, {name: arrays[name] for name in params if name in arrays}, common
+    for name, probabilities in zip(drawn, unit_samples(drawn, runs, seed, sampling), strict=True):
+        arrays[name] = values_at(name, params[name], probabilities)
+    return Scenarios({name: arrays[name] for name in params if name in arrays}, common, np.arange(runs))
 
 
 def _count(runs: Any, arrays: dict[str, np.ndarray]) -> int:

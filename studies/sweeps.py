@@ -1,8 +1,8 @@
 """Many runs of one diagram, several to a vector register."""
 
-import numbers
+import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,9 +22,20 @@ from ..solvers.plan import (
     settings_for,
 )
 from ..solvers.simulation import main_signals, signal_names
-from ..solvers.workspace import width_for
-from .chunks import Chunk, Request, chunk_size, run_on_threads, usable_cores
-from .sampling import sample
+from .bands import (
+    PERCENTILES,
+    PILOT_RUNS,
+    Tally,
+    band_stride,
+    checked_percentiles,
+    counted_band,
+    edges_of,
+    exact_band,
+    pilot_runs,
+)
+from .chunks import Backend, Chunk, Request, Threads, run_chunks
+from .progress import ProgressBar
+from .sampling import Scenarios, sample
 from .sweep_result import Columns, Sweep
 
 
@@ -36,6 +47,7 @@ def sweep(
     keep: Iterable[str] | None = None,
     trace: Iterable[str] | None = None,
     workers: int | None = None,
+    client: Any = None,
     *,
     t_end: float | None = None,
     dt: float | None = None,
@@ -44,69 +56,184 @@ def sweep(
     jit: bool = True,
     interval: float | None = None,
     sampling: str = "random",
+    bands: Iterable[str] | None = None,
+    percentiles: Sequence[float] = PERCENTILES,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
 ) -> Sweep:
     """Run a diagram many times, with `simulate`'s settings.
 
     A value in `params` is an array with one entry per run, a frozen SciPy distribution, or one value for all runs.
     `sampling` draws from the distributions: "random", "lhs" (Latin hypercube) or "sobol".
-    `keep` names signals whose final values to keep (by default the top-level ones), and `trace` those to keep whole,
-    every `interval`. `workers` is the number of threads, by default one for each core.
+
+    `keep` names signals whose final values to keep (by default the top-level ones), `trace` those to keep whole, and
+    `bands` those of which to keep only the `percentiles` over the runs. Traces and bands have a sample every
+    `interval`: by default every step, or about 500 in all if there are only bands.
+
+    `workers` is the number of threads, by default one for each core; with a Dask `client`, its cluster does the work.
+    A `checkpoint` folder stores finished runs, and the same call resumes from it. `progress` forces the progress bar
+    on or off. Ctrl-C returns the runs that have finished, with a warning: see `Sweep.complete`.
     """
     settings = settings_for(diagram, t_end, dt, method, start, seed)
-    steps, every = finite_steps(settings), record_stride(interval, settings.dt)
-    workers = usable_cores() if workers is None else workers
-    if not isinstance(workers, numbers.Integral) or workers < 1:
-        raise DiagramError(f"workers must be a whole number from 1 up, but it is {workers!r}.")
-    runs, varied, common = sample({} if params is None else params, runs, settings.seed, sampling)
-    overrides = common | {name: PerRun(values) for name, values in varied.items()}
-    equations = equations_for(diagram, settings, overrides, np.arange(runs))
-    kept, traced = main_signals(equations) if keep is None else signal_names(keep), signal_names(trace)
-    nodes = {name: equations.signal(name) for name in (*kept, *traced)}
-    samples = steps // every + 1 if traced else 0
+    scenarios = sample({} if params is None else params, runs, settings.seed, sampling)
+    return run_sweep(
+        diagram,
+        settings,
+        scenarios,
+        backend_for(workers, client),
+        keep,
+        trace=signal_names(trace),
+        bands=signal_names(bands),
+        percentiles=PERCENTILES if percentiles is PERCENTILES else checked_percentiles(percentiles),
+        interval=interval,
+        jit=jit,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+
+
+def backend_for(workers: int | None, client: Any) -> Backend:
+    """Threads, or a Dask cluster."""
+    if client is None:
+        return Threads(workers)
+    if workers is not None:
+        raise DiagramError("With a client, the cluster decides the number of workers. Leave out workers=.")
+    from .cluster import Cluster
+
+    return Cluster(client)
+
+
+def run_sweep(
+    diagram: Diagram,
+    settings: Settings,
+    scenarios: Scenarios,
+    backend: Backend,
+    keep: Iterable[str] | None,
+    *,
+    trace: Sequence[str] = (),
+    bands: Sequence[str] = (),
+    percentiles: tuple[float, ...] = PERCENTILES,
+    interval: float | None = None,
+    jit: bool = True,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Sweep:
+    """`sweep`, once the scenarios are drawn."""
+    steps, runs = finite_steps(settings), scenarios.runs
+    every = band_stride(steps) if bands and not trace and interval is None else record_stride(interval, settings.dt)
+    overrides = scenarios.common | {name: PerRun(values) for name, values in scenarios.varied.items()}
+    equations = equations_for(diagram, settings, overrides, scenarios.streams)
+    kept = main_signals(equations) if keep is None else signal_names(keep)
+    counted = [name for name in bands if name not in trace and runs > PILOT_RUNS]  # other bands come from traces
+    # Sorted, so that a checkpoint does not depend on the order in which they were named.
+    names = {"finals": sorted(kept), "traces": sorted({*trace, *bands} - {*counted}), "counted": sorted(counted)}
+    nodes = [[equations.signal(name) for name in group] for group in names.values()]
+    samples = steps // every + 1 if trace or bands else 0
     require_memory(
-        runs * (len(kept) + float(samples) * len(traced)),
-        f"Keeping {len(kept)} final values and {len(traced)} traces of {samples:,} samples for {runs:,} runs",
-        "Thin the traces with interval=, ask for bands= instead, keep measures such as IAE, or make fewer runs.",
+        runs * (len(kept) + float(samples) * len(names["traces"]))
+        + float(samples) * len(counted) * PILOT_RUNS * (4 + 4 * min(backend.workers, 16)),
+        f"Keeping {len(kept)} final values and {len({*trace, *bands})} signals of {samples:,} samples for {runs:,} runs",
+        "Thin the samples with interval=, ask for bands= in place of trace=, keep measures such as IAE, or make fewer"
+        " runs.",
     )
     plan = _plan(equations, settings, runs)
+    finals, traced, tallied = ([plan.program.observed[node] for node in group] for group in nodes)
+    results = _Results(runs, Request(steps, every, jit, finals, traced, tallied))
+    store = None
+    if checkpoint is not None:
+        from .checkpoints import Checkpoint, describe_sweep
 
-    places = {name: plan.program.observed[node] for name, node in nodes.items()}
-    final_places, trace_places = (list(dict.fromkeys(places[name] for name in names)) for names in (kept, traced))
-    request = Request(steps, every, final_places, trace_places, width_for(plan.program) if jit else 1, jit)
-    finals = np.full((len(final_places), runs), np.nan)
-    traces = np.empty((len(trace_places), runs, samples))
-    ok, finished = np.zeros(runs, bool), np.zeros(runs, bool)
-
-    def collect(chunk: Chunk) -> None:
-        part = slice(chunk.first, chunk.first + len(chunk.ok))
-        finals[:, part] = chunk.finals.T
-        if traced:
-            traces[:, part] = np.moveaxis(chunk.traces, -1, 0)
-        ok[part], finished[part] = chunk.ok, True
-
-    size = chunk_size(plan, request, workers)
+        store = Checkpoint(checkpoint, describe_sweep(equations, settings, scenarios, results.request, names))
     try:
-        if jit:  # compile here, where Ctrl-C and warnings reach the user
-            from ..solvers.native.kernel import kernel_for
-
-            kernel_for(plan.program, plan.functions, request.width)
-        run_on_threads(plan, request, (slice(at, at + size) for at in range(0, runs, size)), workers, collect)
+        with ProgressBar(diagram.name, runs, progress) as bar:
+            _make_runs(backend, plan, results, store, bar)
     except KeyboardInterrupt:
-        if not finished.any():
+        if not results.finished.any():
             raise
-        finals[:, ~finished], traces[:, ~finished], ok[~finished] = np.nan, np.nan, False
-        warnings.warn(f"Interrupted after {finished.sum():,} of {runs:,} runs; see `.finished`.", stacklevel=2)
+        results.forget_unfinished()
+        warnings.warn(f"Interrupted after {results.finished.sum():,} of {runs:,} runs; see `.finished`.", stacklevel=3)
+
+    ends, traces = (
+        dict(zip(names["finals"], results.finals, strict=True)),
+        dict(zip(names["traces"], results.traces, strict=True)),
+    )
+    found = {
+        name: results.band(names["counted"].index(name), percentiles)
+        if name in counted
+        else (exact_band(traces[name], results.ok, percentiles), 0.0)
+        for name in bands
+    }
     return Sweep(
-        ok,
-        finished,
-        Columns("params", varied),
-        Columns("trace", {name: traces[trace_places.index(places[name])] for name in traced}),
+        results.ok,
+        results.finished,
+        Columns("params", scenarios.varied),
+        Columns("trace", {name: traces[name] for name in trace}),
+        Columns("bands", {name: band for name, (band, _) in found.items()}),
+        percentiles,
+        {name: error for name, (_, error) in found.items()},
         np.arange(samples) * every * settings.dt,
         diagram.copy(),
-        Columns("keep", {name: finals[final_places.index(places[name])] for name in kept}),
+        Columns("keep", {name: ends[name] for name in kept}),
         settings,
-        common,
+        scenarios,
     )
+
+
+class _Results:
+    """What a request has given so far."""
+
+    def __init__(self, runs: int, request: Request) -> None:
+        self.request = request
+        self.ok, self.finished = np.zeros(runs, bool), np.zeros(runs, bool)
+        self.finals = np.empty((len(request.finals), runs))
+        self.traces = np.empty((len(request.traced), runs, request.samples))
+        self.tally: Tally | None = None
+        self.count = 0
+
+    def add(self, chunk: Chunk) -> None:
+        runs = chunk.runs
+        self.finals[:, runs], self.traces[:, runs], self.ok[runs] = chunk.finals, chunk.traces, chunk.ok
+        self.count += len(runs)
+        # One statement without a call after the sum, so that Ctrl-C cannot leave runs counted but unfinished.
+        self.tally, self.finished[runs] = chunk.tally and chunk.tally.plus(self.tally), True
+
+    def forget_unfinished(self) -> None:
+        missing = ~self.finished
+        self.finals[:, missing], self.traces[:, missing], self.ok[missing] = np.nan, np.nan, False
+
+    def band(self, signal: int, percentiles: tuple[float, ...]) -> tuple[np.ndarray, float]:
+        assert self.request.edges is not None and self.tally is not None
+        return counted_band(self.request.edges, self.tally, signal, int(self.ok.sum()), percentiles)
+
+
+def _make_runs(backend: Backend, plan: Plan, results: _Results, store: Any, bar: ProgressBar) -> None:
+    def tick() -> None:
+        bar.show(results.count)
+
+    def collect(chunk: Chunk) -> None:
+        results.add(chunk)
+        if store:
+            store.add(chunk)
+
+    request = results.request
+    if request.counted:
+        edges = store.read_edges() if store else None
+        if edges is None:
+            pilot = _Results(PILOT_RUNS, request._replace(finals=[], traced=request.counted, counted=[]))
+            run_chunks(backend, plan.take(pilot_runs(plan.runs)), pilot.request, np.arange(PILOT_RUNS), pilot.add, tick)
+            edges = edges_of(pilot.traces[:, pilot.ok])
+            if store:
+                store.write_edges(edges)
+        request = results.request = request._replace(edges=edges)
+    try:
+        for chunk in store.read_chunks() if store else ():
+            if not results.finished[chunk.runs].any():  # two processes on one folder may both have made a run
+                results.add(chunk)
+        tick()
+        run_chunks(backend, plan, request, np.flatnonzero(~results.finished), collect, tick)
+    finally:
+        if store:
+            store.flush()
 
 
 def _plan(equations: Equations, settings: Settings, runs: int) -> Plan:
