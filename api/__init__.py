@@ -11,9 +11,13 @@ from loopwright.graph.ordering import algebraic_loops
 from loopwright.solvers.drive import drive
 from loopwright.solvers.results import Run
 from loopwright.solvers.simulation import Stepper, simulate
+from loopwright.studies.fit_result import Fit
+from loopwright.studies.fitting import fit
 from loopwright.studies.linear import LinearModel, linearise
 from loopwright.studies.loop_margins import Margins, margins
+from loopwright.studies.robust import RobustTuning, robust_tune
 from loopwright.studies.sampling import grid
+from loopwright.studies.sensitivity import Sensitivity, sensitivity
 from loopwright.studies.sweep_result import Sweep
 from loopwright.studies.sweeps import sweep
 from loopwright.studies.trend import read_trend
@@ -24,10 +28,13 @@ __all__ = [
     "Block",
     "Diagram",
     "DiagramError",
+    "Fit",
     "LinearModel",
     "Margins",
     "Model",
+    "RobustTuning",
     "Run",
+    "Sensitivity",
     "SimulationError",
     "Stepper",
     "Subsystem",
@@ -37,6 +44,7 @@ __all__ = [
     "blocks",
     "bode",
     "drive",
+    "fit",
     "grid",
     "linearise",
     "margins",
@@ -45,6 +53,8 @@ __all__ = [
     "param",
     "plot",
     "read_trend",
+    "robust_tune",
+    "sensitivity",
     "simulate",
     "structures",
     "sweep",

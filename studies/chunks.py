@@ -1,7 +1,6 @@
 """A sweep's unit of work, and the threads that do it. A run's numbers do not depend on the chunk that it is in."""
 
 import contextlib
-import numbers
 import os
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -10,10 +9,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..blocks.errors import DiagramError
 from ..solvers.plan import Plan
 from ..solvers.workspace import Workspace, width_for
 from .bands import PILOT_RUNS, Tally, tally
+from .sampling import whole_number
 
 # A chunk takes about a tenth of a second: long beside its set-up, short enough for progress and balance.
 OPERATIONS_PER_CHUNK = 300_000_000
@@ -136,9 +135,7 @@ class Threads:
     """Runs chunks in this process."""
 
     def __init__(self, workers: int | None) -> None:
-        if workers is not None and not (isinstance(workers, numbers.Integral) and workers >= 1):
-            raise DiagramError(f"workers must be a whole number from 1 up, but it is {workers!r}.")
-        self.workers = int(workers or usable_cores())
+        self.workers = usable_cores() if workers is None else whole_number("workers", workers)
 
     @contextlib.contextmanager
     def working_on(self, plan: Plan, request: Request) -> Iterator[Submit]:

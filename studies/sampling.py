@@ -105,13 +105,18 @@ def sample(params: Mapping[str, Any], runs: int | None, seed: int, sampling: str
     return Scenarios({name: arrays[name] for name in params if name in arrays}, common, np.arange(runs))
 
 
+def whole_number(keyword: str, given: Any) -> int:
+    """A count, which may be written as 1e5."""
+    if not (isinstance(given, int | float | np.integer | np.floating) and 1 <= given < np.inf and given % 1 == 0):
+        raise DiagramError(f"{keyword} must be a whole number from 1 up, but it is {given!r}.")
+    return int(given)
+
+
 def _count(runs: Any, arrays: dict[str, np.ndarray]) -> int:
     lengths = {name: len(values) for name, values in arrays.items()}
     if runs is None and not lengths:
         raise DiagramError("The number of runs is not set. Give runs=, or an array for a parameter.")
-    if runs is not None and not (isinstance(runs, int | float | np.number) and runs >= 1 and runs % 1 == 0):
-        raise DiagramError(f"runs must be a whole number from 1 up, but it is {runs!r}.")
-    lengths |= {} if runs is None else {"runs=": int(runs)}
+    lengths |= {} if runs is None else {"runs=": whole_number("runs", runs)}
     if len(set(lengths.values())) > 1:
         found = ", ".join(f"{name} {length}" for name, length in lengths.items())
         raise DiagramError(f"Each array needs one value for each run, but the lengths are: {found}. See also grid().")
