@@ -1,5 +1,6 @@
 """Process parts that hold material: the tank, the separator and the stirred reactor."""
 
+import dataclasses
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
@@ -59,8 +60,8 @@ def _component_names(block: Block, components: object, taken: Iterable[str]) -> 
 def _require_amounts(m: Model, what: str, values: Mapping[str, Any], at_most: float = np.inf) -> None:
     rule = f"{what} must be a finite number from 0 {'up' if at_most == np.inf else f'to {at_most:g}'}"
     for name, x in values.items():
-        holds = isinstance(x, numbers.Real | np.ndarray) and np.isfinite(x) & (x >= 0) & (x <= at_most)
-        m.require(holds, rule, **{name: x})
+        number: Number = x if isinstance(x, numbers.Real | np.ndarray) else np.nan
+        m.require(np.isfinite(number) & (number >= 0) & (number <= at_most), rule, **{name: x})
 
 
 def _proportions(m: Model, names: Sequence[str], given: object, what: str) -> list[Number]:
@@ -76,16 +77,16 @@ def _passed(lifted: Value, capacity: Value) -> Value:
 
 
 class Separator(Inventory):
-    """A fixed split: of each component's feed, the share recovery[name] goes to a top vessel and the rest to a bottom one.
+    """A fixed split: the share recovery[name] of each component goes to a top vessel, and the rest to a bottom one.
 
         Separator({"light": 0.98, "heavy": 0.01}, size=10)(light=…, heavy=…, top=…, bottom=…)
 
     Each component's feed is an input. `top` and `bottom` are demands, as on a `Tank`. Both vessels are well mixed,
     hold `size` when full, and start at `level0` with what a feed in the proportions `feed0` (equal by default) leaves.
 
-    At most `capacity`, which may be a signal, goes to the top; the excess stays in the bottom, and spoils it. The output
-    `load` is what the split would send to the top. The others are `top` and `bottom` as delivered, `top_level` and
-    `bottom_level` in %, `overflow`, and the flows `top_<name>` and `bottom_<name>`.
+    At most `capacity`, which may be a signal, goes to the top; the excess stays in the bottom, and spoils it. The
+    output `load` is what the split would send to the top. The others are `top` and `bottom` as delivered, `top_level`
+    and `bottom_level` in %, `overflow`, and the flows `top_<name>` and `bottom_<name>`.
     """
 
     recovery: Mapping[str, Number]
@@ -125,7 +126,8 @@ def _arrhenius(k0: Value, activation: Value, temperature: Value) -> Value:
 class StirredReactor(Inventory):
     """A well-mixed liquid: dn/dt = feed − c · (outflow + overflow) + holdup · Σ ν r for each component, c = n / holdup.
 
-        StirredReactor({"A": 0.1, "B": 0.1}, [({"A": 1}, {"B": 1}, 1e6, 5000)], volume=2, start={"A": 1})(A=…, B=0, demand=…)
+        a_to_b = ({"A": 1}, {"B": 1}, 1e6, 5000)
+        StirredReactor({"A": 0.1, "B": 0.1}, [a_to_b], volume=2, start={"A": 1})(A=…, B=0, demand=…)
 
     `components` gives each one's molar volume, and the volumes add. A reaction is (reactants, products, k0, E/R), with
     the rate r = k0 · exp(−(E/R) / temperature) · Π c^ν over its reactants. The absolute `temperature` is given, as a
@@ -138,7 +140,7 @@ class StirredReactor(Inventory):
     components: Mapping[str, Number]
     reactions: Sequence[tuple[Mapping[str, int], Mapping[str, Number], Number, Number]]
     volume: Number = param(above=0)
-    start: Mapping[str, Number]
+    start: Mapping[str, Number] = dataclasses.field()
     temperature: Number = param(298.15, above=0)
     level0: Number = param(50.0, at_least=0, at_most=100)
 
@@ -187,7 +189,7 @@ class StirredReactor(Inventory):
         k = bind(_arrhenius, k0, activation) if is_varying else _arrhenius(k0, activation, self.temperature)
         factors = [f"reactor.concentration.{i}" for i, order in enumerate(orders) for _ in range(int(order))]
         rate = m.let(f"rate.{title}", fold(times, [k, "reactor.holdup", *factors]))
-        return rate, {name: products.get(name, 0) - reactants.get(name, 0) for name in {*reactants, *products}}
+        return rate, {name: products.get(name, 0) - reactants.get(name, 0) for name in (*reactants, *products)}
 
     def _declare_poles(self, m: Model, start: Sequence[Number]) -> None:
         """How fast each reaction would use up each of its reactants at the start."""

@@ -1,9 +1,12 @@
 """Ratio control: one flow follows another."""
 
+import numbers
+
 from loopwright.blocks import Block, Function, Min
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.ops import Value, where
 from loopwright.blocks.parameters import Number
+from loopwright.blocks.signals import Expression
 from loopwright.graph.diagram import Subsystem
 
 
@@ -54,6 +57,8 @@ def dual_ratio(value: Number, controller: Block | None = None) -> Subsystem:
     A slow `controller` replaces limit / ratio: it lowers the lead until the measured follower, a further input `flow`,
     is at the limit. It tracks the selector. Wire the measured `lead_flow` to make the follower follow that.
     """
+    if not isinstance(value, Expression) and not (isinstance(value, numbers.Real) and float(value) > 0):
+        raise DiagramError(f"dual_ratio() needs a ratio above 0, as a number or a d.param, not {value!r}.")
     inputs = ["demand", "limit", *(["flow"] if controller else [])]
     s = Subsystem("dual ratio", inputs, ["lead", "follower", "active"], {"lead_flow": "lead"})
     s.param("ratio", value)

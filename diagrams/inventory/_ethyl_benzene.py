@@ -1,0 +1,38 @@
+"""The numbers of the ethyl benzene plant, in kmol, m³ and hours, and its steady state from the balances."""
+
+import math
+
+import numpy as np
+
+ETHYLENE, RECYCLE, OUTFLOW = 630.6, 969.4, 229.5  # kmol/h, kmol/h, m³/h
+RATIO = (ETHYLENE + RECYCLE) / ETHYLENE  # all benzene to ethylene
+HOLDUP, TEMPERATURE = 200.0, 434.0  # m³, K
+MOLAR_VOLUME = OUTFLOW / (ETHYLENE + RECYCLE)  # m³/kmol
+COMPONENTS = {"E": 0.0, "B": MOLAR_VOLUME, "EB": MOLAR_VOLUME, "DEB": MOLAR_VOLUME}
+GAS_CONSTANT, HOUR = 1.987204, 3600.0  # cal/(mol K), s
+REACTIONS = [
+    ({"E": 1, "B": 1}, {"EB": 1}, 1.528e6 * HOUR, 17000 / GAS_CONSTANT),
+    ({"E": 1, "EB": 1}, {"DEB": 1}, 2.778e7 * HOUR, 20000 / GAS_CONSTANT),
+    ({"DEB": 1, "B": 1}, {"EB": 2}, 1000 * HOUR, 15000 / GAS_CONSTANT),
+]
+
+
+def steady_flows(ethylene: float, holdup: float) -> dict[str, float]:
+    """The component flows out of both reactors, each of this holdup, with the unreacted E and all DEB recycled."""
+    from scipy.optimize import fsolve
+
+    k1, k2, k3 = (k0 * math.exp(-activation / TEMPERATURE) for _, _, k0, activation in REACTIONS)
+
+    def formed(flows: np.ndarray) -> np.ndarray:
+        e, b, eb, deb = flows / (MOLAR_VOLUME * flows[1:].sum())
+        r1, r2, r3 = k1 * e * b, k2 * e * eb, k3 * deb * b
+        return holdup * np.array([-r1 - r2, -r1 - r3, r1 - r2 + 2 * r3, r2 - r3])
+
+    def balances(flows: np.ndarray) -> np.ndarray:
+        first, second = flows[:4], flows[4:]
+        fed, recycled = np.array([ethylene + second[0], RATIO * ethylene, 0, 0]), np.array([0, 0, 0, second[3]])
+        return np.concatenate([fed + formed(first) - first, first + recycled + formed(second) - second])
+
+    guess = ethylene * np.array([0.01, 1.7, 0.7, 0.15, 0.0, 1.5, 1.0, 0.4])
+    names = [f"{reactor}.{name}" for reactor in ("R1", "R2") for name in COMPONENTS]
+    return dict(zip(names, fsolve(balances, guess), strict=True))
