@@ -1,0 +1,47 @@
+"""Valve position control that calls in an extra input only near the main one's limit
+
+Skogestad (2025), More switching, more elements and more inventory control, element E7.
+
+Assumptions:
+- The model is ours: a room gains 0.2 °C per % from a heat pump (lag 10 min, dead time 1 min) and 0.1 °C per % from an
+  electric heater (5 min, 1 min), and follows the outdoor temperature with a lag of 15 min.
+- The position controller keeps the heat pump 10 % below its limit. SIMC settings, with τc = 3 min for the room, and
+  15 min for the position, whose plant is taken as the ratio of the two gains with the room loop's lag.
+"""
+
+from collections.abc import Iterator
+
+import loopwright as lw
+from loopwright import blocks as b
+from loopwright import tuning
+from loopwright.diagrams.checks import Check, derived
+
+PUMP, HEATER = tuning.Model(0.2, 10, 1), tuning.Model(0.1, 5, 1)
+SETPOINT, BACKOFF = 20.0, 10.0
+main = b.PI(**tuning.simc(**PUMP, tau_c=3), lo=0, hi=100, u0=50)
+position = b.PI(**tuning.simc(-HEATER.k / PUMP.k, 3, 1, tau_c=15), lo=0, hi=100)
+
+d = diagram = lw.Diagram("Valve position control to extend the range", t_end=1000, dt=0.1, time_unit="min")
+d["outdoors"] = b.Steps(10, {10: 5, 200: -3, 400: -9, 600: -14, 800: 5})
+d["c"] = lw.structures.extending_vpc(main, backoff=BACKOFF, at_hi=position)(sp=SETPOINT, pv=d["T"])
+d["walls"] = b.FOPTD(1, 15, u0=10, y0=SETPOINT)(d["outdoors"])
+d["T"] = d["walls"] + b.FOPTD(**PUMP, u0=50)(d["c.main"]) + b.FOPTD(**HEATER)(d["c.at_hi"])
+d.panel("Room [°C]", {"T": "room"})
+d.panel("Input [%]", {"c.main": "heat pump", "c.at_hi": "electric heater"})
+d.panel("Outdoors [°C]", {"outdoors": "outdoors"})
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    # From T = outdoors + 0.2 pump + 0.1 heater, with two of the three held in each region.
+    regions = {
+        199: ("Heater off", SETPOINT, 75, 0),
+        399: ("Pump at its back-off", SETPOINT, 90, 50),
+        599: ("Heater full", SETPOINT, 95, 100),
+        799: ("Both full", 16, 100, 100),
+        1000: ("Heater off again", SETPOINT, 75, 0),
+    }
+    for time, (region, temperature, pump, heater) in regions.items():
+        now = run.at(time)
+        yield derived(f"{region}: room [°C]", now["T"], temperature, 0.005)
+        yield derived(f"{region}: heat pump [%]", now["c.main"], pump, 0.05)
+        yield derived(f"{region}: heater [%]", now["c.at_hi"], heater, 0.05)

@@ -1,0 +1,60 @@
+"""The anti-windup schemes side by side
+
+Skogestad (2025), More switching, more elements and more inventory control, element E8 and Fig. 7.
+
+Assumptions:
+- The model is ours: 1 °C per % of heating, with a lag of 10 min and a dead time of 1 min, under SIMC settings.
+- From 10 to 110 min the setpoint is out of reach, and the controller meets its own limit of 100 %.
+- From 190 to 290 min an override after the controller allows only 50 %. The bias limit cannot see that.
+- The loop "none" winds up on purpose, and so does "bias" under the override.
+"""
+
+from collections.abc import Iterator
+
+import loopwright as lw
+from loopwright import blocks as b
+from loopwright import tuning
+from loopwright.diagrams.checks import Check, claim, derived
+
+from ._responses import between, gap
+
+PLANT = tuning.Model(1, 10, 1)
+pi = tuning.simc(**PLANT)
+SCHEMES = {
+    "tracking": ("tracking, tt = ti/2", b.PI(**pi, lo=0, hi=100, u0=60, tt=pi.ti / 2)),
+    "external": ("external reset", b.PI(**pi, lo=0, hi=100, u0=60, antiwindup="external")),
+    "clamping": ("clamping", b.PI(**pi, lo=0, hi=100, u0=60, antiwindup="clamping")),
+    "bias": ("bias limit", b.PI(**pi, lo=0, hi=100, u0=60, antiwindup="bias")),
+    "none": ("none", b.PI(**pi, lo=0, hi=100, u0=60, antiwindup="none")),
+}
+
+d = diagram = lw.Diagram("Anti-windup schemes", t_end=360, dt=0.05, time_unit="min")
+d["sp"] = b.Steps(60, {10: 102, 110: 90, 160: 54})
+d["allowed"] = b.Steps(100, {190: 50, 290: 100})
+for name, (_, controller) in SCHEMES.items():
+    d[f"c_{name}"] = controller(sp=d["sp"], pv=d[name], track=d[f"u_{name}"])
+    d[f"u_{name}"] = b.Min()(d[f"c_{name}"], d["allowed"])
+    d[name] = b.FOPTD(**PLANT, u0=60, y0=60)(d[f"u_{name}"])
+    d[f"b_{name}"] = d[f"c_{name}.v"] - pi.kc * (d["sp"] - d[name])
+d.panel("Temperature [°C]", {name: entry for name, (entry, _) in SCHEMES.items()}, {"sp": "setpoint"})
+d.panel("Applied heating [%]", {f"u_{name}": entry for name, (entry, _) in SCHEMES.items()})
+d.panel("Bias [%]", {f"b_{name}": entry for name, (entry, _) in SCHEMES.items()})
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    for where, time, limit, error in (("Own limit", 109, 100, 2), ("Override", 289, 50, 4)):
+        before, now = run.at(time - 10), run.at(time)
+        yield derived(f"{where}: with tt = ti the bias is the limit [%]", now["b_external"], limit, 0.01)
+        yield derived(f"{where}: the bias with tt = ti/2 [%]", now["b_tracking"], limit - pi.kc * error / 2, 0.02)
+        yield derived(f"{where}: the limited bias stops at 100 %", now["b_bias"], 100, 1e-6)
+        winding = (now["b_none"] - before["b_none"]) / 10
+        yield derived(f"{where}: a free bias climbs [% per min]", winding, pi.ki * error, 0.005)
+    yield derived("Override: the clamped bias rests [%]", run.at(289)["b_clamping"], run.at(240)["b_clamping"], 1e-9)
+    as_tracking = lw.simulate(diagram, params={"c_tracking.tt": pi.ti})
+    yield derived(
+        "External reset is tracking with tt = ti [°C]", gap(as_tracking["tracking"], run["external"]), 0, 1e-9
+    )
+    peak = {name: run[name][between(run, 290)].max() for name in SCHEMES}
+    seeing = max(peak["tracking"], peak["external"], peak["clamping"])
+    yield claim("After the override, schemes that see the applied input overshoot least", seeing < peak["bias"])
+    yield claim("No anti-windup overshoots most", peak["bias"] < peak["none"])

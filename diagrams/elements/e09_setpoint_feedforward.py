@@ -1,0 +1,43 @@
+"""Two degrees of freedom by feedforward A and prefilter B, whatever the feedback
+
+Skogestad (2025), More switching, more elements and more inventory control, element E9, method III.
+
+Assumptions:
+- The plant is the lecture's e^(−s)/(30s + 1), with τr = 1; time is in seconds.
+- The lecture's B = e^(−4s)/(s + 1) is taken as a misprint for e^(−s)/(s + 1).
+- The feedback settings are ours: SIMC with τc = 1 and with τc = 10. So are the loop without B and the wrong gain.
+"""
+
+from collections.abc import Iterator
+
+import loopwright as lw
+from loopwright import blocks as b
+from loopwright import tuning
+from loopwright.diagrams.checks import Check, claim, derived, published
+
+from ._responses import gap, lag_step
+
+PLANT = tuning.Model(1, 30, 1)
+design = tuning.setpoint_feedforward(PLANT, tau_r=1)
+tight, loose = (b.PI(**tuning.simc(**PLANT, tau_c=tau_c)) for tau_c in (1, 10))
+LEGEND = {"tight": "tight feedback", "loose": "loose feedback", "fighting": "without B", "wrong": "plant gain 1.3"}
+
+d = diagram = lw.Diagram("Method III on e^(−s)/(30s + 1)", t_end=50, dt=0.01, time_unit="s")
+d["sp"] = b.Steps(0, {2: 1})
+for name, controller in {"tight": tight, "loose": loose, "wrong": tight}.items():
+    d[f"u_{name}"] = lw.structures.setpoint_feedforward(controller, design)(sp=d["sp"], pv=d[name])
+d["u_fighting"] = tight(sp=d["sp"], pv=d["fighting"], ff=b.TransferFunction(**design.a)(d["sp"]))
+for name in LEGEND:
+    d[name] = b.FOPTD(1.3 if name == "wrong" else PLANT.k, PLANT.tau, PLANT.theta)(d[f"u_{name}"])
+d.panel("Output y [–]", LEGEND)
+d.panel("Input u [–]", {f"u_{name}": entry for name, entry in LEGEND.items()})
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    yield published("A's lead [s]", design.a.num[0], 30, 1e-9)
+    yield published("A's lag [s]", design.a.den[0], 1, 1e-9)
+    for name in ("tight", "loose"):
+        yield derived(f"Distance from e^(−s)/(s + 1), {name}", gap(run[name], lag_step(run.t - 3, 1)), 0, 1e-4)
+    yield derived("The feedback part of u", gap(run["u_tight"], run["u_tight.A"]), 0, 1e-3)
+    yield claim("Without B, feedback adds an overshoot of more than 20 %", run["fighting"].max() > 1.2)
+    yield derived("B(0) = 1, so a wrong gain leaves no offset", run["wrong"][-1], 1, 1e-3)

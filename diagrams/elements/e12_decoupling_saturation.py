@@ -1,0 +1,55 @@
+"""Inverted decoupling also works when an input saturates
+
+Skogestad (2025), More switching, more elements and more inventory control, element E12 and Fig. 26.
+
+Assumptions:
+- The plant is that of Wood and Berry (1973), Terminal composition control of a binary distillation column, in
+  deviations. The settings are SIMC's for G11 and G22 with τc = 4 min.
+- The steam can rise by only 0.012 lb/min, so the bottom setpoint of −0.2 %, from 10 to 150 min, is out of reach.
+- The common "forward" scheme feeds the same elements from the controllers' outputs. Its controllers track their share
+  of the applied inputs.
+"""
+
+from collections.abc import Iterator
+
+import loopwright as lw
+from loopwright import blocks as b
+from loopwright import tuning
+from loopwright.diagrams.checks import Check, claim, derived
+
+from ._column import GAINS, G, bottom, column, top
+from ._responses import gap
+
+MOST_STEAM = 0.012
+design = tuning.decoupling(G)
+(_, D12), (D21, _) = design.elements
+assert D12 and D21
+
+d = diagram = lw.Diagram("Decoupling at a limit", t_end=300, dt=0.05, time_unit="min")
+d["sp"] = b.Steps(0, {10: -0.2, 150: 0})
+controllers = lw.structures.decoupling([b.PI(**top), b.PI(**bottom, hi=MOST_STEAM)], design)
+d["c"] = controllers(sp1=0, pv1=d["inverted.top"], sp2=d["sp"], pv2=d["inverted.bottom"])
+d["inverted"] = column(d["c.u1"], d["c.u2"])
+
+d["v1"] = b.PI(**top)(sp=0, pv=d["forward.top"])
+d["v2"] = b.PI(**bottom)(sp=d["sp"], pv=d["forward.bottom"], track=d["steam"] - d["D21"])
+d["D12"] = b.TransferFunction(**D12)(d["v2"])
+d["D21"] = b.TransferFunction(**D21)(d["v1"])
+d["reflux"] = d["v1"] + d["D12"]
+d["steam"] = b.Saturate(hi=MOST_STEAM)(d["v2"] + d["D21"])
+d["forward"] = column(d["reflux"], d["steam"])
+
+d.panel("Δ top [% methanol]", {"inverted.top": "inverted", "forward.top": "forward"})
+d.panel("Δ bottom [% methanol]", {"inverted.bottom": "inverted", "forward.bottom": "forward", "sp": "setpoint"})
+d.panel("Δ steam [lb/min]", {"c.u2": "inverted", "steam": "forward"})
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    (g11, g12), (g21, g22) = GAINS
+    limited = run.at(149)
+    yield derived("The steam is at its limit [lb/min]", limited["c.u2"], MOST_STEAM, 1e-12)
+    reachable = (g22 - g21 * g12 / g11) * MOST_STEAM
+    yield derived("The bottom goes as far as that allows [%]", limited["inverted.bottom"], reachable, 2e-4)
+    yield derived("Inverted: the top never moves [%]", gap(run["inverted.top"], 0), 0, 1e-9)
+    yield claim("Forward: the top is upset by more than 0.01 %", gap(run["forward.top"], 0) > 0.01)
+    yield derived("The bottom returns to its setpoint [%]", run["inverted.bottom"][-1], 0, 1e-3)
