@@ -78,6 +78,8 @@ class _Search:
         """At the anchor, the last guess that was accepted."""
         self.step, self.corrections, self.rejections = np.zeros((3, len(runs)))
         self.error = np.full(len(runs), np.inf)
+        self.tried = np.zeros(self.rates.shape)
+        """The furthest that each unknown has been from the anchor in this step."""
         self.reversals = np.zeros(start.shape)
         self.is_fresh = np.ones(len(runs), bool)
         """Whether the guess is the anchor itself, and no step from it."""
@@ -120,7 +122,9 @@ class _Search:
         is_frozen = (rates == 0.0) & (point.sizes == 0.0)
         matrix = self._matrix(point.slopes, self.step)
         correction = _solve(matrix, np.where(is_frozen, 0.0, rates - moved / self.step))
-        scale = np.maximum((self.high - self.low)[:count], abs(moved)) + 1e-9 * abs(x) + 1e-300
+        self.tried = np.where(is_finite, np.maximum(abs(moved), (self.corrections > 0) * self.tried), 0.0)
+        rounding = 1e-6 * self.tried + 1e-9 * abs(x) + 1e-13 * point.sizes / abs(np.einsum("rii->ir", matrix))
+        scale = np.maximum((self.high - self.low)[:count], abs(moved)) + rounding + 1e-300
         misfit = _largest(correction / scale) / np.maximum(_largest(moved / scale), 1e-9)
         is_slight = _largest(correction / scale) <= 1e-4  # lets the search cross a jump in a rate
         error = _largest(np.where(point.rates == 0.0, 0.0, point.rates / point.sizes))
@@ -147,6 +151,7 @@ class _Search:
         self.error = np.where(accept, error, self.error)
         self.anchor = np.where(accept, np.concatenate([x, point.logic]), self.anchor)
         self.low, self.high = np.minimum(self.low, self.anchor), np.maximum(self.high, self.anchor)
+        self.high[:count] = np.maximum(self.high[:count], self.low[:count] + accept * 1e-6 * self.tried)
         growth = np.where(self.rejections > 0, 1.0, np.where(self.corrections > 0, 2.0, tactic.growth))
         growth = np.where(switches, 0.5, np.where(is_fresh, 1.0, growth))
         self.step = np.minimum(self.step * np.where(accept, growth, np.where(reject, 0.2, 1.0)), 1e60)
@@ -175,13 +180,20 @@ def _fastest(slopes: np.ndarray, stage: Stage) -> np.ndarray:
 
 def _solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     try:
-        return np.linalg.solve(matrix, right.T[..., None])[..., 0].T
+        result = np.linalg.solve(matrix, right.T[..., None])[..., 0]
     except np.linalg.LinAlgError:  # one singular run must not stop the others
-        result = np.full(right.shape, np.nan)
+        result = np.full(right.T.shape, np.nan)
         regular = abs(np.linalg.slogdet(matrix)[0]) == 1.0
         with contextlib.suppress(np.linalg.LinAlgError):
-            result[:, regular] = np.linalg.solve(matrix[regular], right.T[regular, :, None])[..., 0].T
-        return result
+            result[regular] = np.linalg.solve(matrix[regular], right.T[regular, :, None])[..., 0]
+    # Pivoting leaks rounding into unknowns that nothing drives. One that rests at 0 has no size to hide it in.
+    is_driven, links = right.T != 0.0, matrix != 0.0
+    while not is_driven.all():
+        further = is_driven | (links @ is_driven[..., None])[..., 0]
+        if np.array_equal(further, is_driven):
+            break
+        is_driven = further
+    return np.where(is_driven, result, 0.0).T
 
 
 def _outruns(matrix: np.ndarray, is_loop: np.ndarray) -> np.ndarray:

@@ -83,10 +83,11 @@ def _solve_runs(balances: Balances, chosen: np.ndarray, wanted: list[int], resul
             result.ok[chosen] &= found.ok
         x = np.where(found.ok, found.x, initial)
         # Later stages must not take this one's rounding for a drift.
-        sizes = 100 * abs(x) + abs(initial)
+        sizes = 10 * abs(x) + abs(initial)
         if len(x) == stage.count == 1:
             point = stage.at(x, np.arange(x.shape[1]))
-            sizes += np.where(point.slopes[:, 0, 0] == 0.0, 0.0, point.sizes / abs(point.slopes[:, 0, 0]))
+            slope = abs(point.slopes[:, 0, 0])  # a quarter, or the sizes would grow along a chain of lags
+            sizes = np.maximum(sizes, np.where(slope == 0.0, 0.0, 0.25 * point.sizes / slope))
         x, sizes = (np.broadcast_to(a, (len(a), len(padded))) if stage.varies else a[:, 0] for a in (x, sizes))
         known |= stage.shown(x, sizes, has_slopes=False)
     for index in statics.schedule(wanted, known):

@@ -146,6 +146,7 @@ def tangent_of(
     lineariser = Lineariser(equations, operating_point(equations, settings.start == "steady"), cuts, ends, opens)
     tangent = settled_tangent(lineariser, side)
     network = tangent.network.pruned()
-    for block in network.owners[network.times == STAND_IN_STEP] if dt is None else ():
-        raise DiagramError(f"{equations.netlist.instances[block].title} acts once in each step, so give dt=.")
+    stepped = network.owners[(network.times > 0) & (network.times < 2 * STAND_IN_STEP)]
+    if dt is None and len(stepped):
+        raise DiagramError(f"{equations.netlist.instances[stepped[0]].title} acts once in each step, so give dt=.")
     return equations, tangent

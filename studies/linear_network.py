@@ -40,8 +40,9 @@ class Network:
 
     @property
     def nyquist_frequency(self) -> float:
-        """That of the slowest sampler, or infinity."""
-        return np.pi / self.periods.max() if self.periods.any() else np.inf
+        """That of the outputs if they are sampled, or else of the fastest sampler, or else infinity."""
+        periods = self.periods[self.outputs] if self.periods[self.outputs].all() else self.periods
+        return np.pi / periods[periods > 0].min() if periods.any() else np.inf
 
     def reached(self, backwards: bool = False) -> set[int]:
         """The variables that an input moves, or else those that move an output."""
@@ -78,7 +79,10 @@ class Network:
         weights = np.repeat(self.weights[None].astype(complex), len(w), axis=0)
         for period in np.unique(periods[periods > 0]):
             own, others = np.flatnonzero(periods == period), np.flatnonzero(periods != period)
-            weights[:, others[:, None], own] *= _hold(w, period)[:, None, None]
+            # A faster sampler that is in step with this hold passes it on with no further lag.
+            in_step = np.array([T if T and abs(period / T - round(period / T)) < 1e-9 else 0 for T in periods[others]])
+            lags = _hold(w[:, None], period) / _hold(w[:, None], in_step)
+            weights[:, others[:, None], own] *= lags[..., None]
             weights[:, own[:, None], own] += self._aliases(w, period)
         matrix = self._diagonal(w)[..., None] * np.eye(len(periods)) - weights
         return np.linalg.solve(matrix, np.eye(len(periods))[None, :, self.inputs])[:, self.outputs]
@@ -110,6 +114,6 @@ class Network:
         return lagged + through(direct, whole) - _hold(w, period)[:, None, None] * through(direct, self._diagonal(w))
 
 
-def _hold(w: np.ndarray, period: float) -> np.ndarray:
+def _hold(w: np.ndarray, period: float | np.ndarray) -> np.ndarray:
     """(1 − exp(−sT)) / (sT)."""
     return np.exp(-0.5j * w * period) * np.sinc(w * period / (2 * np.pi))

@@ -84,7 +84,7 @@ class Lineariser:
                 self.fixed += [index, node.update]
             elif isinstance(node, n.Memory) and node.period is None:
                 found[index] = ("delay", equations.context.dt, node.update)
-            elif isinstance(node, n.Memory):
+            elif isinstance(node, n.Memory) and node.period is not None:
                 found[index] = ("memory", point[node.period], node.update)
                 found[node.update] = ("held", point[node.period], nodes[node.update].source)
         self.statics = Statics(equations, [*self.fixed, *found], unjumped(equations, stored))
@@ -200,7 +200,7 @@ class Lineariser:
         for i in range(count, len(rows)):  # a signal that only moves at samples is a sampled one
             if period := only_period(weights[-1 if self.opens else i]):
                 kinds[i], times[i] = "held", period
-        for i in np.flatnonzero(kinds == "delay"):  # a sampler that reads it just late reads the sample before
+        for i in np.flatnonzero(kinds == "delay").tolist():  # a sampler that reads it just late reads the sample before
             if times[i] <= only_period(weights[i]) == only_period(weights[:, i]):
                 kinds[i], times[i] = "memory", only_period(weights[i])
         return network

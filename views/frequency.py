@@ -59,14 +59,16 @@ def bode(
     if len(grid) < 2 or not grid[0] > 0:
         raise DiagramError("w must hold at least two frequencies, all above 0.")
     figure, (gain, phase) = new_figure(2, title=first._name if title is None else title, height=2.2, sharex=True)
-    lines, labels = [], []
+    lines: list[Any] = []
+    labels = []
     for label, model in cases.items():
         marks = [mark for mark in (model.wc, model.w180) if grid[0] < mark < grid[-1]] if type(model) is Margins else []
         shown = np.union1d(grid, marks)
+        dots = list(shown.searchsorted(marks))
         pairs = [f"{source} → {target}" for target in model.outputs for source in model.inputs]
         gains = abs(model.response(shown)).reshape(len(pairs), -1)
         for pair, size, angle in zip(pairs, gains, _phase(model, shown), strict=True):
-            style = _style(len(lines)) | {"marker": "o", "markersize": 4, "markevery": list(shown.searchsorted(marks))}
+            style = _style(len(lines)) | {"marker": "o" if marks else "", "ms": 4, "markevery": dots}
             lines += gain.plot(shown, np.where(size > 0, size, np.nan), **style)
             phase.plot(shown, np.where(size > 0, angle, np.nan), **style)
             name = label if label and len(pairs) == 1 else ", ".join(filter(None, (pair, label)))

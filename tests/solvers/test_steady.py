@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright.graph.netlist import PerRun
-from loopwright.solvers import steady
+from loopwright.solvers import continuation, steady
 from loopwright.solvers.plan import equations_for, settings_for
 
 METHODS = ("rk4", "heun", "euler", "zoh")
@@ -103,6 +103,13 @@ def test_delay_lines_memories_and_filters_are_full(method):
         d[f"y{i}"] = block(d[f"y{i - 1}"] if i else b.Steps(50, {100: 0}))
     d["on"] = b.OnDelay(10)(b.OnOff(on=40, off=30)(d["y10"]))
     assert started(d, "y10", "on", method=method) == pytest.approx([50, 1], 1e-9)
+
+
+def test_rounding_does_not_build_up_along_a_chain():
+    d = lw.Diagram("chain")
+    for i in range(40):
+        d[f"x{i}"] = b.Lag(1)(d[f"x{i - 1}"] if i else 3)
+    assert started(d, "x39", t_end=0.2) == pytest.approx(3, 1e-11)
 
 
 def test_a_derivative_filter_starts_at_the_steady_measurement():
@@ -222,6 +229,18 @@ def test_each_run_of_a_sweep_has_its_own_steady_state_or_fails_alone():
     mc = lw.sweep(heater(23, antiwindup="none"), {"T.k": gains}, trace=["u"], **options)
     assert list(mc.ok) == [True, True, False, True, True]
     assert mc.traces["u"][mc.ok] == pytest.approx(np.tile(5 / gains[mc.ok, None], 51), 1e-11)
+
+
+def test_idle_inputs_rest_at_exactly_zero_and_long_steps_suffice(monkeypatch):
+    monkeypatch.setattr(continuation, "TACTICS", [continuation.TACTICS[0]._replace(iterations=40)])
+    d = lw.Diagram("idle")
+    d["v"] = b.PI(0.05, 9, lo=0, hi=1, u0=0.5)(sp=d.param("sp", 0), pv=d["T"])
+    d["u"] = b.SplitRange({"cool": ((0, 0.4), (1, 0)), "heat": ((0.4, 1), (0, 1))})(d["v"])
+    d["cooling"] = b.FOPTD(-8, 8)(d["u.cool"])
+    d["T"] = d["cooling"] + b.FOPTD(12, 10)(d["u.heat"]) + b.FOPTD(-3, 15)(d["u.cool"])
+    mc = lw.sweep(d, {"sp": np.linspace(2, 14, 25)}, t_end=0, dt=0.1, start="steady", jit=False)
+    assert mc.ok.all()
+    assert not mc["cooling"].any()
 
 
 @pytest.mark.parametrize("valve", [lambda u: np.mean([u, u * u]), lambda u: u * u if u > 0.5 else u / 2, np.tanh])

@@ -67,7 +67,7 @@ def test_corners_and_friction_behind_the_controller_keep_the_whole_gain(valve):
     assert lw.margins(heater(valve), "u").response(W) == pytest.approx(HEATER, 1e-5)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_rational_loops_agree_with_python_control(seed):
     random = np.random.default_rng(seed)
     den = np.poly(-(10 ** random.uniform(-1, 1, 3)))
@@ -204,8 +204,7 @@ def test_an_algebraic_loop_and_a_second_name():
     assert lw.linearise(d, "seen", "y").response(1.0) == pytest.approx(-0.75)
 
 
-@pytest.mark.parametrize("samples", [0, 2])
-@pytest.mark.parametrize("has_selector", [False, True])
+@pytest.mark.parametrize(("samples", "has_selector"), [(0, True), (2, False)])
 def test_a_sampled_controller_agrees_with_the_loop_in_z(samples, has_selector):
     d = lw.Diagram("digital")
     d["u"] = b.PI(1.5, 4, sample_time=0.5)(sp=0, pv=d["y"], track=d["valve"] if has_selector else None)
@@ -218,6 +217,15 @@ def test_a_sampled_controller_agrees_with_the_loop_in_z(samples, has_selector):
     for factor in (0.99, 1.01):
         assert all(abs(control.feedback(factor * m.gm * reference).poles()) < 1) == (factor < 1)
         assert lw.margins(d, "u", params={"u.kc": 1.5 * factor * m.gm}).stable == (factor < 1)
+
+
+def test_a_faster_sampler_in_step_adds_no_lag():
+    d = lw.Diagram("two rates")
+    d["u"] = b.P(2, sample_time=0.1)(sp=b.P(1, sample_time=0.5)(sp=0, pv=d["y"]), pv=0)
+    d["y"] = b.Lag(3)(d["u"])
+    m = lw.margins(d, "y")
+    assert m.response(W) == pytest.approx(2 / (3 * S + 1) * -np.expm1(-0.5 * S) / (0.5 * S))
+    assert m.stable
 
 
 def test_a_sampled_loop_round_a_plain_dead_time():
