@@ -11,10 +11,12 @@ from loopwright.graph.ordering import algebraic_loops
 from loopwright.solvers.drive import drive
 from loopwright.solvers.results import Run
 from loopwright.solvers.simulation import Stepper, simulate
+from loopwright.studies.active_regions import Regions, regions
 from loopwright.studies.fit_result import Fit
 from loopwright.studies.fitting import fit
 from loopwright.studies.linear import LinearModel, linearise
 from loopwright.studies.loop_margins import Margins, margins
+from loopwright.studies.ownership import Handovers, handovers
 from loopwright.studies.robust import RobustTuning, robust_tune
 from loopwright.studies.sampling import grid
 from loopwright.studies.sensitivity import Sensitivity, sensitivity
@@ -29,9 +31,11 @@ __all__ = [
     "Diagram",
     "DiagramError",
     "Fit",
+    "Handovers",
     "LinearModel",
     "Margins",
     "Model",
+    "Regions",
     "RobustTuning",
     "Run",
     "Sensitivity",
@@ -46,6 +50,7 @@ __all__ = [
     "drive",
     "fit",
     "grid",
+    "handovers",
     "linearise",
     "margins",
     "nyquist",
@@ -53,6 +58,7 @@ __all__ = [
     "param",
     "plot",
     "read_trend",
+    "regions",
     "robust_tune",
     "sensitivity",
     "simulate",

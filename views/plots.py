@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ..blocks.errors import DiagramError
 from ..graph.diagram import Panel
 from ..solvers.results import Run
+from ..studies.ownership import Handovers, handovers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,18 +77,31 @@ def plot(
     *signals: str | Sequence[str],
     against: Mapping[str, str] | str | None = None,
     title: str | None = None,
+    control: bool | str | Sequence[str] = False,
 ) -> Figure:
     """Plot a run, or several as {label: run} to compare them.
 
     Each of `signals` is a row: a name or a list of names. Without any, the rows are the diagram's panels.
     `against` puts a signal on the horizontal axis in place of time: a name, or {name: axis label}.
+    `control` adds bands that show who sets each manipulated variable (True), or each of some named signals.
     """
     cases = {"": runs} if isinstance(runs, Run) else dict(runs)
     first = next(iter(cases.values()))
     panels = panels_of(first, signals)
     x, x_label = next(iter(against.items())) if isinstance(against, Mapping) else (against, against)
-    figure, axes = new_figure(len(panels), title=first.diagram.name if title is None else title, sharex=True)
-    for axis, panel in zip(axes, panels, strict=True):
+    if control and (x is not None or len(cases) > 1):
+        raise DiagramError("control= draws bands over the time of one run. Plot each run alone, without against=.")
+    table = handovers(first, None if control is True else control) if control else Handovers()
+    heights = [1.0] * len(panels) + [0.15 + 0.15 * len(table.at(0))] * bool(table)
+    title = first.diagram.name if title is None else title
+    figure, axes = new_figure(
+        len(heights), title=title, height=1.9 * sum(heights) / len(heights), sharex=True, height_ratios=heights
+    )
+    if table:
+        from .ownership import draw_bands
+
+        draw_bands(axes[-1], table)
+    for axis, panel in zip(axes, panels, strict=False):
         lines, labels = [], []
         for number, (case, run) in enumerate(cases.items()):
             shown = [(i, name) for i, name in enumerate(panel.signals) if run is first or name in run]

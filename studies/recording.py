@@ -1,0 +1,68 @@
+"""The values on a diagram's wires in a run, including those that have no name and were not recorded."""
+
+import copy
+from collections.abc import Collection, Iterable
+
+import numpy as np
+
+from ..blocks.errors import DiagramError, SimulationError
+from ..graph.control_layer import NotKnown, value_from
+from ..graph.equations import Equations
+from ..solvers.plan import STARTS, Settings
+from ..solvers.results import Run
+from ..solvers.simulation import _Progress
+
+
+def observing(equations: Equations, wires: Iterable[int]) -> Equations:
+    """The same equations, in which each of these wires is a signal, named ".<wire>"."""
+    twin = copy.copy(equations)
+    twin.signals = equations.signals | {f".{wire}": wire for wire in wires}
+    return twin
+
+
+class Recording:
+    """Any wire of a run: as recorded, or computed from what was, or else from a second run that records `wanted`."""
+
+    def __init__(self, run: Run, wanted: Collection[int]) -> None:
+        self.run, self.wanted = run, wanted
+        self.known = {node: run[name] for name, node in run._equations.signals.items() if name in run}
+
+    def __getitem__(self, wire: int) -> np.ndarray:
+        try:
+            value = value_from(self.run._equations, wire, self.known)
+        except NotKnown:
+            again = self._again()
+            self.known |= {one: again[f".{one}"] for one in self.wanted}
+            value = self.known[wire]
+        return np.broadcast_to(value, self.run.t.shape)
+
+    def _again(self) -> Run:
+        run, context = self.run, self.run._equations.context
+        equations, interval = observing(run._equations, self.wanted), run.t[1] if len(run.t) > 1 else None
+        steps, names = round(run.t[-1] / context.dt), [*run.names, *(f".{wire}" for wire in self.wanted)]
+        for start in sorted(STARTS, key=lambda start: start != run.diagram.start):  # a run does not keep its start
+            settings = Settings(steps, context.dt, context.method, start, context.seed)
+            try:
+                progress = _Progress(equations, settings, True, names, interval)
+                progress.advance(steps)
+            except SimulationError:
+                continue
+            again = progress.result()
+            if all(np.allclose(again[x], run[x], 1e-6, 1e-9 * abs(run[x]).max()) for x in run.names):
+                return again
+        raise DiagramError(
+            "A signal that decides who is in control was not recorded, and the run cannot be repeated, as after"
+            " Stepper.set(). Give names to the selectors, limits and controllers and to their inputs, and record them."
+        )
+
+
+def run_with_snapshots(
+    equations: Equations, settings: Settings, every: int, steps: Iterable[int]
+) -> tuple[Run, dict[int, np.ndarray]]:
+    """A run that records every `every` steps, and what each state, memory and line has stored at some steps."""
+    progress, rows = _Progress(equations, settings, True, None, every * settings.dt), []
+    for step in steps:
+        progress.advance(step)
+        rows.append(progress.space.kept[0, :, 0].copy())
+    slots = list(enumerate(progress.space.plan.program.kept))
+    return progress.result(), {node: np.array(rows)[:, slot] for slot, node in slots if node is not None}
