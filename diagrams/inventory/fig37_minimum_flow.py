@@ -56,6 +56,6 @@ figure = partial(plot_regions, regions=REGIONS)
 def checks(run: lw.Run) -> Iterator[Check]:
     yield from region_checks(run, REGIONS)
     quarter = run.t // (run.t[-1] / len(REGIONS))
-    for number, tank, limit, reserve in ((1, "T3", HIGH, HIGH - MH), (3, "T2", LOW, ML - LOW)):
-        has_reserve = (quarter == number) & (abs(run[tank] - limit) > 0.05 * reserve)
+    for number, tank, middle, limit in ((1, "T3", MH, HIGH), (3, "T2", ML, LOW)):
+        has_reserve = (quarter == number) & ((run[tank] - limit) / (middle - limit) > 0.05)
         yield derived(f"Least F2 while {tank} has a reserve [m³/min]", run["F2"][has_reserve].min(), MINIMUM, 1e-12)

@@ -28,7 +28,7 @@ for tpm, given in enumerate(FLOWS):
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
-    peak = 100 * STEP * 2 * TAU_C / np.e / VOLUME  # the level next to the TPM moves as t · exp(−t / 2τc)
+    peak = 100 * STEP * 2 * TAU_C * np.exp(-1) / VOLUME  # the level next to the TPM moves as t · exp(−t / 2τc)
     for tpm, given in enumerate(FLOWS):
         flows, levels = ([run[f"at_{given}.{name}"] for name in names] for names in (FLOWS, TANKS))
         miss = max(abs(flow[-1] - START - STEP) for flow in flows)
