@@ -27,6 +27,11 @@ class Network:
     owners: np.ndarray
     inputs: np.ndarray
     outputs: np.ndarray
+    is_digital_loop: bool = dataclasses.field(default=False, kw_only=True)
+    """Whether the response is L from 1 + L = det(closed) / det(open), as the samplers in a loop see it.
+
+    A sine wave sent round from a continuous signal would miss the aliases that come back with it.
+    """
 
     @property
     def periods(self) -> np.ndarray:
@@ -56,10 +61,14 @@ class Network:
         columns = (self.kinds[kept], self.times[kept], self.owners[kept])
         return Network(self.weights[np.ix_(kept, kept)], *columns, *map(kept.searchsorted, (self.inputs, self.outputs)))
 
-    def closed(self) -> Network:
+    def has_path_avoiding(self, avoided: np.ndarray) -> bool:
+        """Whether an input reaches the first output without these variables."""
+        return self.outputs[0] in dataclasses.replace(self, weights=self.weights * ~avoided[:, None]).reached()
+
+    def closed(self, gain: float = 1.0) -> Network:
         """With the first output fed back to the first input."""
         weights = self.weights.copy()
-        weights[self.inputs[0], self.outputs[0]] += 1.0
+        weights[self.inputs[0], self.outputs[0]] += gain
         return dataclasses.replace(self, weights=weights)
 
     def response(self, w: np.ndarray) -> np.ndarray:
@@ -75,6 +84,15 @@ class Network:
             ) from None
 
     def _response(self, w: np.ndarray) -> np.ndarray:
+        matrix = self._matrix(w)
+        if not self.is_digital_loop:
+            return np.linalg.solve(matrix, np.eye(len(self.kinds))[None, :, self.inputs])[:, self.outputs]
+        (open_sign, open_size), (sign, size) = map(np.linalg.slogdet, (matrix, self.closed(-1.0)._matrix(w)))
+        if not open_sign.all():
+            raise np.linalg.LinAlgError
+        return (sign / open_sign * np.exp(size - open_size) - 1.0)[:, None, None]
+
+    def _matrix(self, w: np.ndarray) -> np.ndarray:
         periods = self.periods
         weights = np.repeat(self.weights[None].astype(complex), len(w), axis=0)
         for period in np.unique(periods[periods > 0]):
@@ -84,8 +102,7 @@ class Network:
             lags = _hold(w[:, None], period) / _hold(w[:, None], in_step)
             weights[:, others[:, None], own] *= lags[..., None]
             weights[:, own[:, None], own] += self._aliases(w, period)
-        matrix = self._diagonal(w)[..., None] * np.eye(len(periods)) - weights
-        return np.linalg.solve(matrix, np.eye(len(periods))[None, :, self.inputs])[:, self.outputs]
+        return self._diagonal(w)[..., None] * np.eye(len(periods)) - weights
 
     def _diagonal(self, w: np.ndarray) -> np.ndarray:
         """1 / H for each frequency and variable."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -45,7 +46,9 @@ class Margins(LinearModel):
     def __init__(self, network: Network, at: str, diagram: Diagram) -> None:
         weights = network.weights.copy()
         weights[network.outputs[0]] *= -1.0
-        super().__init__(Network(**vars(network) | {"weights": weights}), [at], [at], diagram)
+        is_sampled = network.periods > 0
+        is_digital = not is_sampled[network.outputs[0]] and not network.has_path_avoiding(is_sampled)
+        super().__init__(dataclasses.replace(network, weights=weights, is_digital_loop=is_digital), [at], [at], diagram)
         closed_poles = poles(network.closed())
         self._w, self._loop = w, loop = self._curve(network, np.concatenate([poles(network), closed_poles]))
 
@@ -140,8 +143,7 @@ class Margins(LinearModel):
 
 def _ends(network: Network) -> bool:
     """Whether L ends away from the origin: at the Nyquist frequency, or through a path without a lag."""
-    direct = Network(**vars(network) | {"weights": network.weights * (network.kinds != "state")[:, None]})
-    return bool(network.periods.any()) or network.outputs[0] in direct.reached()
+    return bool(network.periods.any()) or network.has_path_avoiding(network.kinds == "state")
 
 
 def _nearest(values: np.ndarray, distances: np.ndarray, frequencies: np.ndarray) -> tuple[float, float]:
