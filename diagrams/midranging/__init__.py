@@ -1,0 +1,1 @@
+"""Hägglund (2021), A feedforward approach to mid-ranging control."""

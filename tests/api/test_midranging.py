@@ -39,7 +39,7 @@ def test_u1_settles_at_a_swept_target_and_u2_closes_the_balance(make):
 
 @pytest.mark.parametrize("make", [position, feedforward])
 def test_the_position_controller_rests_inside_the_dead_zone(make):
-    run = lw.simulate(loop(make((40, 60)), {1: 50.5}), jit=False, t_end=60)
+    run = lw.simulate(loop(make((40, 60)), {1: 50.5}), t_end=150)
     assert np.ptp(run["u.u3" if make is feedforward else "u.u2"]) == 0
     assert run["u.u1"][-1] == pytest.approx(50 + 0.5 / 0.2, abs=0.02)
 

@@ -1,0 +1,33 @@
+"""Feedforward mid-ranging control, designed by section 4
+
+Hägglund (2021), A feedforward approach to mid-ranging control, Fig. 7 and section 4.1.
+`loopwright draw --open` gives the figure. In the run, C3 rests until a step takes u1 out of the dead zone.
+
+Assumptions:
+- C1 is as printed. AMIGO needs a first-order model, and the paper does not give its own; ours is a step-response fit.
+- The crossover frequency is rounded to 0.5 rad/s, as in the paper. The gains K2 and K3 are not rounded.
+- The setpoint steps are ours, u2 starts at 50 %, and anti-windup is by tracking with tt = ti.
+"""
+
+from collections.abc import Iterator
+
+import loopwright as lw
+from loopwright import tuning
+from loopwright.diagrams.checks import Check, claim, derived, published
+
+from ._flow import C1, KP1, P1, P2, design, ffmrc, flow_loop, since
+
+diagram = flow_loop("Feedforward mid-ranging control", ffmrc((40, 60)), 300, setpoints={10: 51, 120: 61})
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    amigo = tuning.ffmrc(P1, P2).c1
+    yield published("K1 by AMIGO, within 3 %", amigo.kc, C1.kc, 0.03 * C1.kc)
+    yield published("Ti1 by AMIGO, within 3 % [s]", amigo.ti, C1.ti, 0.03 * C1.ti)
+    yield published("ω1 [rad/s]", tuning.ffmrc(P1, P2, C1).w1 or 0, 0.5, 0.05)
+    yield published("K2 (the paper divides by a rounded 0.031)", design.c2.kc, 3.2, 0.06)
+    yield published("Ti3 [s]", design.c3.ti, 10, 1e-9)
+    yield published("K3", -design.c3.kc, 0.31, 0.005)
+    yield claim("C3 rests during the small step", not since(run, "u.u3", 0, 120).any())
+    yield derived("u1 takes the small step alone [%]", run.at(119)["u.u1"], 50 + 1 / KP1, 0.02)
+    yield claim("after the large step u1 is back in the dead zone", 40 <= run["u.u1"][-1] <= 60.01)

@@ -1,0 +1,33 @@
+"""The fast loop answers much the same with mid-ranging as without
+
+Hägglund (2021), A feedforward approach to mid-ranging control, Fig. 9.
+
+Assumptions:
+- The setpoint steps from 50 to 54 % at 10 s, which u1 can follow alone without reaching its limit.
+- u2 starts at 50 %, and anti-windup is by tracking with tt = ti.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import loopwright as lw
+from loopwright.diagrams.checks import Check, claim, derived
+
+from ._flow import KP1, ffmrc, flow_loop
+
+diagram = flow_loop("C1 alone, and the whole of FFMRC", ffmrc(), t_end=150, setpoints={10: 54})
+alone = flow_loop("C1 alone", ffmrc(), t_end=150, setpoints={10: 54}, manual2=1)
+
+
+def figure(run: lw.Run) -> Any:
+    return lw.plot({"FFMRC": run, "C1 alone": lw.simulate(alone)}, "y", ["u.u1", "u.u2"])
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    fast = lw.simulate(alone)
+    yield claim("u1 stays off its limit", max(run["u.u1"].max(), fast["u.u1"].max()) < 100)
+    yield claim("with C2 in manual, u2 is constant", (fast["u.u2"] == 50).all())
+    yield derived("u1 then takes the whole step [%]", fast["u.u1"][-1], 50 + 4 / KP1, 0.01)
+    yield derived("FFMRC drives u1 back [%]", run["u.u1"][-1], 50, 0.01)
+    ours, theirs = (one.t[(one["y"] >= 54).argmax()] - 10 for one in (run, fast))
+    yield claim("the times to reach the setpoint differ by less than a fifth", abs(ours / theirs - 1) < 0.2)

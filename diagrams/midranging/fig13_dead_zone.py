@@ -1,0 +1,26 @@
+"""A dead zone of 40 to 60 % stops the stick-slip motion
+
+Hägglund (2021), A feedforward approach to mid-ranging control, Fig. 13.
+
+Assumptions:
+- The setpoint steps from 50 to 60 % at 10 s, u2 starts at 50 %, and anti-windup is by tracking with tt = ti.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import loopwright as lw
+from loopwright.diagrams.checks import Check, claim, derived
+
+from ._flow import C1, PRINTED_VPC, ffmrc, flow_loop, since, vpc
+
+diagram = flow_loop("FFMRC with 3 % stiction and a dead zone", ffmrc(target=(40, 60)), t_end=400, stiction=True)
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    yield derived("travel of the valve after 100 s [%]", np.ptp(since(run, "us", 100)), 0, 0)
+    yield claim("u1 rests inside the dead zone", 40 < run["u.u1"][-1] < 60)
+    yield derived("the flow is at its setpoint [%]", run["y"][-1], 60, 1e-6)
+    with_vpc = flow_loop("VPC with a dead zone", vpc(C1, PRINTED_VPC, target=(40, 60)), t_end=600, stiction=True)
+    yield claim("it stops valve position control's too", np.ptp(since(lw.simulate(with_vpc), "us", 200)) == 0)

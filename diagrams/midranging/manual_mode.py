@@ -1,0 +1,41 @@
+"""FFMRC keeps control with either controller in manual
+
+Hägglund (2021), A feedforward approach to mid-ranging control, sections 2.1, 3 and 3.1.
+The small valve is taken to 30 % by hand from 20 to 150 s, and the large one is held from 300 to 400 s. The setpoint
+steps in both periods, and the interlock holds C3. Valve position control, with C1 in manual, ignores the setpoint.
+
+Assumptions:
+- The schedule is ours. C2 stays a P controller, so it leaves an offset while it works alone.
+- u2 starts at 50 %, and anti-windup is by tracking with tt = ti.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+import loopwright as lw
+from loopwright import blocks as b
+from loopwright.diagrams.checks import Check, claim, derived
+
+from ._flow import C1, KP1, KP2, PRINTED_VPC, design, ffmrc, flow_loop, since, vpc
+
+SCHEDULE: dict[str, Any] = {
+    "setpoints": {80: 55, 320: 52},
+    "manual1": b.Steps(0, {20: 1, 150: 0}),
+    "u1_manual": 30,
+    "manual2": b.Steps(0, {300: 1, 400: 0}),
+}
+diagram = flow_loop("FFMRC with C1 in manual, and then C2", ffmrc(), 550, **SCHEDULE)
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    offset = (5 + KP1 * 20) / (1 + KP2 * design.c2.kc)
+    yield derived("C2 alone leaves a P controller's offset [%]", 55 - run.at(149)["y"], offset, 0.01)
+    yield derived("C1 alone reaches the setpoint [%]", run.at(399)["y"], 52, 0.01)
+    for start, end in ((20, 150), (300, 400)):
+        yield claim(f"the interlock holds C3 from {start} s", np.ptp(since(run, "u.u3", start, end)) == 0)
+        bump = max(abs(run.at(end)[name] - run.at(end - 0.05)[name]) for name in ("u.u1", "u.u2"))
+        yield derived(f"bump on the return at {end} s [%]", bump, 0, 0.001)
+    with_vpc = lw.simulate(flow_loop("VPC in manual", vpc(C1, PRINTED_VPC), 150, **SCHEDULE))
+    yield derived("VPC with C1 in manual: the flow just follows u1 [%]", with_vpc.at(149)["y"], 50 - KP1 * 20, 0.001)
