@@ -1,0 +1,173 @@
+"""The command that turns a step test into a model, controller settings and a diagram file."""
+
+import csv
+import dataclasses
+import enum
+import math
+import runpy
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+
+import loopwright as lw
+from loopwright.solvers.results import as_cell
+from loopwright.studies.step_test import StepFit, fit_step_test
+from loopwright.views.fits import plot_residuals
+
+from . import common, loop_file
+
+
+class ModelName(enum.StrEnum):
+    FOPTD = "foptd"
+    SECOND_ORDER = "second-order"
+    INTEGRATING = "integrating"
+
+
+FORMULAS = {
+    "foptd": "k exp(-theta s) / (tau s + 1)",
+    "second-order": "k exp(-theta s) / ((tau s + 1)(tau2 s + 1))",
+    "integrating": "k exp(-theta s) / s",
+}
+
+
+def _option(flags: str, metavar: str | None, text: str) -> Any:
+    return typer.Option(flags, metavar=metavar, help=text, show_default=False)
+
+
+def fit(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A trend export: CSV, TSV or xlsx.")],
+    u_column: Annotated[str, _option("--input", "COL", "What was stepped: a name, or a number from 1.")],
+    y_column: Annotated[str, _option("--output", "COL", "What responded.")],
+    model: Annotated[ModelName, typer.Option(case_sensitive=False, help="The form of the model.")] = ModelName.FOPTD,
+    out: common.OutFolder = Path("out"),
+    tau_c: Annotated[float | None, _option("--tau-c", "TIME", "SIMC's closed-loop time constant.")] = None,
+    input_before: Annotated[float | None, _option("--input-before", "VALUE", "The input before the first row.")] = None,
+    at_rest: Annotated[bool | None, _option("--at-rest/--not-at-rest", None, "How the test began.")] = None,
+    accept: Annotated[bool, _option("--accept-poor-fit", None, "Go on with a fit that would be refused.")] = False,
+    time: Annotated[list[str] | None, _option("--time", "COL", "The time column; twice for date and time.")] = None,
+    sample_time: Annotated[float | None, _option("--sample-time", "TIME", "The time between rows.")] = None,
+    dayfirst: Annotated[bool | None, _option("--dayfirst/--monthfirst", None, "How to read 01/02/2025.")] = None,
+    decimal: Annotated[str | None, _option("--decimal", "MARK", "The decimal mark, a point or a comma.")] = None,
+    clock: Annotated[str | None, _option("--clock", "FORM", "What 08:15 means: hh:mm or mm:ss.")] = None,
+    timezone: Annotated[str | None, _option("--timezone", "ZONE", "The stamps' zone, such as Europe/Oslo.")] = None,
+    stretch: Annotated[int | None, _option("--stretch", "N", "Which run of a clock that restarts, from 1.")] = None,
+    sheet: Annotated[str | None, _option("--sheet", "SHEET", "A sheet's name, or its number from 1.")] = None,
+    encoding: Annotated[str | None, _option("--encoding", "NAME", "The text's encoding, such as cp1250.")] = None,
+    as_json: common.AsJson = False,
+) -> None:
+    """Fit a model to a step test, tune it by SIMC, and write a plot and a diagram file of the closed loop."""
+    if tau_c is not None and not 0 < tau_c < math.inf:
+        raise lw.DiagramError(f"--tau-c must be a time above 0, but it is {tau_c:g}.")
+    if input_before is not None and not math.isfinite(input_before):
+        raise lw.DiagramError(f"--input-before must be a finite number, but it is {input_before:g}.")
+    times: Any = None if not time else time[0] if len(time) == 1 else tuple(time)
+    trend = lw.read_trend(
+        file,
+        time=times,
+        sample_time=sample_time,
+        dayfirst=dayfirst,
+        decimal=decimal,
+        clock=clock,
+        timezone=timezone,
+        stretch=stretch,
+        sheet=sheet,
+        encoding=encoding,
+    )
+    try:
+        u_name, y_name = trend.name(u_column), trend.name(y_column)
+        found = fit_step_test(trend, u_name, y_name, model.value, input_before, at_rest, accept)
+    except lw.DiagramError as error:  # how the file was read may be the cause
+        raise lw.DiagramError("\nNote: ".join([f"{file}: {error}", *trend.notes])) from None
+    notes = [*trend.notes, *found.notes]
+    if tau_c is None and (tau_c := _cautious_tau_c(found)) is not None:
+        notes.append(
+            f"The dead time is too short for these data to show, so SIMC takes tau_c = {tau_c:g} and not theta."
+            " Choose another with --tau-c."
+        )
+
+    u_label, y_label = (f"{name} [{trend.units[name]}]" if trend.units[name] else name for name in (u_name, y_name))
+    stem, shown_name = common.make_folder(out) / loop_file.safe_stem(file), file.name.encode(errors="replace").decode()
+    wanted = Path(f"{stem}_loop.py")
+    source = loop_file.loop_source(found, tau_c, shown_name, u_label, y_label, trend.time_unit)
+    files = {kind: Path(f"{stem}_fit.{kind}") for kind in ("png", "csv")}
+    files["diagram"] = loop_file.write_unless_edited(wanted, source)
+    if files["diagram"] != wanted:
+        notes.append(f"{wanted} has been edited, so it was kept. The new diagram is {files['diagram']}.")
+    title = f"{shown_name}: {', '.join(f'{name} = {found.values[name]:.4g}' for name in found.intervals)}"
+    figure = plot_residuals([(y_label, found.y, found.residuals)], {u_label: found.u}, title, trend.time_unit)
+    common.save_figure(figure, files["png"])
+    _write_csv(files["csv"], found, u_label, y_label)
+
+    result = {
+        **found.values,
+        "model": found.model,
+        "time_unit": trend.time_unit,
+        "input": u_name,
+        "output": y_name,
+        **{name: getattr(found, name) for name in ("u0", "y0", "at_rest", "intervals", "undetermined", "explained")},
+        "rms": float(np.sqrt(np.mean(found.residuals**2))),
+        "rows": len(found.y.t),
+        "skipped": {name: trend.skipped[name] for name in (u_name, y_name)},
+        **_tuning(found, runpy.run_path(str(files["diagram"]))),
+        "notes": notes,
+        "files": files,
+    }
+    if not result["worst_margins"]["stable"]:
+        notes.append("The loop is unstable at the worst ends of the intervals. Lengthen --tau-c, or test for longer.")
+    (common.print_json if as_json else _print_report)(result)
+
+
+def _cautious_tau_c(found: StepFit) -> float | None:
+    """SIMC's gain grows without limit as the dead time goes to 0, so one that the data cannot show is not trusted."""
+    if found.values["theta"] >= found.spacing / 2 and found.intervals["theta"][0] > 0:
+        return None
+    longest = loop_file.plausible_range(found, "theta")[1] + found.spacing
+    return float(f"{max(longest, 2 * found.spacing, found.values['tau'] / 10):.3g}")
+
+
+def _tuning(found: StepFit, scope: dict[str, Any]) -> dict[str, Any]:
+    """The settings in the written file, and their margins: as fitted, and with the most gain and delay that fit."""
+    ranges = {name: sorted(loop_file.plausible_range(found, name), key=abs) for name in found.intervals}
+    worst = {loop_file.block_parameter(found, name): ends[name != "tau"] for name, ends in ranges.items()}
+    loops = {"margins": lw.margins(scope["diagram"]), "worst_margins": lw.margins(scope["diagram"], params=worst)}
+    return {
+        "simc": dataclasses.asdict(scope["settings"]) | {"tau_c": float(scope["tau_c"])},
+        **{
+            key: {name: getattr(loop, name) for name in ("gm", "pm", "wc", "ms", "stable")}
+            for key, loop in loops.items()
+        },
+    }
+
+
+def _write_csv(file: Path, found: StepFit, u_label: str, y_label: str) -> None:
+    t, y = found.y
+    held = found.u.values[np.maximum(np.searchsorted(found.u.t, t, side="right") - 1, 0)]
+    with file.open("w", newline="", encoding="utf-8") as stream:
+        csv.writer(stream, lineterminator="\n").writerow(["t", as_cell(u_label), as_cell(y_label), "model", "residual"])
+        np.savetxt(stream, np.column_stack([t, held, y, y - found.residuals, found.residuals]), "%.15g", ",")
+
+
+def _print_report(result: dict[str, Any]) -> None:
+    unit = f"times in {result['time_unit']!r}" if result["time_unit"] else "times in the file's unit"
+    print(f"From {result['input']!r} to {result['output']!r}: {FORMULAS[result['model']]}, {unit}")
+    rows = [
+        [name, f"{result[name]:.4g}", f"{lo:.4g} to {hi:.4g}", "not determined" * (name in result["undetermined"])]
+        for name, (lo, hi) in result["intervals"].items()
+    ]
+    common.print_table(["", "value", "95 % interval", ""], rows)
+    print(f"RMS error {result['rms']:.3g} over {result['rows']:,} rows; {result['explained']:.1%} explained.\n")
+    simc = result["simc"]
+    settings = ", ".join(f"{name} = {simc[name]:.4g}" for name in ("kc", "ti", "td") if simc[name])
+    print(f"SIMC with tau_c = {simc['tau_c']:.4g}: {settings}{' (series form)' if simc['td'] else ''}")
+    rows = [
+        [label, f"{loop['gm']:.3g}", f"{loop['pm']:.1f} deg", f"{loop['ms']:.2f}", "" if loop["stable"] else "UNSTABLE"]
+        for label, loop in (("as fitted", result["margins"]), ("worst ends", result["worst_margins"]))
+    ]
+    common.print_table(["plant", "gain margin", "phase margin", "Ms", ""], rows)
+    for note in result["notes"]:
+        print("Note:", note)
+    print("Wrote", ", ".join(map(str, result["files"].values())))
+    print("To try the loop on the uncertain plant: loopwright sweep", shlex.quote(str(result["files"]["diagram"])))
