@@ -22,6 +22,7 @@ from .measures import (
     SettlingTime,
     SwitchCount,
     TimeOutside,
+    Total,
     TotalVariation,
 )
 from .pid import PI, PID, Controller, I, P
@@ -112,6 +113,7 @@ __all__ = [
     "Time",
     "TimeOutside",
     "TimeSeries",
+    "Total",
     "TotalVariation",
     "TransferFunction",
     "TransferMatrix",

@@ -58,8 +58,6 @@ class StickSlip(Block):
     The two-parameter stiction model, updated once per step, from y0. After a reversal, u moves by `band` (S, dead band
     plus stick band) before y slips by `jump` (J). With `jump` at 0 it is backlash; above `band` the valve overshoots.
     An input that is held for a step has stopped. A steady start and linear analysis see y = u.
-
-    From Kano, Maruta, Kugemoto and Shimizu, 2004, Practical model and detection algorithm for valve stiction.
     """
 
     band: Number = param(at_least=0)

@@ -40,6 +40,13 @@ class _FromStart(Measure):
         m.output("y", m.discrete("total", bind(add, amount, np.maximum(self._first_sample(m), 1.0))))
 
 
+class Total(_FromStart):
+    """y = ∫ u dt, from the time `start`: a cost or an amount. Unlike an `Integrator`, it allows a steady start."""
+
+    def define(self, m: Model) -> None:
+        self._integrate(m, "u")
+
+
 class IAE(_FromStart):
     """y = ∫ |u| dt, from the time `start`: the integrated absolute error, when u is an error."""
 

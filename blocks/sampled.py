@@ -7,16 +7,11 @@ from .parameters import Number, param
 from .terms import Term, bind
 
 
-def _average_lateness(m: Model, sample_time: Number, samples: float) -> Term:
-    """The input as linear analysis sees it: a held value is on average half a sample old."""
-    return m.delay("late", "u", samples * (m.dt if sample_time is None else sample_time), start="y0")
-
-
 class SampleHold(Block):
     """y(t) = u(k · sample_time) until the next multiple of `sample_time`; without one, u at each step.
 
     A multiple that falls between two steps is taken at the later one. While the optional input `hold` is not 0, no
-    sample is taken and y keeps its value, at first y0. Linear analysis sees a dead time of half a sample.
+    sample is taken and y keeps its value, at first y0.
     """
 
     sample_time: Number = param(None, above=0)
@@ -30,13 +25,13 @@ class SampleHold(Block):
         m.discrete(
             "taken", unless_held("last_taken", "u"), start="y0", every=self.sample_time, steady=unless_held("y0", "u")
         )
-        m.output("y", "taken", rest=unless_held("y0", _average_lateness(m, self.sample_time, 0.5)))
+        m.output("y", "taken")
 
 
 class UnitDelay(Block):
     """y[k] = u[k − 1], and y[0] = y0: the input one `sample_time` ago, or without one a step ago, held in between.
 
-    It has no direct feedthrough. Linear analysis sees a dead time of one and a half samples.
+    It has no direct feedthrough.
     """
 
     sample_time: Number = param(None, above=0)
@@ -45,4 +40,4 @@ class UnitDelay(Block):
     def define(self, m: Model) -> None:
         m.discrete("taken", "u", start="y0", every=self.sample_time, steady="u")
         m.discrete("shown", "last_taken", start="y0", every=self.sample_time, steady="u")
-        m.output("y", "shown", rest=_average_lateness(m, self.sample_time, 1.5))
+        m.output("y", "shown")

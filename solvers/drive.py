@@ -44,7 +44,7 @@ def drive(
     if not isinstance(block, Block | Subsystem):
         raise DiagramError(f"drive() takes a block that is not wired yet, such as Gain(2), not {block!r}.")
     ports = block.ports() if isinstance(block, Block) else (block.inputs, tuple(block.optional))
-    variadic = next((port[1:] for port in ports[0] if port.startswith("*")), None)
+    variadic = [port[1:] for port in ports[0] if port.startswith("*")]
     lengths: dict[str, int] = {}
 
     def source(name: str, given: Any) -> Any:
@@ -61,11 +61,12 @@ def drive(
 
     wiring: dict[str, Any] = {}
     for name, given in inputs.items():
-        if variadic is None or name in (*ports[0], *ports[1]):
+        if not variadic or name in (*ports[0], *ports[1]):
             wiring[name] = source(name, given)
         else:
             group = given if isinstance(given, list | tuple | np.ndarray) and any(map(np.ndim, given)) else [given]
-            wiring.setdefault(variadic, []).extend(source(f"{name}[{i}]", one) for i, one in enumerate(group))
+            port = name if name in variadic else variadic[0]
+            wiring.setdefault(port, []).extend(source(f"{name}[{i}]", one) for i, one in enumerate(group))
     if len(set(lengths.values())) > 1:
         raise DiagramError(f"The input arrays must be of one length, but they are {lengths}.")
     if t_end is None and not lengths:

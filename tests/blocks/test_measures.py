@@ -66,3 +66,8 @@ def test_second_order_step_response_matches_the_closed_forms():
 def test_overshoot_needs_a_step():
     with pytest.raises(lw.DiagramError, match="target = 0, initial = 0"):
         lw.drive(b.Overshoot(0), u=[1, 2])
+
+
+def test_a_total_keeps_its_sign_and_does_not_prevent_a_steady_start():
+    run = lw.drive(b.Total(start=1), dt=1, start="steady", u=[5, 2, -3, 0])
+    assert run["y"] == pytest.approx([0, 0, 2, -1])

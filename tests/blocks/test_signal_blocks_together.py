@@ -99,8 +99,8 @@ def test_a_steady_start_sees_the_mean_of_a_random_source(source):
     [
         *((kind(1), np.inf) for kind in (b.Backlash, b.Quantiser, b.RateLimit, b.Stiction)),
         (b.StickSlip(1, 0.5), np.inf),
-        (b.SampleHold(1), np.pi),  # e^(−θs)/s has a gain margin of π / 2θ
-        (b.UnitDelay(1), np.pi / 3),
+        (b.SampleHold(1), 2),  # the loop is 1/(z − 1), which is −1/2 at z = −1
+        (b.UnitDelay(1), 1),  # z² − z + k has its roots on the unit circle at k = 1
         (b.MovingAverage(1), np.pi**2 / 2),
     ],
 )

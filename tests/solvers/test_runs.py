@@ -103,6 +103,7 @@ def test_drive_holds_its_arrays_and_names_the_outputs():
     for inputs in ({"u": [[1, 5], [2, 4], 4.5]}, {"a": [1, 5], "b": [2, 4], "c": 4.5}):
         run = lw.drive(b.Min(), dt=1, **inputs)
         assert (run["y"].tolist(), run["active"].tolist()) == ([1, 4], [0, 1])
+    assert lw.drive(b.Junction(), dt=1, flow=[[1, 1], [1, 3]], x=[[0, 0], [1, 1]])["x"] == pytest.approx([0.5, 0.75])
     with pytest.raises(lw.DiagramError, match="one length"):
         lw.drive(b.PI(1, 1), dt=1, sp=[1, 2], pv=[1, 2, 3])
     with pytest.raises(lw.DiagramError, match="no input 'x'"):
