@@ -78,6 +78,12 @@ class Run:
 
         return plot(self, *signals, **options)
 
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page: the drawing, plots, hand-overs, measures and parameters."""
+        from ..views.report import write_report
+
+        write_report(self, path)
+
     def to_pandas(self) -> Any:
         """A DataFrame with time as its index."""
         return data_frame({name: self[name] for name in self.names}, index=self.t).rename_axis("t")

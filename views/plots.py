@@ -53,6 +53,11 @@ def time_label(unit: str) -> str:
     return literal(f"Time [{unit}]" if unit else "Time")
 
 
+def is_setpoint(legend_entry: str) -> bool:
+    """Whether a line is a setpoint's, and so is dashed."""
+    return legend_entry == "sp" or "setpoint" in legend_entry.lower()
+
+
 def panels_of(run: Run, signals: Sequence[str | Sequence[str]] = ()) -> list[Panel]:
     """The rows of a plot: those asked for, or the diagram's, or one for each of its first signals."""
     declared = run.diagram._panels
@@ -108,7 +113,7 @@ def plot(
             for position, name in shown:
                 colour, dash = (position, position // len(COLOURS)) if len(cases) == 1 else (number, position)
                 style = {"color": COLOURS[colour % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)]}
-                if "setpoint" in panel.signals[name].lower() and len(cases) == 1:
+                if is_setpoint(panel.signals[name]) and len(cases) == 1:
                     style["linestyle"] = "--"
                 lines += axis.plot(run.t if x is None else run[x], run[name], linewidth=1.3, **style)
                 parts = [case] if case and len(panel.signals) == 1 else [panel.signals[name], case]

@@ -35,15 +35,16 @@ def run(
     interval: Annotated[float | None, typer.Option(help="The time between recorded samples.")] = None,
     as_json: common.AsJson = False,
 ) -> None:
-    """Run a diagram, and write its plot and its signals."""
+    """Run a diagram, and write its plot, its signals and a report."""
     case, params = catalogue.load(name_or_file), common.parse_assignments(assignments)
     result = lw.simulate(case.diagram, t_end, dt, method, params, start, seed, interval=interval)
     # A file's own figure may hold further runs, which would not have these changes.
     is_changed = bool(params) or any(x is not None for x in (t_end, dt, method, start, seed, interval))
     figure = result.plot() if is_changed else case.figure(result)
-    files = {kind: common.make_folder(out) / f"{case.name}.{kind}" for kind in ("png", "csv")}
+    files = {kind: common.make_folder(out) / f"{case.name}.{kind}" for kind in ("png", "csv", "html")}
     common.save_figure(figure, files["png"])
     result.to_csv(files["csv"])
+    result.report(files["html"])
     final = {name: float(result[name][-1]) for name in result.names}
     if as_json:
         common.print_json({"name": case.name, "t_end": result.t[-1], "final": final, "files": files})
