@@ -12,6 +12,7 @@ from loopwright.solvers.drive import drive
 from loopwright.solvers.results import Run
 from loopwright.solvers.simulation import Stepper, simulate
 from loopwright.studies.active_regions import Regions, regions
+from loopwright.studies.checking import Findings, check
 from loopwright.studies.fit_result import Fit
 from loopwright.studies.fitting import fit
 from loopwright.studies.linear import LinearModel, linearise
@@ -23,6 +24,7 @@ from loopwright.studies.sensitivity import Sensitivity, sensitivity
 from loopwright.studies.sweep_result import Sweep
 from loopwright.studies.sweeps import sweep
 from loopwright.studies.trend import read_trend
+from loopwright.views.drawing import Drawing, draw
 from loopwright.views.frequency import bode, nyquist
 from loopwright.views.plots import plot
 
@@ -30,6 +32,8 @@ __all__ = [
     "Block",
     "Diagram",
     "DiagramError",
+    "Drawing",
+    "Findings",
     "Fit",
     "Handovers",
     "LinearModel",
@@ -47,6 +51,8 @@ __all__ = [
     "bind",
     "blocks",
     "bode",
+    "check",
+    "draw",
     "drive",
     "fit",
     "grid",

@@ -1,7 +1,8 @@
 """Find and load diagram files: the shipped ones by name, and users' by path.
 
 A diagram file is Python with a module-level `diagram`. It may add `figure(run)`, which returns its picture, and
-`checks(run)`, which yields `Check`s. Files whose names start with "_" hold what several cases share.
+`checks(run)`, which yields `Check`s. One that shows a mistake says so to `loopwright check`, with the kind of finding
+and the reason: `on_purpose = {"windup": "why"}`. Files whose names start with "_" hold what several cases share.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 import loopwright as lw
 from loopwright.blocks.errors import suggest
+from loopwright.graph.findings import KINDS
 
 from .checks import Check
 
@@ -35,6 +37,17 @@ class Case:
     @property
     def diagram(self) -> lw.Diagram:
         return self.scope["diagram"]
+
+    @property
+    def on_purpose(self) -> dict[str, str]:
+        """The kinds of finding that the file shows on purpose, each with its reason."""
+        given = self.scope.get("on_purpose", {})
+        if not isinstance(given, dict) or not all(k in KINDS and isinstance(why, str) for k, why in given.items()):
+            raise lw.DiagramError(
+                f'on_purpose in {self.name!r} must be a dict such as {{"windup": "why"}}, with keys among'
+                f" {', '.join(KINDS)}; not {given!r}."
+            )
+        return given
 
     def figure(self, run: lw.Run) -> Figure:
         return self.scope["figure"](run) if callable(self.scope.get("figure")) else run.plot()

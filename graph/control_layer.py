@@ -15,6 +15,7 @@ import numpy as np
 from .. import blocks as b
 from ..blocks.operators import Operator
 from ..blocks.selectors import Selector
+from ..blocks.split_range import _ranges_of
 from . import nodes as n
 from .equations import Equations
 
@@ -109,6 +110,18 @@ class ControlLayer:
             return next((one.full(parameter) for one in scopes if parameter in one.parameters), parameter)
         value = self.equations.values[wire]
         return f"{block}.{port}" if np.ndim(value) else f"{value:g}"
+
+    def split_ranges(self, wire: int) -> list[Any]:
+        """The ranges of one output of a split range."""
+        name, port = self.source[wire]
+        return _ranges_of(self.equations.models[name], port, self.blocks[name].ranges[port])
+
+    def number(self, wire: int) -> float | None:
+        """The value on a wire, if that never changes."""
+        try:
+            return float(value_from(self.equations, wire, {}))
+        except NotKnown:
+            return None
 
     def enters_process(self, wire: int) -> bool:
         """Whether a part of the plant reads a wire."""

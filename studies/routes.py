@@ -6,7 +6,6 @@ import numpy as np
 
 from .. import blocks as b
 from ..blocks.selectors import Selector
-from ..blocks.split_range import _ranges_of
 from ..graph.control_layer import ControlLayer, Loop
 
 
@@ -31,7 +30,7 @@ class Route(NamedTuple):
 
 def routes_of(layer: ControlLayer, wire: int, values: Any) -> list[Route]:
     """The routes of a controller's or a router's output. `values` gives an array for each wire."""
-    name, port = layer.source[wire]
+    name = layer.source[wire][0]
     block, inputs = layer.blocks[name], layer.equations.inputs[name]
 
     def passing(applies: Any, port: str) -> Route:
@@ -80,15 +79,9 @@ def _controller(layer: ControlLayer, loop: Loop, wire: int, values: Any) -> list
     return [*routes, Route(True, ports["sp"], Owner(loop.name, "controller"))]
 
 
-def split_ranges(layer: ControlLayer, wire: int) -> list[Any]:
-    """The ranges of one output of a split range."""
-    name, port = layer.source[wire]
-    return _ranges_of(layer.equations.models[name], port, layer.blocks[name].ranges[port])
-
-
 def _split_range(layer: ControlLayer, wire: int, values: Any) -> list[Route]:
     name, port = layer.source[wire]
-    inputs, ranges, y = layer.equations.inputs[name], split_ranges(layer, wire), values[wire]
+    inputs, ranges, y = layer.equations.inputs[name], layer.split_ranges(wire), values[wire]
     corners = np.broadcast_arrays(*(end for one in ranges for end in (one.u_from, one.u_to)))
     routes = []
     for end, fixed in (("hi", np.max(corners, axis=0)), ("lo", np.min(corners, axis=0))):

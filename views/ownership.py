@@ -94,13 +94,19 @@ def plot_regions(regions: Regions) -> Figure:
     axes[-1].set_xlabel(literal(x_name))
     for axis in axes:
         axis.grid(visible=False)
+    for number in range(len(regions)):
+        cells = np.argwhere(regions.index == number)
+        middle = cells[np.argmin(((cells - cells.mean(axis=0)) ** 2).sum(axis=1))]
+        place = {"y": y[middle[1]]} if second else {"y": 1.06, "transform": axes[0].get_xaxis_transform()}
+        axes[0].text(x[middle[0]], s=str(number), ha="center", va="center", fontsize="small", **place)
     varying = [name for name in regions.values if len({owners[name] for owners in regions.owners}) > 1]
     labels = [", ".join(owners[name] for name in varying or owners) for owners in regions.owners]
+    labels = [f"{number}: {label}" for number, label in enumerate(labels)]
     handles: list[Any] = [Patch(color=colour) for colour in colours]
     if not regions.settled.all():
         handles, labels = [*handles, *marks], [*labels, "not settled"]
     columns_of_legend = max(1, min(3, LETTERS_ACROSS // (8 + max(map(len, labels)))))
-    entries = [f" {literal(label)}" for label in labels]  # Matplotlib drops a label that starts with "_"
+    entries = list(map(literal, labels))
     figure.legend(
         handles, entries, loc="outside lower center", ncols=columns_of_legend, frameon=False, fontsize="small"
     )

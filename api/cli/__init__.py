@@ -8,7 +8,7 @@ import typer
 
 from loopwright.blocks.errors import DiagramError, SimulationError
 
-from . import cases
+from . import cases, check, draw, fit, sweeps
 
 app = typer.Typer(
     help="Block diagrams for process control.",
@@ -20,6 +20,10 @@ app = typer.Typer(
 app.command("list")(cases.list_cases)
 app.command("run")(cases.run)
 app.command("reproduce")(cases.reproduce)
+app.command("draw")(draw.draw)
+app.command("sweep")(sweeps.sweep)
+app.command("check")(check.check)
+app.command("fit")(fit.fit)
 
 
 def main() -> None:

@@ -1,0 +1,187 @@
+"""Find integrating controllers whose output can be cut off where their anti-windup does not see it.
+
+The range of a controller's output is followed to the plant. A block that can cut that range is a stop. The controller
+winds up if every way to the plant has a stop that it does not see.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import networkx as nx
+
+from .. import blocks as b
+from .control_layer import CHOOSERS, ControlLayer, Loop, reached
+from .findings import Finding, finding
+from .spans import FREE, Span, limits_of, passage
+
+_HOLDING_PORTS = ("lo", "hi", "manual", "reset", "kc", "ki", "ti")
+
+
+class Stop(NamedTuple):
+    """A block that can cut a controller off. Unless that is certain, only a run can tell whether it does."""
+
+    block: str
+    entry: int
+    """The wire by which the controller's value comes in."""
+    output: int
+    is_certain: bool
+    inner: Loop | None = None
+    """The inner controller of a cascade that lies on the way."""
+
+
+def unseen_stops(layer: ControlLayer) -> Iterator[tuple[Loop, list[Stop]]]:
+    """Each controller that can wind up, with the stops that it does not see."""
+    for loop in layer.loops.values():
+        if loop.integrates and (stops := _Walk(layer, loop).stops()):
+            yield loop, list(dict.fromkeys(stops))
+
+
+def describe(layer: ControlLayer, loop: Loop, stops: list[Stop], evidence: str = "") -> Finding:
+    """The finding for a controller and its unseen stops. Seeing the last one covers those before it."""
+    stop, block = stops[-1], layer.blocks[stops[-1].block]
+    what = f"{stop.block!r} ({type(block).__name__})"
+    if stop.block == loop.block:
+        problem = "its own limits can cut its output"
+    elif stop.inner:
+        holder = "its limits" if stop.block == stop.inner.block else what
+        problem = f"its inner loop {stop.inner.name!r} can be held by {holder}"
+    else:
+        problem = f"{what} can {'take its output away' if isinstance(block, CHOOSERS) else 'limit its output'}"
+    if _is_off(loop):
+        blind = "its anti-windup is off"
+    elif "track" not in loop.ports:
+        blind = "it does not track that"
+    elif loop.settings["antiwindup"] == "bias":
+        blind = 'antiwindup="bias" takes no notice of track'
+    else:
+        blind = f"its track input, {layer.name(loop.ports['track'])!r}, does not show that"
+    reason = f"It integrates, {problem}{evidence}, and {blind}. It winds up, and is late to act again."
+    return finding(layer.equations, "windup", loop.name, reason, _cure(layer, loop, stop))
+
+
+def _cure(layer: ControlLayer, loop: Loop, stop: Stop) -> str:
+    block = layer.blocks[stop.block]
+    scheme = 'Use antiwindup="tracking", with a finite tt. ' if not _follows(loop) else ""
+    if stop.block == loop.block:
+        return scheme.strip() or "Leave track open, or wire it to a signal that follows from the controller's output."
+    if stop.inner:
+        measured = layer.name(stop.inner.ports["pv"])
+        return f"{scheme}Wire track= to the inner measurement, {measured!r}, or use structures.cascade."
+    if loop.place is not None:
+        return f"{scheme}Give it the same limits in the baton. For a selector, wire the other candidate to its limit."
+    if isinstance(block, b.SplitRange | b.Valve):
+        return f"{scheme}Keep its lo= and hi= within the range that {stop.block!r} takes."
+    way = reached(layer.graph, [loop.output]) & reached(layer.graph.reverse(copy=False), [stop.entry]) - {loop.output}
+    is_direct = all(isinstance(layer.block_of(wire), (*CHOOSERS, b.Saturate, b.RateLimit)) for wire in way)
+    back = "" if is_direct else ", worked back to what the controller would have to give for it"
+    return f"{scheme}Wire track= to the applied value, {layer.name(stop.output)!r}{back}."
+
+
+def _is_off(loop: Loop) -> bool:
+    return loop.settings["antiwindup"] == "none" or loop.settings.get("tt") == math.inf
+
+
+def _follows(loop: Loop) -> bool:
+    """Whether its anti-windup reads `track`."""
+    return loop.settings["antiwindup"] != "bias" and not _is_off(loop)
+
+
+class _Walk:
+    """Follows one controller's output."""
+
+    def __init__(self, layer: ControlLayer, loop: Loop) -> None:
+        self.layer, self.loop = layer, loop
+        self.in_loop = reached(layer.influence.reverse(copy=False), [loop.ports["pv"]])
+        self.found: dict[tuple[int, str, Loop | None], list[Stop] | None] = {}
+        # What comes back through a controller's error is its reaction, not the value that was applied.
+        self.back = nx.DiGraph()
+        for wire, (name, _) in layer.source.items():
+            if name != loop.block:
+                inputs = layer.carried[wire] if layer.loop_of(wire) else layer.equations.inputs[name]
+                self.back.add_edges_from((wire, one) for one in inputs.values())
+
+    def stops(self) -> list[Stop]:
+        loop, outputs = self.loop, self.layer.equations.outputs[self.loop.block]
+        span, own = limits_of(self.layer, loop.ports, loop.settings), []
+        is_limited = span != FREE
+        follows_other = "track" in loop.ports and "track_if" not in loop.ports and _follows(loop)
+        if is_limited and (_is_off(self.loop) or (follows_other and loop.output not in self._behind(["track"], set()))):
+            own = [Stop(loop.block, loop.output, loop.output, True)]
+        ways = [self._onwards(loop.output, span, None, frozenset())]
+        if loop.place is None:
+            ways.append(self._onwards(outputs["v"], span, None, frozenset()))
+        return own + (_on_every_way(ways) or [])
+
+    def _behind(self, ports: list[str], avoided: set[int] | frozenset[int]) -> set[int]:
+        """The wires that some of the controller's inputs are computed from, other than through `avoided`."""
+        wires = {self.loop.ports[port] for port in ports if port in self.loop.ports} - avoided
+        self.back.add_nodes_from(wires)
+        return reached(nx.restricted_view(self.back, avoided, []), wires)
+
+    def _is_seen(self, stop: Stop, rivals: list[int], passed: frozenset[int]) -> bool:
+        """Whether the controller tracks what leaves a stop, or is held by what decides there."""
+        outputs = set(self.layer.equations.outputs[stop.block].values())
+        if _follows(self.loop) and not outputs.isdisjoint(self._behind(["track"], passed)):
+            return True
+        if isinstance(self.layer.blocks[stop.block], b.Switch) and {"manual", "reset"} & self.loop.ports.keys():
+            return True
+        ports = [port for port in _HOLDING_PORTS if not (_is_off(self.loop) and port in ("lo", "hi"))]
+        holding = self._behind(ports, set())
+        return not outputs.isdisjoint(self._behind(ports, passed)) or (bool(rivals) and holding.issuperset(rivals))
+
+    def _onwards(self, wire: int, span: Span, inner: Loop | None, passed: frozenset[int]) -> list[Stop] | None:
+        """The unseen stops after a wire: none if some way to the plant is clear, and None if no way leads there."""
+        key = (wire, repr(span), inner)
+        if wire in passed or wire not in self.in_loop:
+            return None
+        if key not in self.found:
+            readers = self.layer.readers[wire]
+            ways = {
+                name: self._through(name, port, wire, span, inner, passed | {wire})
+                for name, port in readers
+                if self._is_carried(name, port, wire)
+            }
+            scope = self.layer.equations.netlist.instances[self.loop.block].scope
+            outside = [way for name, way in ways.items() if not name.startswith(f"{scope}.") and way is not None]
+            # A model inside the controller's own subsystem, as in a Smith predictor, is not the plant.
+            self.found[key] = _on_every_way(outside or list(ways.values()))
+        return self.found[key]
+
+    def _is_carried(self, name: str, port: str, wire: int) -> bool:
+        outputs = self.layer.equations.outputs[name].values()
+        if name in self.layer.process:
+            return not self.in_loop.isdisjoint(outputs)
+        return name != self.loop.block and any(self.layer.carried[one].get(port) == wire for one in outputs)
+
+    def _through(
+        self, name: str, port: str, wire: int, span: Span, inner: Loop | None, passed: frozenset[int]
+    ) -> list[Stop] | None:
+        layer, block = self.layer, self.layer.blocks[name]
+        outputs = [one for one in layer.equations.outputs[name].values() if port in layer.carried[one]]
+        if name in layer.process:
+            is_cut = span.beyond(0.0, 1.0) if isinstance(block, b.Valve) and port == "z" else False
+            stop = Stop(name, wire, next(iter(layer.equations.outputs[name].values())), bool(is_cut), inner)
+            return [stop] if is_cut is not False and not self._is_seen(stop, [], passed) else []
+        if isinstance(block, b.Controller | b.Baton):
+            if port != "sp" or isinstance(block, b.Baton):
+                return []
+            outputs, inner = outputs[:1], inner or layer.loops[outputs[0]]
+        is_cut, rivals, spans = passage(layer, name, port, span, outputs)
+        later = [self._onwards(one, after, inner, passed) for one, after in zip(outputs, spans, strict=True)]
+        if all(way is None for way in later):
+            return None
+        # The outputs of a split range take turns, so one that is clear does not make up for another.
+        stops = (
+            [stop for way in later for stop in way or ()] if isinstance(block, b.SplitRange) else _on_every_way(later)
+        )
+        stop = Stop(name, wire, outputs[0], bool(is_cut), inner)
+        return [stop] * (is_cut is not False and not self._is_seen(stop, rivals, passed)) + (stops or [])
+
+
+def _on_every_way(ways: list[list[Stop] | None]) -> list[Stop] | None:
+    live = [way for way in ways if way is not None]
+    if not live:
+        return None
+    # One way whose stops are all in doubt leaves the whole in doubt.
+    return min(live, key=lambda way: (bool(way), any(stop.is_certain for stop in way)))
