@@ -57,9 +57,11 @@ Submit = Callable[[np.ndarray], "Future[Chunk]"]
 
 
 class Backend(Protocol):
-    """What runs chunks, `workers` of them at once."""
+    """What runs chunks."""
 
-    workers: int
+    @property
+    def workers(self) -> int:
+        """How many chunks it runs at once. A cluster may grow."""
 
     def working_on(self, plan: Plan, request: Request) -> contextlib.AbstractContextManager[Submit]:
         """Give a function that starts the runs with some numbers. Leaving the context abandons what is under way."""

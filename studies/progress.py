@@ -16,6 +16,7 @@ class ProgressBar:
         self._is_forced = bool(wanted)
         self._start = time.monotonic()
         self._bar: Any = None
+        self._task = 0
 
     def __enter__(self) -> Self:
         return self

@@ -1,10 +1,11 @@
 """Choose parameters that do well on all of an uncertain plant."""
 
+import contextlib
 import dataclasses
 import math
 import numbers
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class RobustTuning:
     params: dict[str, float]
     """The chosen values, as `simulate` and `sweep` take them."""
     value: float
-    """The mean or the percentile that was minimised. It is optimistic: check it on new plants."""
+    """The mean or the percentile that was minimised. It holds for the plants seen: check it on new ones."""
     sweep: Sweep
     """The chosen values on the plants that the optimiser saw, with the measure and the limited signals."""
     generations: int
@@ -90,11 +91,11 @@ def robust_tune(
         box,
         minimise,
         None if percentile is None else checked_percentiles([percentile])[0],
-        _checked_limits(limits),
+        _checked_limits({} if limits is None else limits),
         share,
     )
     present = equations_for(diagram, settings, judge.plants.common).netlist.parameters
-    with ProgressBar(f"{diagram.name}: generations", generations, progress) as bar:
+    with _own_errors(), ProgressBar(f"{diagram.name}: generations", generations, progress) as bar:
         found = differential_evolution(
             lambda points: judge.scores(points)[0],
             [(0, 1)] * len(tune),
@@ -116,6 +117,17 @@ def robust_tune(
         warnings.warn(f"The tuning had not settled after {found.nit} generations. Raise generations=.", stacklevel=2)
     best = judge.run(judge.plants._replace(common=judge.plants.common | params))
     return RobustTuning(params, float(value), best, int(found.nit), bool(found.success))
+
+
+@contextlib.contextmanager
+def _own_errors() -> Iterator[None]:
+    """SciPy replaces a ValueError from the objective by an error of its own, which hides the cause."""
+    try:
+        yield
+    except RuntimeError as error:
+        if isinstance(error.__cause__, DiagramError):
+            raise error.__cause__ from None
+        raise
 
 
 class _Box:
@@ -194,16 +206,16 @@ class _Judge:
 
 def _pair(given: Any) -> tuple[float, float]:
     try:
-        lo, hi = () if isinstance(given, str) else given
+        lo, hi = [given] if isinstance(given, str) else given
         return float(lo), float(hi)
     except (TypeError, ValueError):
         return math.nan, math.nan
 
 
 def _checked_limits(limits: Any) -> dict[str, tuple[float, float]]:
-    if limits is not None and not isinstance(limits, Mapping):
+    if not isinstance(limits, Mapping):
         raise DiagramError(f"limits must be a dict such as {{'travel': 3}}, not a {type(limits).__name__}.")
-    pairs = {name: _pair((-math.inf, x) if isinstance(x, numbers.Real) else x) for name, x in (limits or {}).items()}
+    pairs = {name: _pair((-math.inf, x) if isinstance(x, numbers.Real) else x) for name, x in limits.items()}
     for name, (lo, hi) in pairs.items():
         if not lo <= hi:
             raise DiagramError(f"The limit of {name!r} is a highest value or (lowest, highest), not {limits[name]!r}.")

@@ -33,6 +33,7 @@ from .bands import (
     exact_band,
     pilot_runs,
 )
+from .checkpoints import Checkpoint, describe_sweep
 from .chunks import Backend, Chunk, Request, Threads, run_chunks
 from .progress import ProgressBar
 from .sampling import Scenarios, sample
@@ -130,9 +131,9 @@ def run_sweep(
     nodes = [[equations.signal(name) for name in group] for group in names.values()]
     samples = steps // every + 1 if trace or bands else 0
     require_memory(
-        runs * (len(kept) + float(samples) * len(names["traces"]))
-        + float(samples) * len(counted) * PILOT_RUNS * (4 + 4 * min(backend.workers, 16)),
-        f"Keeping {len(kept)} final values and {len({*trace, *bands})} signals of {samples:,} samples for {runs:,} runs",
+        runs * (len(kept) + float(samples) * len(names["traces"])) + float(samples) * len(counted) * PILOT_RUNS * 16,
+        f"Keeping {len(kept)} final values and {len({*trace, *bands})} signals of {samples:,} samples"
+        f" for {runs:,} runs",
         "Thin the samples with interval=, ask for bands= in place of trace=, keep measures such as IAE, or make fewer"
         " runs.",
     )
@@ -141,8 +142,6 @@ def run_sweep(
     results = _Results(runs, Request(steps, every, jit, finals, traced, tallied))
     store = None
     if checkpoint is not None:
-        from .checkpoints import Checkpoint, describe_sweep
-
         store = Checkpoint(checkpoint, describe_sweep(equations, settings, scenarios, results.request, names))
     try:
         with ProgressBar(diagram.name, runs, progress) as bar:
@@ -206,7 +205,7 @@ class _Results:
         return counted_band(self.request.edges, self.tally, signal, int(self.ok.sum()), percentiles)
 
 
-def _make_runs(backend: Backend, plan: Plan, results: _Results, store: Any, bar: ProgressBar) -> None:
+def _make_runs(backend: Backend, plan: Plan, results: _Results, store: Checkpoint | None, bar: ProgressBar) -> None:
     def tick() -> None:
         bar.show(results.count)
 
