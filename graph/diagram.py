@@ -142,6 +142,15 @@ class Diagram(Sheet):
     def __repr__(self) -> str:
         return f"<Diagram {self.name!r} with {len(self._signals)} signals>"
 
+    def _repr_svg_(self) -> str | None:
+        """What a notebook shows; None, and so the text above, for a diagram that cannot be drawn yet."""
+        from ..views.drawing import draw
+
+        try:
+            return draw(self).svg()
+        except DiagramError:
+            return None
+
 
 class Subsystem(Sheet, Operand):
     """A reusable piece of diagram, written like a diagram and wired like a block. It costs nothing at run time.
