@@ -17,7 +17,7 @@ PRINTED_VPC = tuning.Settings(kc=-0.30, ti=20)
 PRINTED_GAINS = {"u.c2.kc": 3.2, "u.c3.kc": -0.31}
 START, STEP, STEP_TIME = 50.0, 10.0, 10.0
 STICTION = 3.0
-PERCENT = {"lo": 0, "hi": 100}
+PERCENT: dict[str, Any] = {"lo": 0, "hi": 100}
 
 design = tuning.ffmrc(P1, P2, C1, w1=W1)
 
