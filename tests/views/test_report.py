@@ -29,7 +29,7 @@ def test_the_page_works_offline_and_names_stay_text(tmp_path):
     d["u"] = b.Min()(d[HOSTILE], 2)
     d["y"] = b.FOPTD(1, 2)(d["u"])
     d["area"] = b.IAE()(1.5)
-    d.panel(HOSTILE, {"y": "level", HOSTILE: HOSTILE})
+    d.panel(HOSTILE, {"y": "level", HOSTILE: f"{HOSTILE}!"})
     lw.simulate(d).report(tmp_path / "report.html")
 
     with sync_playwright() as playwright:
@@ -53,7 +53,7 @@ def test_the_page_works_offline_and_names_stay_text(tmp_path):
         assert page.evaluate("plots.layout.xaxis.range") == pytest.approx([5, 10], abs=0.1)
 
         assert page.title() == page.locator("h1").text_content() == page.locator(".ytitle").text_content() == HOSTILE
-        assert HOSTILE in page.locator(".legend2text").all_text_contents()
+        assert f"{HOSTILE}!" in page.locator(".legend2text").all_text_contents()
         assert "onerror" in page.locator(".drawing svg").text_content()
         rows = [row.split("\t") for row in page.locator("tr").all_inner_texts()]
         assert ["u", "0", "10", HOSTILE, "controller"] in [row[:5] for row in rows]
