@@ -21,7 +21,10 @@ class Record(NamedTuple):
     y: Series
     spacing: float
     """The usual time between the output's samples."""
-    first_move: float
+
+    @property
+    def first_move(self) -> float:
+        return float(self.u.t[1])
 
     @property
     def span(self) -> float:

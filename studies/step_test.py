@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 
 from ..blocks.errors import DiagramError
-from ..graph.diagram import Diagram
 from .fit_problem import Series
 from .fit_result import Fit
-from .fitting import LITTLE, fit
-from .step_models import Record, best_guesses, model_diagram
+from .fitting import LITTLE
+from .step_choice import LONGEST_LAG, fit_record, is_better
+from .step_models import Record
 from .trend import Trend
 
 FEWEST_ROWS, FEWEST_AFTER_MOVE = 8, 5
-ROWS_TO_DOUBT_REST = 20
-SIGNIFICANT = 12.0  # a likelihood ratio that two needless parameters reach by chance once in 400 fits
-LONGEST_LAG = 100  # in lengths of the record
+EARLY = (
+    "The output moves in the same row as the input, so each step is taken to have come just after the row before."
+    " The dead time may be up to one row shorter."
+)
 ANYWAY = "To use the fit as it is, pass --accept-poor-fit."
 
 
@@ -50,8 +51,13 @@ def fit_step_test(
         u, at_rest = Series(np.r_[0.0, u.t], np.r_[input_before, u.values]), at_rest is not False
     record = _checked_record(u, y, u_name, y_name)
     u_range, y_range = np.ptp(u.values), np.ptp(y.values)
-    notes: list[str] = []
-    found = _fit_start(model_diagram(model, record), record, at_rest, input_before is None, notes)
+    found, notes = fit_record(model, record, at_rest, input_before is None)
+    if found["theta"] < record.spacing / 10:  # the output may move in the very row that shows the step
+        moved = np.r_[0, np.flatnonzero(np.diff(u.values))]
+        early = record._replace(u=Series(u.t[moved], record.u.values))
+        other, other_notes = fit_record(model, early, at_rest, input_before is None)
+        if is_better(other, found):
+            record, found, notes = early, other, [*other_notes, EARLY]
     k, free, before = found["k"], found.params.get("free", 0.0), found.params.get("before", 0.0)
     u0, y0 = (
         (-free / k if k else 0.0, found["y0"]) if model == "integrating" else (0.0, found["y0"] + free - k * before)
@@ -62,6 +68,9 @@ def fit_step_test(
     intervals["k"] = intervals["k"][0] * gain, intervals["k"][1] * gain
     if model == "second-order":
         _split_lags(found, values, intervals, notes)
+    if 0 < values["tau"] < record.spacing / 2:  # the response falls between two rows, where nothing shows its shape
+        intervals["tau"] = 0.0, max(intervals["tau"][1], record.spacing)
+        intervals["theta"] = max(values["theta"] - record.spacing, 0.0), values["theta"] + record.spacing
     result = StepFit(
         model,
         values,
@@ -77,11 +86,13 @@ def fit_step_test(
         spacing=record.spacing,
         notes=notes,
     )
-    if fault := _fault(result, record, u_name, y_name):
-        if not accept:
-            raise DiagramError(f"{fault} {ANYWAY}")
-        notes.append(fault)
-    notes += _cautions(result, found, record)
+    fault = _fault(result, record, u_name, y_name)
+    doubts = [fault] if fault else []
+    if 10 * len(np.unique(y.values)) < len(np.unique(u.values)):
+        doubts.append("The output moves in steps and the input does not: are --input and --output swapped?")
+    if fault and not accept:
+        raise DiagramError(" ".join([*doubts, ANYWAY]))
+    notes += doubts + _cautions(result, found, record)
     return result
 
 
@@ -118,53 +129,7 @@ def _checked_record(u: Series, y: Series, u_name: str, y_name: str) -> Record:
         Series(u.t[kept], (u.values[kept] - u.values[0]) / np.ptp(u.values)),
         Series(y.t, (y.values - y.values[0]) / np.ptp(y.values)),
         float(np.median(np.diff(np.unique(y.t)))),
-        first_move,
     )
-
-
-def _fit_start(diagram: Diagram, record: Record, at_rest: bool | None, fits_before: bool, notes: list[str]) -> Fit:
-    """Fit a start at rest, or one that is not, or both and keep the simpler unless the data speak against it."""
-    guesses = best_guesses(diagram, record)
-
-    def fitted(is_moving: bool) -> Fit:
-        guess, longest = guesses[is_moving], record.longest_dead_time
-        params: dict[str, Any] = {"k": guess["k"], "y0": guess["y0"]}
-        params["theta"] = 0, min(max(guess["theta"], record.spacing / 2), longest), longest
-        if "tau" in diagram:
-            params["tau"] = record.spacing / 20, guess["tau"], LONGEST_LAG * record.span
-        if "balance" in diagram:
-            params["balance"] = 1e-4, 0.5, 1
-        if is_moving:
-            params["free"] = guess["free"]
-            params |= {"before": 0.0} if fits_before and "tau" in diagram else {}
-            params |= {"free_slope": 0.0} if "balance" in diagram else {}
-        return fit(diagram, params, {"y": record.y}, starts=0)
-
-    if at_rest is not None or len(record.y.t) < ROWS_TO_DOUBT_REST:
-        return fitted(at_rest is False)
-    resting, moving = fitted(False), fitted(True)
-    ratio = max(resting.rms["y"], 1e-5) / max(moving.rms["y"], 1e-5)  # below that lies the error of the simulation
-    is_better = 2 * np.log(ratio) * _independent_values(moving.residuals["y"]) > SIGNIFICANT
-    is_sure = moving.std["k"] < max(abs(moving["k"]), 0.5) / 8  # scaled, a gain that matters is near 1
-    if is_sure and (is_better or "tau" not in diagram):  # a level is seldom in balance, so its drift is always fitted
-        if is_better:
-            notes.append("The output was not at rest at the start, so its own movement was fitted too (see --at-rest).")
-        return moving
-    if is_better:
-        notes.append(
-            "The output may not have been at rest at the start, but the test is too short to tell. The fit and its"
-            " intervals assume that it was (see --not-at-rest)."
-        )
-    return resting
-
-
-def _independent_values(residuals: np.ndarray) -> float:
-    """How many independent values would say as much as these correlated ones."""
-    covariances = np.fft.irfft(abs(np.fft.rfft(residuals, 2 * len(residuals))) ** 2)[: len(residuals)]
-    if not covariances[0] > 0:
-        return len(residuals)
-    positive = covariances[: np.argmax(np.r_[covariances, 0] <= 0)]
-    return len(residuals) / (2 * positive.sum() / covariances[0] - 1)
 
 
 def _split_lags(
@@ -238,11 +203,9 @@ def _cautions(result: StepFit, found: Fit, record: Record) -> list[str]:
         notes.append(f"The data do not determine {' and '.join(loose)}. {cure}.")
     if LITTLE <= result.explained < 0.9:
         notes.append(f"The input explains only {result.explained:.0%} of the output's variance. Look at the plot.")
-    if 10 * len(np.unique(result.y.values)) < len(np.unique(result.u.values)):
-        notes.append("The output moves in steps and the input does not. Are --input and --output swapped?")
     moves = np.diff(result.u.values)
     gap = float(np.average(np.diff(result.u.t), weights=(moves / abs(moves).max()) ** 2))
-    if gap > max(result.values["theta"], result.values["tau"] / 10) / 4:
+    if EARLY not in result.notes and gap > max(result.values["theta"], result.values["tau"] / 10) / 4:
         notes.append(
             "The input is taken as held until the row that shows its new value. If it really changed between rows,"
             f" the dead time is longer, by up to {gap:.3g}."

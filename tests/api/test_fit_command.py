@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.special import gammainc
 from typer.testing import CliRunner
 
 import loopwright as lw
@@ -152,6 +153,23 @@ def test_second_order(shape, tau, tau2):
     assert lw.sweep(scope["diagram"], scope["uncertainty"], runs=8).ok.all()
 
 
+def test_a_missing_lag_is_not_taken_for_a_moving_start():
+    write(moves={20: 10}, shape=lambda s: gammainc(3, s / 20), theta=0, std=0.01)
+    found = model_of()
+    assert found.at_rest and found.values["k"] == pytest.approx(0.5, rel=0.03)
+    write(moves={20: 10})  # nor is a lag taken for a level that rises by itself and falls with the input
+    assert fit_step_test(lw.read_trend("test.csv"), "OP", "PV", "integrating", None, None, True).values["k"] > 0
+
+
+def test_a_step_between_rows_of_a_plant_faster_than_them():
+    write(moves={29: 10, 199: -15}, shape=lambda s: first_order(s, 0.1), theta=0.2)
+    result = result_of()
+    assert_recovers(result, result["intervals"], k=0.5)
+    assert result["intervals"]["tau"][0] <= 0.1 and result["intervals"]["theta"][0] <= 0.2
+    assert "tau" in result["undetermined"] and "same row" in result["notes"][0]
+    assert_loop_settles(result)
+
+
 def test_a_level_that_drifts():
     write(shape=lambda s: s, k=-0.004, extra=0.012 * T)
     result = result_of("--model", "integrating")
@@ -176,6 +194,7 @@ def test_no_dead_time_gives_a_finite_gain():
         ({"moves": {396: 10}}, [], "only 1 values"),
         ({"k": 0, "std": 0}, [], "output 'PV' never moves"),
         ({}, ["--output", "OP"], "both 'OP'"),
+        ({"moves": {130: 10}}, ["--input", "PV", "--output", "OP"], "swapped"),
         ({"k": 0}, [], "explains little.*--accept-poor-fit"),
         ({"k": 0, "extra": 5 * first_order(T, 60)}, [], "explains little"),
         ({"shape": lambda s: s / 100}, [], "does not level off. Use --model integrating"),
