@@ -18,14 +18,14 @@ def against_scalar(workload: Workload, repeats: int) -> Iterator[Row | str]:
     """The whole `lw.sweep` call on one core, against the scalar loop."""
     values = workload.draw(workload.runs)
     case = workload.case(values)
-    assert_agree(workload.sweep(values), workload.by_hand(values), workload.title)
-    calls = [lambda: workload.sweep(values), lambda: workload.by_hand(values)]
+    calls = [lambda: workload.sweep(values), lambda: workload.loop(case)]
+    assert_agree(*(call() for call in calls), workload.title)
     target = TARGETS.get(register_lanes())
     if workload is ROOM:
         assert_agree(workload.sweep(values), in_lanes(case), "the room in lanes")
         calls.append(lambda: in_lanes(case))
         target = max(target or 0, ROOM_TARGET)
-    ours, scalar, *vectorised = (1e9 * time / case.runs / case.steps for time in best_times(repeats, *calls))
+    ours, scalar, *vectorised = map(case.nanoseconds, best_times(repeats, *calls))
     size = f"`{workload.method}`, {case.runs:,} runs of {case.steps:,} steps"
     yield faster(f"{workload.title} ({size}), against a scalar loop", ours, scalar, target)
     if vectorised:
@@ -42,5 +42,5 @@ def on_two_cores(repeats: int) -> Iterator[Row | str]:
     case = ROOM.case(values)
     calls = [lambda: ROOM.sweep(values, workers=2), lambda: ROOM.sweep(values, workers=1)]
     assert_agree(*(call() for call in calls), "two cores and one", tolerance=0)
-    two, one = (1e9 * time / case.runs / case.steps for time in best_times(repeats, *calls))
+    two, one = map(case.nanoseconds, best_times(repeats, *calls))
     yield faster(f"the room ({case.runs:,} runs) on two cores, against one", two, one, 1.8)

@@ -10,7 +10,7 @@ import numpy as np
 from loopwright.diagrams.split_range import fig6_setpoint
 from loopwright.diagrams.split_range._room import NOMINAL, PLANT, design, room
 
-from .scalar import Floats, clip, inlined, kernel
+from .scalar import Floats, clip, inlined, kernel, store
 from .workload import Case, Workload
 
 SETPOINT = {0: NOMINAL, 10: 23, 60: 31, 110: 16, 160: 7}
@@ -83,7 +83,7 @@ def _one_run(p: Room, run: int, older_gains: Any, ring: np.ndarray, trace: Any) 
                 ring[now, i] = clip(p.slopes[i] * v + p.offsets[i], 0.0, 1.0)
             if trace is not None:
                 u0, u1, u2, u3 = ring[now, 0], ring[now, 1], ring[now, 2], ring[now, 3]
-                trace[n] = sp, ambient, v, wanted, u0, u1, u2, u3, x0, x1, x2, x3, walls, temperature, iae
+                store(trace, n, (sp, ambient, v, wanted, u0, u1, u2, u3, x0, x1, x2, x3, walls, temperature, iae))
             bias += reset * (v - bias)  # tracking with tt = ti
             iae += abs(error) * p.dt
             x0 = _lag(x0, 0, n, ring, lags, older_gains)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from numba import njit
 from numba.extending import intrinsic
 
@@ -26,6 +27,12 @@ def greatest(a: float, b: float) -> float:
 @inlined
 def clip(x: float, lo: float, hi: float) -> float:
     return least(greatest(x, lo), hi)
+
+
+@inlined
+def store(table: np.ndarray, row: int, values: Floats) -> None:
+    for column, value in enumerate(values):
+        table[row, column] = value
 
 
 @intrinsic

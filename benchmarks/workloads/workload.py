@@ -31,6 +31,10 @@ class Case(NamedTuple):
         """Parameters that are the same in all runs."""
         return tuple(float(self.params[name]) for name in names)
 
+    def nanoseconds(self, seconds: float) -> float:
+        """A time for all of it, per step and run."""
+        return 1e9 * seconds / self.runs / self.steps
+
     def segments(self, *signals: Mapping[float, float]) -> tuple[np.ndarray, np.ndarray]:
         """The steps that bound each constant stretch of signals {time: value}, and their values there."""
         by_step = [{round(time / self.dt): value for time, value in signal.items()} for signal in signals]
@@ -57,6 +61,12 @@ class Workload:
     def nominal(self) -> dict[str, float]:
         return lw.simulate(self.diagram, t_end=self.diagram.dt, jit=False).params
 
+    def lengthened(self, times: int) -> "Workload":
+        """The same, run for so many times as long."""
+        diagram = self.diagram.copy()
+        diagram.t_end *= times
+        return dataclasses.replace(self, diagram=diagram)
+
     def draw(self, runs: int) -> dict[str, np.ndarray]:
         """Values of the swept parameters, uniform within 20 % of nominal."""
         rng = np.random.default_rng(SEED)
@@ -68,9 +78,6 @@ class Workload:
         runs = max(map(len, values.values()), default=1)
         steps = round((t_end or self.diagram.t_end) / self.diagram.dt)
         return Case(self.nominal | dict(values), runs, steps, self.diagram.dt)
-
-    def by_hand(self, values: Values, t_end: float | None = None) -> np.ndarray:
-        return self.loop(self.case(values, t_end))
 
     def sweep(self, values: Values, t_end: float | None = None, workers: int = 1) -> np.ndarray:
         settings = {"t_end": t_end, "method": self.method, "seed": SEED}
