@@ -38,7 +38,7 @@ def _all_runs(plants: np.ndarray, controller: Floats, steps: int, dt: float) -> 
     for run in range(len(plants)):
         k, inner_tau, outer_tau = plants[run]
         held = sp, kc, 1 / ti, k, 1 / inner_tau, 1 / outer_tau
-        x = 0.0, 0.0, 0.0, 0.0
+        x: Floats = 0.0, 0.0, 0.0, 0.0
         for _ in range(steps):
             x = _step(x, held, dt)
         iae[run, 0] = x[3]

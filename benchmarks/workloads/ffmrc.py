@@ -82,7 +82,7 @@ def _all_runs(plants: np.ndarray, schedule: Any, tuning: Floats, noise: Any, loa
         plant = k1, 1 / tau11, 1 / tau12, 1 / tau21, 1 / tau22, 1 / load_tau
         stream = np.float64(_split_mix(name_key + np.uint64(run) * _GAMMA) >> np.uint64(11))
         key = _split_mix(stream.view(np.uint64))
-        x = 0.0, 0.0, 0.0, 0.0, 0.0, 50.0, 0.0, 0.0
+        x: Floats = 0.0, 0.0, 0.0, 0.0, 0.0, 50.0, 0.0, 0.0
         valve, z, draws, due = START, 0.0, 0, 0
         for stretch in range(len(levels)):
             sp, load_step = levels[stretch]

@@ -13,7 +13,7 @@ from loopwright.diagrams.split_range._room import NOMINAL, PLANT, design, room
 from .scalar import Floats, clip, inlined, kernel, store
 from .workload import Case, Workload
 
-SETPOINT = {0: NOMINAL, 10: 23, 60: 31, 110: 16, 160: 7}
+SETPOINT: dict[float, float] = {0: NOMINAL, 10: 23, 60: 31, 110: 16, 160: 7}
 SIGNALS = ["sp", "ambient", "v", "v.v", *(f"split.{name}" for name in PLANT), *PLANT, "walls", "T", "iae"]
 RING = 512  # a power of two above the longest dead time in steps
 
