@@ -17,6 +17,7 @@ from .sampling import whole_number
 # A chunk takes about a tenth of a second: long beside its set-up, short enough for progress and balance.
 OPERATIONS_PER_CHUNK = 300_000_000
 FLOATS_PER_CHUNK = 2_000_000
+RUNS_PER_CHUNK = 8192
 
 
 class Request(NamedTuple):
@@ -95,7 +96,7 @@ def chunk_size(plan: Plan, request: Request, runs: int, workers: int) -> int:
     floats = len(program.fixed) + len(program.kept) + len(request.finals)
     floats += request.samples * (len(request.traced) + len(request.counted))
     # A tally costs as much as the traces of the pilot, however few runs it counts.
-    by_memory = max(FLOATS_PER_CHUNK // floats, PILOT_RUNS if request.counted else 0) // width
+    by_memory = max(min(FLOATS_PER_CHUNK // floats, RUNS_PER_CHUNK), PILOT_RUNS if request.counted else 0) // width
     by_balance = -(-runs // (width * (1 if workers == 1 else 4 * workers)))
     return width * max(1, min(by_time, by_memory, by_balance))
 

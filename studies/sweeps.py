@@ -143,6 +143,7 @@ def run_sweep(
     store = None
     if checkpoint is not None:
         store = Checkpoint(checkpoint, describe_sweep(equations, settings, scenarios, results.request, names))
+    del equations  # it holds every intermediate value of every run, several times the size of the plan
     try:
         with ProgressBar(diagram.name, runs, progress) as bar:
             _make_runs(backend, plan, results, store, bar)

@@ -218,8 +218,9 @@ def _print(summary: dict[str, Any]) -> None:
     failed = summary["finished"] - summary["ok"]
     print(f"{summary['finished']:,} of {summary['runs']:,} runs made, {failed:,} failed.")
     if signals := summary["signals"]:
-        headings = ["final value", *next(iter(signals.values()))]
-        common.print_table(headings, [[name, *row.values()] for name, row in signals.items()])
+        shown = ["mean", "min", "p5", "median", "p95", "max"]  # as much as fits a terminal
+        rows = [[name, *(f"{row[key]:.4g}" for key in shown)] for name, row in signals.items()]
+        common.print_table(["signal", *shown], rows, "Final values")
     for text, chance in summary["limits"].items():
         interval = f"95 % confidence: {chance['low']:.3g} to {chance['high']:.3g}"
         print(f"P({text}) = {chance['value']:.3g} ({interval}){'; failed runs count' if failed else ''}")
