@@ -74,4 +74,4 @@ def _essence(layer: ControlLayer, wire: int, depth: int = 12) -> Hashable:
         return parts[0]
     if isinstance(block, Operator) and block.symbol == "+" and parts[0] == 0.0:
         return parts[1]
-    return (type(block), port, repr(layer.equations.netlist.instances[name].values), *parts)
+    return (id(type(block)), port, repr(layer.equations.netlist.instances[name].values), *parts)

@@ -1,6 +1,7 @@
 """Find inventories that no feedback holds."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import networkx as nx
 
@@ -60,9 +61,9 @@ def _without_running_dry(layer: ControlLayer) -> nx.DiGraph:
     """A vessel's outflow depends on its holdup only when it is empty, which is no way to pass control on."""
     graph, equations = layer.influence.copy(), layer.equations
     for index, node in enumerate(equations.nodes):
-        if isinstance(node, n.Call) and equations.functions[node.function] is available:
-            if isinstance(layer.blocks[equations.owners[index]], b.Inventory):
-                graph.remove_edge(node.arguments[1], index)
+        is_in_vessel = isinstance(layer.blocks.get(equations.owners[index]), b.Inventory)
+        if is_in_vessel and isinstance(node, n.Call) and equations.functions[node.function] is available:
+            graph.remove_edge(node.arguments[1], index)
     return graph
 
 
@@ -113,13 +114,11 @@ def _terms_of(layer: ControlLayer, wire: int) -> dict[int, int]:
             continue
         seen.add(wire)
         if isinstance(block, b.Sum):
-            signs = [
-                -1 if mark == "-" or (mark != "+" and mark < 0) else 1 for mark in block.weights or "+" * len(inputs)
-            ]
+            signs = [-1 if str(weight).startswith("-") else 1 for weight in block.weights or "+" * len(inputs)]
         elif symbol in ("+", "-", "neg"):
             signs = {"+": [1, 1], "-": [1, -1], "neg": [-1]}[symbol]
         elif symbol in ("*", "/") and len(moving) == 1:
-            factors = [getattr(block, "k", 1.0), *(layer.number(one) for one in inputs if one not in moving)]
+            factors: list[Any] = [getattr(block, "k", 1.0), *(layer.number(one) for one in inputs if one not in moving)]
             inputs, signs = moving, [-1 if sum(factor < 0 for factor in factors) % 2 else 1]
         else:
             terms[wire] = sign

@@ -5,8 +5,8 @@ winds up if every way to the plant has a stop that it does not see.
 """
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Generator, Iterator
+from typing import Any, NamedTuple
 
 import networkx as nx
 
@@ -87,13 +87,31 @@ def _follows(loop: Loop) -> bool:
     return loop.settings["antiwindup"] != "bias" and not _is_off(loop)
 
 
+Way = list[Stop] | None
+"""The unseen stops on the way to the plant: empty if some way is clear, and None if no way leads there."""
+Search = Generator[Any, Way, Way]
+"""A search yields the searches that it needs, in place of calling them: chains can be longer than Python recurses."""
+
+
+def _finish(search: Search) -> Way:
+    stack, result = [search], None
+    while stack:
+        try:
+            stack.append(stack[-1].send(result))
+            result = None
+        except StopIteration as end:
+            stack.pop()
+            result = end.value
+    return result
+
+
 class _Walk:
     """Follows one controller's output."""
 
     def __init__(self, layer: ControlLayer, loop: Loop) -> None:
         self.layer, self.loop = layer, loop
         self.in_loop = reached(layer.influence.reverse(copy=False), [loop.ports["pv"]])
-        self.found: dict[tuple[int, str, Loop | None], list[Stop] | None] = {}
+        self.found: dict[tuple[int, str, Loop | None], Way] = {}
         # What comes back through a controller's error is its reaction, not the value that was applied.
         self.back = nx.DiGraph()
         for wire, (name, _) in layer.source.items():
@@ -108,9 +126,8 @@ class _Walk:
         follows_other = "track" in loop.ports and "track_if" not in loop.ports and _follows(loop)
         if is_limited and (_is_off(self.loop) or (follows_other and loop.output not in self._behind(["track"], set()))):
             own = [Stop(loop.block, loop.output, loop.output, True)]
-        ways = [self._onwards(loop.output, span, None, frozenset())]
-        if loop.place is None:
-            ways.append(self._onwards(outputs["v"], span, None, frozenset()))
+        wires = [loop.output, outputs["v"]] if loop.place is None else [loop.output]
+        ways = [_finish(self._onwards(wire, span, None, frozenset())) for wire in wires]
         return own + (_on_every_way(ways) or [])
 
     def _behind(self, ports: list[str], avoided: set[int] | frozenset[int]) -> set[int]:
@@ -130,20 +147,19 @@ class _Walk:
         holding = self._behind(ports, set())
         return not outputs.isdisjoint(self._behind(ports, passed)) or (bool(rivals) and holding.issuperset(rivals))
 
-    def _onwards(self, wire: int, span: Span, inner: Loop | None, passed: frozenset[int]) -> list[Stop] | None:
-        """The unseen stops after a wire: none if some way to the plant is clear, and None if no way leads there."""
+    def _onwards(self, wire: int, span: Span, inner: Loop | None, passed: frozenset[int]) -> Search:
         key = (wire, repr(span), inner)
         if wire in passed or wire not in self.in_loop:
             return None
         if key not in self.found:
-            readers = self.layer.readers[wire]
-            ways = {
-                name: self._through(name, port, wire, span, inner, passed | {wire})
-                for name, port in readers
-                if self._is_carried(name, port, wire)
-            }
+            ways = {}
+            for name, port in self.layer.readers[wire]:
+                if self._is_carried(name, port, wire):
+                    ways[name] = yield self._through(name, port, wire, span, inner, passed | {wire})
             scope = self.layer.equations.netlist.instances[self.loop.block].scope
-            outside = [way for name, way in ways.items() if not name.startswith(f"{scope}.") and way is not None]
+            outside: list[Way] = [
+                way for name, way in ways.items() if not name.startswith(f"{scope}.") and way is not None
+            ]
             # A model inside the controller's own subsystem, as in a Smith predictor, is not the plant.
             self.found[key] = _on_every_way(outside or list(ways.values()))
         return self.found[key]
@@ -156,7 +172,7 @@ class _Walk:
 
     def _through(
         self, name: str, port: str, wire: int, span: Span, inner: Loop | None, passed: frozenset[int]
-    ) -> list[Stop] | None:
+    ) -> Search:
         layer, block = self.layer, self.layer.blocks[name]
         outputs = [one for one in layer.equations.outputs[name].values() if port in layer.carried[one]]
         if name in layer.process:
@@ -168,7 +184,9 @@ class _Walk:
                 return []
             outputs, inner = outputs[:1], inner or layer.loops[outputs[0]]
         is_cut, rivals, spans = passage(layer, name, port, span, outputs)
-        later = [self._onwards(one, after, inner, passed) for one, after in zip(outputs, spans, strict=True)]
+        later = []
+        for output, after in zip(outputs, spans, strict=True):
+            later.append((yield self._onwards(output, after, inner, passed)))
         if all(way is None for way in later):
             return None
         # The outputs of a split range take turns, so one that is clear does not make up for another.
@@ -179,7 +197,7 @@ class _Walk:
         return [stop] * (is_cut is not False and not self._is_seen(stop, rivals, passed)) + (stops or [])
 
 
-def _on_every_way(ways: list[list[Stop] | None]) -> list[Stop] | None:
+def _on_every_way(ways: list[Way]) -> Way:
     live = [way for way in ways if way is not None]
     if not live:
         return None

@@ -123,7 +123,7 @@ def _check_runs(layer: ControlLayer, settings: Settings, params: Mapping[str, An
     if signs.findings:
         found.undecided.append("The step, since a loop with the wrong sign magnifies any error.")
     else:
-        found += _step(layer, settings._replace(steps=int(samples[-1]) * every), params, run, every)
+        _check_step(layer, settings._replace(steps=int(samples[-1]) * every), params, run, found)
     if failure and not any(one.kind != "windup" for one in found):
         raise failure
     if failure:
@@ -131,28 +131,31 @@ def _check_runs(layer: ControlLayer, settings: Settings, params: Mapping[str, An
     return run
 
 
-def _step(
-    layer: ControlLayer, settings: Settings, params: Mapping[str, Any] | None, run: Run, every: int
-) -> list[Finding]:
+def _check_step(
+    layer: ControlLayer, settings: Settings, params: Mapping[str, Any] | None, run: Run, found: Findings
+) -> None:
     halved = settings._replace(steps=2 * finite_steps(settings), dt=settings.dt / 2)
     cure = f"Shorten dt until halving it changes nothing; try {settings.dt / 4:g}."
     cure += f' Or use method="rk4", which is more accurate than {settings.method!r}.' * (settings.method != "rk4")
     try:
-        change = largest_change(layer, run, run_once(run.diagram, halved, params, interval=every * settings.dt))
+        fine = run_once(run.diagram, halved, params, interval=run.t[1] if len(run.t) > 1 else None)
     except SimulationError as error:
         reason = f"With dt = {halved.dt:g} in place of {settings.dt:g} the run fails: {error}"
-        return [finding(layer.equations, "step", error.block or next(iter(layer.blocks)), reason, cure)]
-    if change is None:
-        return []
-    reason = (
-        f"Halving dt = {settings.dt:g} moves {change.signal!r} by {100 * change.share:.3g} % of its range,"
-        f" most at t = {change.time:g}."
-    )
-    return [finding(layer.equations, "step", change.block, reason, cure)]
+        found.append(finding(layer.equations, "step", error.block or next(iter(layer.blocks)), reason, cure))
+        return
+    if change := largest_change(layer, run, fine):
+        reason = (
+            f"Halving dt = {settings.dt:g} moves {change.signal!r} by {100 * change.share:.3g} % of its range,"
+            f" most at t = {change.time:g}."
+        )
+        if change.is_certain:
+            found.append(finding(layer.equations, "step", change.block, reason, cure))
+        else:
+            found.undecided.append(f"The step. {reason} After stiction or on/off logic, that can happen at any step.")
 
 
 def _windup_in(run: Run, layer: ControlLayer, loop: Loop, stops: list[windup.Stop]) -> Iterator[Finding]:
-    """Findings for the stops that hold a controller off for longer than its integral time, while it is not at a limit."""
+    """Findings for the stops that hold a controller off, within its limits, for longer than its integral time."""
     values = Recording(
         run, wires_behind(layer, [loop.output, *(x for stop in stops for x in (stop.entry, stop.output))])
     )

@@ -5,6 +5,7 @@ small its gain. Too much gain gives poles in pairs. This holds for integrating a
 gain says nothing or the opposite.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,13 @@ class Signs:
         self.reversed: set[Loop] = set()
         self.findings: list[Finding] = []
         self.unjudged: list[Loop] = []
-        self._rows: dict[int, np.ndarray] = {}
+        self._row = functools.cache(snapshots.row)
+        self._counted: dict[bytes, Poles | None] = {}
+        self._integrals = {loop: len(snapshots.variables) + i for i, loop in enumerate(layer.loops.values())}
+        self._gains = {
+            loop: np.array(np.broadcast_arrays(*loop.gains(snapshots.values), snapshots.t)[:2])
+            for loop in self._integrals
+        }
         ways = {loop: self._way(loop) for loop in layer.loops.values()}
         # Inner loops first. One that is wrong counts as mended from then on, so that it does not spoil the others.
         loops = sorted(ways, key=lambda loop: len(ways[loop].keys() & layer.loops.keys()))
@@ -93,8 +100,12 @@ class Signs:
         return is_suspect
 
     def _forced(self, way: dict[int, list[int]], actual: dict[int, int], moment: int) -> dict[int, int]:
-        """The routes that put a controller in control. Of a split range, they take the output at work or nearest to it."""
+        """The routes that put a controller in control: in a split range, by the output at work or else the nearest."""
         forced = {wire: actual[wire] if actual[wire] in routes else routes[0] for wire, routes in way.items()}
+        batons = {self.layer.source[wire][0] for wire in way if isinstance(self.layer.block_of(wire), b.Baton)}
+        for wire, loop in self.layer.loops.items():  # the others in its baton wait at a limit
+            if loop.block in batons and wire not in way and self.routes[wire][actual[wire]].owner.kind == "controller":
+                forced[wire] = 0
         splits: dict[str, list[tuple[float, int, int]]] = {}
         for wire in [wire for wire in way if isinstance(self.layer.block_of(wire), b.SplitRange)]:
             v = self.snapshots.values[self.routes[wire][way[wire][0]].wire][moment]  # type: ignore[index]
@@ -106,45 +117,29 @@ class Signs:
             forced |= {wire: route for gap, wire, route in ranges if gap < 0 or (gap, wire, route) == min(ranges)}
         return forced
 
-    def _row(self, wire: int, moment: int) -> np.ndarray:
-        if wire not in self._rows:
-            self._rows[wire] = self.snapshots.row(wire)
-        return self._rows[wire][moment]
-
     def _poles(self, loop: Loop, routes: dict[int, int], moment: int, is_reversed: bool = False) -> Poles | None:
         """The unstable poles of all that is in a loop with one controller; None if that has no loop."""
-        shots, loops = self.snapshots, list(self.layer.loops.values())
-        count = len(shots.variables)
-        matrix = np.pad(shots.rows[moment], (0, len(loops)))
+        shots, count = self.snapshots, len(self.snapshots.variables)
+        matrix = np.pad(shots.rows[moment], (0, len(self._integrals)))
         for wire, index in routes.items():
             route, row, own = self.routes[wire][index], matrix[shots.variables[wire]], self.layer.loop_of(wire)
             if own and route.owner.kind == "controller":
                 sign = -1.0 if (own in self.reversed) != (is_reversed and own is loop) else 1.0
-                kc, ki = (sign * np.broadcast_to(x, shots.t.shape)[moment] for x in own.gains(shots.values))
+                kc, ki = sign * self._gains[own][:, moment]
                 if own is loop and not ki:  # the sign of a P controller is that which it would need as a PI
                     ki = kc / max(shots.t[-1] / 10, self.layer.equations.context.dt)
-                error = self._row(own.ports["sp"], moment) - self._row(own.ports["pv"], moment)
-                integral = count + loops.index(own)
-                row[:count] = kc * error + (self._row(own.ports["ff"], moment) if "ff" in own.ports else 0.0)
-                row[integral], matrix[integral, :count] = 1.0, ki * error
+                error = self._row(own.ports["sp"])[moment] - self._row(own.ports["pv"])[moment]
+                row[:count] = kc * error + (self._row(own.ports["ff"])[moment] if "ff" in own.ports else 0.0)
+                row[self._integrals[own]], matrix[self._integrals[own], :count] = 1.0, ki * error
             elif route.wire is not None:
-                row[:count] = route.slope * self._row(route.wire, moment)
-        members = _in_a_loop_with(matrix != 0, count + loops.index(loop))
-        matrix, is_state = (
-            matrix[np.ix_(members, members)],
-            np.pad(shots.is_state, (0, len(loops)), constant_values=True)[members],
-        )
-        if len(matrix) < 2 or not np.isfinite(matrix).all():
-            return None
-        static = np.eye(np.sum(~is_state)) - matrix[np.ix_(~is_state, ~is_state)]
-        turn = np.linalg.slogdet(static)[0]
-        if not turn:
-            return None
-        through = matrix[np.ix_(is_state, ~is_state)] @ np.linalg.solve(static, matrix[np.ix_(~is_state, is_state)])
-        poles = np.linalg.eigvals(matrix[np.ix_(is_state, is_state)] + through)
-        unstable = poles[poles.real > ROUNDING * abs(poles).max()]
-        hidden = int(turn < 0)  # positive feedback without a lag, which any real lag makes unstable
-        return Poles(int(np.sum(abs(unstable.imag) <= 1e-4 * unstable.real)) + hidden, len(unstable) + hidden)
+                row[:count] = route.slope * self._row(route.wire)[moment]
+        members = _in_a_loop_with(matrix != 0, self._integrals[loop])
+        is_state = np.append(shots.is_state, np.ones(len(self._integrals), bool))[members]
+        matrix = matrix[np.ix_(members, members)]
+        key = matrix.tobytes() + is_state.tobytes()  # the controllers that are at work together share a matrix
+        if key not in self._counted:
+            self._counted[key] = _unstable_poles(matrix, is_state)
+        return self._counted[key]
 
     def _describe(self, loop: Loop, times: np.ndarray | None, alone: bool) -> Finding:
         gain = "kc" if "kc" in loop.settings else "ki"
@@ -159,6 +154,21 @@ class Signs:
         if any(isinstance(self.layer.block_of(x), b.SplitRange) for x in reached(self.layer.graph, [loop.output])):
             cure += " In a split range, each output must move the measurement the same way as v rises."
         return finding(self.layer.equations, "sign", loop.name, f"{reason}.", cure)
+
+
+def _unstable_poles(matrix: np.ndarray, is_state: np.ndarray) -> Poles | None:
+    """For equations whose rows give the rate of a state, or the value of another variable."""
+    if len(matrix) < 2 or not np.isfinite(matrix).all():
+        return None
+    static = np.eye(np.sum(~is_state)) - matrix[np.ix_(~is_state, ~is_state)]
+    turn = np.linalg.slogdet(static)[0]
+    if not turn:
+        return None
+    through = matrix[np.ix_(is_state, ~is_state)] @ np.linalg.solve(static, matrix[np.ix_(~is_state, is_state)])
+    poles = np.linalg.eigvals(matrix[np.ix_(is_state, is_state)] + through)
+    unstable = poles[poles.real > ROUNDING * abs(poles).max()]
+    hidden = int(turn < 0)  # positive feedback without a lag, which any real lag makes unstable
+    return Poles(int(np.sum(abs(unstable.imag) <= 1e-4 * unstable.real)) + hidden, len(unstable) + hidden)
 
 
 def _in_a_loop_with(needs: np.ndarray, vertex: int) -> np.ndarray:

@@ -9,6 +9,7 @@ from ..graph.control_layer import ControlLayer, reached
 from ..solvers.results import Run
 
 TOLERANCE = 0.02  # of a signal's range: about what shows in a plot
+JERKY_TOLERANCE = 0.1  # one slip more or less moves a signal by some per cent, however short the step
 CYCLES = 5
 JERKY = (b.Stiction, b.StickSlip, b.OnOff, b.Latch, b.Quantiser)
 
@@ -16,6 +17,8 @@ JERKY = (b.Stiction, b.StickSlip, b.OnOff, b.Latch, b.Quantiser)
 class Change(NamedTuple):
     """The most that a signal moves when the step is halved, as a share of its range."""
 
+    is_certain: bool
+    """False for a modest change after a block that moves in jerks."""
     share: float
     block: str
     signal: str
@@ -37,7 +40,8 @@ def largest_change(layer: ControlLayer, coarse: Run, fine: Run) -> Change | None
         if np.ptp(fine[name]) < 0.6 * np.ptp(coarse[name]) < 1e-3 * largest:
             continue  # it should be flat, as under perfect feedforward, so its whole range is a tiny error
         share, sample = _difference(coarse[name], fine[name], wire in jerky)
-        changes.append(Change(share, layer.source[wire][0], name, float(coarse.t[sample])))
+        is_certain = wire not in jerky or share > JERKY_TOLERANCE
+        changes.append(Change(is_certain, share, layer.source[wire][0], name, float(coarse.t[sample])))
     return max((change for change in changes if change.share > TOLERANCE), default=None)
 
 

@@ -34,7 +34,7 @@ def _tint(number: int) -> str:
     from matplotlib.colors import to_hex, to_rgb
 
     strength = (0.55, 0.25)[number // len(TINTS) % 2]
-    return to_hex(1 - strength * (1 - np.array(to_rgb(TINTS[number % len(TINTS)]))))  # type: ignore[arg-type]
+    return to_hex(1 - strength * (1 - np.array(to_rgb(TINTS[number % len(TINTS)]))))
 
 
 def draw_bands(axis: Axes, table: Handovers) -> None:
@@ -82,8 +82,8 @@ def plot_regions(regions: Regions) -> Figure:
         ((y_name, y),) = second
         axes[0].pcolormesh(_edges(x), _edges(y), index, **style)
         axes[0].set_ylabel(literal(y_name))
-        rows, columns = np.nonzero(~regions.settled.T)
-        marks = axes[0].plot(x[columns], y[rows], "kx", markersize=3)
+        across, up = np.nonzero(~regions.settled)
+        marks = axes[0].plot(x[across], y[up], "kx", markersize=3)
     else:
         for axis, (name, values) in zip(axes, regions.values.items(), strict=True):
             axis.plot(x, values, color="black", linewidth=1.3)

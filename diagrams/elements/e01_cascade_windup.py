@@ -24,6 +24,7 @@ CASCADES = {
 }
 LEGEND = {"switching": "tracks at saturation", "always": "always tracks", "none": "no anti-windup"}
 
+on_purpose = {"windup": "The loop 'none' shows a cascade without anti-windup."}
 d = diagram = lw.Diagram("Anti-windup in a cascade", t_end=260, dt=0.02, time_unit="min")
 d["sp"] = b.Steps(T0, {5: T0 + 2, 70: 105, 170: 90})
 for name, cascade in CASCADES.items():

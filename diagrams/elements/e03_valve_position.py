@@ -32,6 +32,7 @@ LEGEND = {
     "alone": "main valve alone",
 }
 
+on_purpose = {"fight": "The loop 'twice' shows integral action in both parallel controllers."}
 d = diagram = lw.Diagram("An extra input for speed", t_end=250, dt=0.05, time_unit="min")
 d["load"] = b.Lag(2)(b.Steps(0, {10: LOAD}))
 position = lw.structures.midranging_vpc(b.PI(**design.c1, **VALVE), b.PI(**design.c2, **VALVE), target=50)

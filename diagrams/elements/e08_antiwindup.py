@@ -28,6 +28,7 @@ SCHEMES = {
     "none": ("none", b.PI(**pi, lo=0, hi=100, u0=60, antiwindup="none")),
 }
 
+on_purpose = {"windup": "The loops 'none' and 'bias' show the schemes that cannot see an override."}
 d = diagram = lw.Diagram("Anti-windup schemes", t_end=360, dt=0.05, time_unit="min")
 d["sp"] = b.Steps(60, {10: 102, 110: 90, 160: 54})
 d["allowed"] = b.Steps(100, {190: 50, 290: 100})

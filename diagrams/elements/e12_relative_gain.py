@@ -21,6 +21,7 @@ from ._column import GAINS, TAU_C, G, bottom, column, top
 SPAN = 0.3
 top_by_steam, bottom_by_reflux = (tuning.simc(**g, tau_c=max(TAU_C, g.theta)) for g in (G[0][1], G[1][0]))
 
+on_purpose = {"sign": "The loop 'crossed' pairs on a negative relative gain."}
 d = diagram = lw.Diagram("Pairing by the relative gain", t_end=300, dt=0.05, time_unit="min")
 d["sp"] = b.Steps(0, {10: 0.5})
 d["reflux"] = b.PI(**top, lo=-SPAN, hi=SPAN)(sp=d["sp"], pv=d["paired.top"])

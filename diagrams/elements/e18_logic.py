@@ -20,6 +20,7 @@ from loopwright.diagrams.checks import Check, derived
 SETPOINT, EXCHANGE, TAU = 21.0, 2.0, 30.0
 controller = b.PI(**tuning.simc(EXCHANGE * 9, TAU, 0, tau_c=10), lo=0, hi=1)
 
+on_purpose = {"sign": "The loop 'fixed' keeps its sign when the process gain reverses."}
 d = diagram = lw.Diagram("A damper that cools or warms", t_end=500, dt=0.1, time_unit="min")
 d["shut"] = b.Steps(26, {200: 17})
 d["air"] = b.Steps(12, {200: 28})

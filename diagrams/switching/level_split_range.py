@@ -30,6 +30,7 @@ design = lw.tuning.split_range(
 )
 v_normal = design.v_start["z1"] + NORMAL / MOST_OUT / design.alpha["z1"]
 
+on_purpose = {"windup": "The controller does not track the selector, which is the problem that the lecture shows."}
 diagram = d = model.tank("Level control by split range control")
 d["LC"] = lw.structures.split_range(design, u0=v_normal)(sp=LEVEL, pv=d["level"])
 d["z1"] = d["LC.z1"]
