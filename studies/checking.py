@@ -114,7 +114,7 @@ def _check_runs(layer: ControlLayer, settings: Settings, params: Mapping[str, An
             if settings.start == "steady" and not error.time:
                 settings = settings._replace(start="initial")
             elif steps and error.time:
-                steps = min(steps // 2, int(error.time / settings.dt) // 2)
+                steps = min(steps, int(error.time / settings.dt)) // 8  # well before it leaves all sense behind
             else:
                 raise
     signs = Signs(layer, Snapshots(layer, run, samples, stored))

@@ -50,10 +50,15 @@ class Signs:
         suspects = [loop for loop in loops if self._judge(loop, ways[loop], alone=True)]
         for loop in suspects:
             self._judge(loop, ways[loop], alone=False)
+        if self.reversed:  # the run has then gone astray, and gains that change sign out there mean little
+            self.findings = [one for one in self.findings if one.block in {loop.name for loop in self.reversed}]
 
     def _way(self, loop: Loop) -> dict[int, list[int]]:
         """The deciding wires from a controller to the plant, each with its routes that pass the controller on."""
-        way = {wire: [len(self.routes[wire]) - 1] for wire in self.routes if self.layer.loop_of(wire) is loop}
+        # A valve position controller works through the controller whose output it measures.
+        behind = reached(self.layer.graph.reverse(copy=False), [loop.ports["pv"]])
+        loops = {loop, *filter(None, map(self.layer.loop_of, behind))}
+        way = {wire: [len(self.routes[wire]) - 1] for wire in self.routes if self.layer.loop_of(wire) in loops}
         seen, stack = set(way), list(way)
         while stack:
             entry = stack.pop()
@@ -70,9 +75,13 @@ class Signs:
     def _judge(self, loop: Loop, way: dict[int, list[int]], alone: bool) -> bool:
         """Add a finding if the sign is wrong. Returns whether the loop is unstable for a reason not yet known."""
         wrong, judged, selected, is_suspect = [], [], [], False
+        # Another controller of the same measurement could make up for this one, and so hide its sign.
+        rivals = {wire for wire, other in self.layer.loops.items() if other.ports["pv"] == loop.ports["pv"]}
+        rivals = {wire for wire in rivals - way.keys() if alone and self.layer.loops[wire].place is None}
         for moment in range(len(self.snapshots.t)):
             actual = {wire: int(index[moment]) for wire, index in self.chosen.items()}
             forced = self._forced(way, actual, moment)
+            actual = {wire: route for wire, route in actual.items() if wire not in rivals}
             if not alone and any(actual[wire] != route for wire, route in forced.items()):
                 continue
             together = self._poles(loop, actual | forced, moment)

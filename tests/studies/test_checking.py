@@ -77,6 +77,17 @@ def test_a_level_controller_on_the_outflow_needs_a_negative_gain():
     assert found(d, params={"LC.kc": 0.05}) == [("sign", "LC")]
 
 
+def test_a_sign_is_not_hidden_by_another_controller():
+    d = lw.Diagram("two inputs", t_end=40, dt=0.05)
+    d["main"] = b.PI(1, 4, lo=-1, hi=1)(sp=0.9, pv=d["y"])
+    d["trim"] = b.P(0.1)(sp=0.9, pv=d["y"])
+    d["extra"] = b.PI(-0.2, 10, lo=0, hi=1)(sp=0.8, pv=d["main"])
+    d["y"] = b.FOPTD(1, 4)(d["main"] + d["trim"] + d["extra"])
+    assert found(d) == []
+    for name, kc in {"main": -1, "trim": -0.1, "extra": 0.2}.items():
+        assert found(d, params={f"{name}.kc": kc}) == [("sign", name)]
+
+
 def test_one_reversed_range_of_a_split_range_is_found():
     d = lw.Diagram("split range", t_end=60, dt=0.05)
     full = d.param("full", 1)
