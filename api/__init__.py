@@ -10,7 +10,8 @@ from loopwright.graph.diagram import Diagram, Subsystem
 from loopwright.graph.ordering import algebraic_loops
 from loopwright.solvers.drive import drive
 from loopwright.solvers.results import Run
-from loopwright.solvers.simulation import Stepper, simulate
+from loopwright.solvers.simulation import simulate
+from loopwright.solvers.stepper import Stepper
 from loopwright.studies.active_regions import Regions, regions
 from loopwright.studies.checking import Findings, check
 from loopwright.studies.fit_result import Fit

@@ -132,8 +132,8 @@ class Baton(Block):
         controller, settings = self.controllers[name], {}
         for setting, bounds in controller._fields.items():
             full = f"{name}.{setting}"
-            if bounds is not None and full in m._values:
-                settings[setting] = m._values[full]
+            if bounds is not None and m.parameter(full) is not None:
+                settings[setting] = m.parameter(full)
                 if broken := bounds.violation(settings[setting]):
                     m.require(broken[0], f"{full} {broken[1]}", full)
         law = controller._law(m, name, **settings)

@@ -9,7 +9,7 @@ from .model import Model
 from .ops import Value, clip, maximum, where
 from .parameters import Number, param
 from .terms import Term, bind
-from .vessels import accumulation, available, define_flows, minus, plus, share_of, times
+from .vessels import available, define_flows, minus, plus, require_content, share_of, times
 
 
 def _vapour_fraction(x: Value, alpha: Value) -> Value:
@@ -98,7 +98,8 @@ class Column(Inventory):
         light: Term = f"down.{i}"
         if i == self.feed_stage:
             liquid, light = bind(plus, liquid, "feed"), bind(plus, light, bind(times, "feed", "z"))
-        m.state(f"M.{i}", self.holdup, bind(accumulation, liquid, f"L.{i}", f"M.{i}"))
+        m.state(f"M.{i}", self.holdup, bind(minus, liquid, f"L.{i}"))
+        require_content(m, liquid, f"M.{i}")
         m.state(f"light.{i}", self.holdup * x0, bind(minus, light, f"down.{i - 1}"))
 
     def _define_end(

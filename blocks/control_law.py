@@ -10,15 +10,15 @@ from .errors import suggest
 from .model import Model
 from .ops import Value, clip, where
 from .parameters import Number, in_all_runs
-from .terms import Term, bind
+from .terms import Term, bind, weighted_sum
 
 SCHEMES = ("tracking", "external", "clamping", "bias", "none")
 FORMS = ("ideal", "series")
 FILTER_SHARE = 0.1  # of td: the usual limit of ten on the derivative's gain
 
 
-def _proportional(sp: Value, pv: Value, bias: Value, kc: Value, kc_beta: Value) -> Value:
-    return (kc_beta * sp - kc * pv) + bias
+def _proportional(sp: Value, pv: Value, bias: Value, kc: Value) -> Value:
+    return kc * (sp - pv) + bias
 
 
 def _integrating(sp: Value, pv: Value, ki: Value) -> Value:
@@ -160,8 +160,8 @@ class ControlLaw:
     def _unlimited(self, sp: Term, pv: Term, bias: Term) -> Term:
         v = bias
         if self.kc is not None:
-            kc = self.setting("kc")
-            v = bind(_proportional, sp, pv, bias, kc, _derived(lambda kc, beta: kc * beta, kc, self.beta))
+            weighted = sp if in_all_runs(self.beta == 1) else weighted_sum([(self.beta, sp)])
+            v = bind(_proportional, weighted, pv, bias, self.setting("kc"))
         return bind(lambda v, ff: v + ff, v, self.port("ff")) if self.has("ff") else v
 
     def _measurement(self) -> Term:
@@ -190,7 +190,9 @@ class ControlLaw:
             wired = self.port("track")
             track = bind(where, self.port("track_if"), wired, track) if self.has("track_if") else wired
         rate, rest = bind(_integrating, "sp", pv, ki), None
-        if scheme == "tracking":
+        if scheme == "tracking" and self._is_plain():  # the error cancels, and leaves the bias as a lag
+            rate = bind(_scaled_gap, self._tracking_gain(), track, self.name("bias"))
+        elif scheme == "tracking":
             rate = bind(_tracking, "sp", pv, ki, track, v, self._tracking_gain())
         elif scheme == "clamping":
             # A stopped integrator rests anywhere beyond the limit; a steady start takes the place that tracking gives.
@@ -199,6 +201,11 @@ class ControlLaw:
         if not in_all_runs(winds):
             rest = bind(where, winds * 1.0, rest or rate, bind(_scaled_gap, 1.0, self.u0, self.name("bias")))
         return rate if rest is None else m.let(self.name("rate"), rate, rest=rest)
+
+    def _is_plain(self) -> bool:
+        """Whether v = kc · e + bias and tt = ti."""
+        has_more = self.has("ff") or self.has("td") or np.any(self.td > 0) or self.tf is not None
+        return self.kc is not None and self.tt is None and in_all_runs(self.beta == 1) and not has_more
 
     def _tracking_gain(self) -> Term:
         tt = self.ti if self.tt is None else self.tt

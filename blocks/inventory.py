@@ -15,7 +15,7 @@ from .ops import Value, exp, maximum, where
 from .parameters import Number, param
 from .signals import user_location
 from .terms import Term, bind, fold, weighted_sum
-from .vessels import accumulation, define_flows, define_mixture, minus, plus, share_of, times
+from .vessels import define_flows, define_mixture, minus, plus, require_content, share_of, times
 
 
 class Inventory(Block):
@@ -37,8 +37,9 @@ class Tank(Inventory):
     inputs = ("inflow", "demand")
 
     def define(self, m: Model) -> None:
-        leaving = define_flows(m, "tank", self.volume, "holdup", "inflow", "demand")
-        m.state("holdup", self.volume * self.level0 / 100, bind(accumulation, "inflow", leaving, "holdup"))
+        define_flows(m, "tank", self.volume, "holdup", "inflow", "demand")
+        m.state("holdup", self.volume * self.level0 / 100, "tank.kept")
+        require_content(m, "inflow", "holdup")
         for name in ("level", "outflow", "overflow"):
             m.output(name, f"tank.{name}")
         m.output("holdup")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .block import Block
+from .limits import is_limited
 from .model import Model
 from .ops import Value, clip, where
 from .parameters import Number, in_all_runs, param
@@ -45,11 +46,6 @@ class Integrator(Block):
             jump = bind(where, "reset", bind(clip, "reset_to" if m.has("reset_to") else "y0", "lo", "hi"), "last_x")
         m.state("x", "y0", rate, lo=lo, hi=hi, jump=jump)
         m.output("y", bind(clip, "x", "lo", "hi") if m.has("lo") or m.has("hi") else "x")
-
-
-def is_limited(m: Model, name: str, limit: Number) -> bool:
-    """Whether a limit is in use: wired, or finite in some run."""
-    return m.has(name) or not in_all_runs(abs(limit) == np.inf)
 
 
 class Delay(Block):

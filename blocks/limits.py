@@ -4,9 +4,14 @@ import numpy as np
 
 from .block import Block
 from .model import Model
-from .ops import Value, clip, floor, where
-from .parameters import Number, param
-from .terms import bind
+from .ops import Value, clip, floor, maximum, minimum, where
+from .parameters import Number, in_all_runs, param
+from .terms import Term, bind
+
+
+def is_limited(m: Model, name: str, limit: Number) -> bool:
+    """Whether a limit is in use: wired, or finite in some run."""
+    return m.has(name) or not in_all_runs(abs(limit) == np.inf)
 
 
 def require_ordered(m: Model, lo: Number, hi: Number) -> None:
@@ -31,7 +36,10 @@ class Saturate(Between):
 
     def define(self, m: Model) -> None:
         require_ordered(m, self.lo, self.hi)
-        m.output("y", bind(clip, "u", "lo", "hi"))
+        value: Term = "u"
+        for name, limit in (("lo", maximum), ("hi", minimum)):
+            value = bind(limit, value, name) if is_limited(m, name, getattr(self, name)) else value
+        m.output("y", value)
 
 
 class DeadZone(Between):

@@ -60,6 +60,10 @@ class Model:
         self._poles: list[tuple[Number, bool]] = []
         self._streams = 0
 
+    def parameter(self, name: str) -> Number:
+        """The value of a parameter, also one from `Block.named_parameters`; None if the block has no such."""
+        return self._values.get(name)
+
     def has(self, port: str) -> bool:
         """Whether an optional input is wired."""
         return port in self._wired
@@ -166,6 +170,10 @@ class Model:
         if not in_all_runs(condition):
             found = describe_failure(condition, {name: self._values[name] for name in parameters} | values)
             raise DiagramError(f"{self._title}: {rule}{', but ' + found if found else ''}.")
+
+    def fail_if(self, condition: Term, reason: str) -> None:
+        """Fail a run at the first step in which a condition on signals holds. `reason` goes into the error."""
+        self._add("failure", (), condition=condition, reason=reason)
 
     def _due(self, every: Number) -> Term:
         (due,) = self.timed([f"due.{len(self._definitions)}"], bind(_is_due, "clock.n", self.period(every)))

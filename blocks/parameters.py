@@ -21,16 +21,17 @@ class Bounds:
 
     def violation(self, value: Number) -> tuple[Any, str] | None:
         """The first rule that `value` breaks: where it holds, run by run, and its wording."""
-        rules = [(value == value, "must be a number")]
-        if not self.infinite:
-            rules.append((abs(value) < np.inf, "must be finite"))
-        if self.above is not None:
-            rules.append((value > self.above, f"must be above {self.above:g}"))
-        if self.at_least is not None:
-            rules.append((value >= self.at_least, f"must be at least {self.at_least:g}"))
-        if self.at_most is not None:
-            rules.append((value <= self.at_most, f"must be at most {self.at_most:g}"))
-        return next((rule for rule in rules if not in_all_runs(rule[0])), None)
+        if not in_all_runs(holds := value == value):
+            return holds, "must be a number"
+        if not self.infinite and not in_all_runs(holds := abs(value) < np.inf):
+            return holds, "must be finite"
+        if self.above is not None and not in_all_runs(holds := value > self.above):
+            return holds, f"must be above {self.above:g}"
+        if self.at_least is not None and not in_all_runs(holds := value >= self.at_least):
+            return holds, f"must be at least {self.at_least:g}"
+        if self.at_most is not None and not in_all_runs(holds := value <= self.at_most):
+            return holds, f"must be at most {self.at_most:g}"
+        return None
 
 
 def param(

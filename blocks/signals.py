@@ -7,10 +7,18 @@ import sys
 from collections.abc import Callable
 from typing import Any, NamedTuple, NoReturn, TypeAlias
 
+import numpy as np
+
 from .errors import DiagramError
 
 SignalLike: TypeAlias = Any
 """A signal, a source block, a parameter or a number."""
+
+_SYMBOLS: dict[Any, str] = {
+    np.add: "+", np.subtract: "-", np.multiply: "*", np.divide: "/", np.power: "**",
+    np.less: "<", np.less_equal: "<=", np.greater: ">", np.greater_equal: ">=", np.equal: "==", np.not_equal: "!=",
+    np.bitwise_and: "and", np.bitwise_or: "or",
+}  # fmt: skip
 
 
 class Location(NamedTuple):
@@ -54,7 +62,20 @@ def _binary(symbol: str, reflected: bool = False) -> Callable[[Any, Any], Any]:
 class Operand:
     """Something on which arithmetic makes blocks."""
 
-    __array_ufunc__ = None  # a NumPy number on the left then leaves the work to us
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
+        """`np.sqrt(signal)` and the like make a block, and so does arithmetic with a NumPy number on the left."""
+        from .functions import Function
+
+        operands = tuple(x.item() if isinstance(x, np.ndarray | np.generic) and not x.ndim else x for x in operands)
+        if method != "__call__" or options or not all(isinstance(x, Operand | numbers.Real) for x in operands):
+            raise DiagramError(
+                f"A signal is one number at a time, and cannot meet an array in {ufunc.__name__} ({user_location()})."
+                " TimeSeries makes a source from arrays."
+            )
+        if ufunc in _SYMBOLS:
+            return _apply(_SYMBOLS[ufunc], *operands)
+        is_fixed = all(isinstance(x, Expression | numbers.Real) for x in operands)
+        return Formula(ufunc, operands) if is_fixed else Function(ufunc)(*operands)
 
     __add__, __radd__ = _binary("+"), _binary("+", reflected=True)
     __sub__, __rsub__ = _binary("-"), _binary("-", reflected=True)

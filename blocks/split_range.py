@@ -59,7 +59,7 @@ def _as_range(entry: Any) -> _Range | None:
     return _Range(*map(np.float64, ends)) if all(isinstance(end, numbers.Real | np.ndarray) for end in ends) else None
 
 
-def _ranges_of(m: Model, name: str, entry: Any) -> list[_Range]:
+def ranges_of(m: Model, name: str, entry: Any) -> list[_Range]:
     entry = entry.tolist() if isinstance(entry, np.ndarray) else entry
     entries = entry if isinstance(entry, list | tuple) and entry and not _as_range(entry) else [entry]
     ranges = [one for one in map(_as_range, entries) if one]
@@ -101,7 +101,7 @@ class SplitRange(Block):
         is_filled = isinstance(self.ranges, Mapping) and len(self.ranges) > 0
         m.require(is_filled, f"ranges must be a dict such as {{'heat': {_SHAPE}}}", "ranges")
         for name, entry in self.ranges.items():
-            first, *others = _ranges_of(m, name, entry)
+            first, *others = ranges_of(m, name, entry)
             bias, lo, hi = (f"{name}_{port}" if m.has(f"{name}_{port}") else None for port in ("bias", "lo", "hi"))
             if not others:
                 m.output(name, first.ramp(bias, lo, hi))

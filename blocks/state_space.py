@@ -129,7 +129,7 @@ def _as_element(given: Any) -> tuple[list[Number], list[Number], Number]:
 
 
 class TransferMatrix(Block):
-    """y[i] = y0[i] + Σ G[i][j](s) · (u[j] − u0[j]), at rest at the start, each element with its own dead time.
+    """y[i] = y0[i] + Σ G[i][j] · (u[j] − u0[j]), at rest at the start, each element with its own dead time.
 
     `G` has a row for each output: `TransferMatrix([[FOPTD(12.8, 16.7, 1), FOPTD(-18.9, 21, 3)], [0, 2]])(u1, u2)`.
     An element is a linear block such as `FOPTD` or `TransferFunction`, a number, a tuple (num, den) or

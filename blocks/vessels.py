@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from .model import Model
 from .ops import Value, maximum, minimum, where
 from .parameters import Number
@@ -32,24 +30,26 @@ def available(demand: Value, most: Value) -> Value:
     return maximum(minimum(demand, most), 0.0)
 
 
-def _spilled(inflow: Value, outflow: Value, holdup: Value, size: Value, per_step: Value) -> Value:
-    return maximum(inflow - outflow - (size - holdup) * per_step, 0.0)
+def _kept(inflow: Value, outflow: Value, holdup: Value, size: Value, per_step: Value) -> Value:
+    return minimum(inflow - outflow, (size - holdup) * per_step)
 
 
-def accumulation(inflow: Value, leaving: Value, holdup: Value) -> Value:
-    """inflow − leaving, and NaN, which fails the run, if a negative inflow has taken more than there was."""
-    return where((inflow < 0.0) & (holdup < 0.0), np.nan, inflow - leaving)
+def require_content(m: Model, inflow: Term, holdup: Term) -> None:
+    """Fail the run once a negative inflow has taken more than there was."""
+    is_overdrawn = bind(lambda inflow, holdup: (inflow < 0.0) & (holdup < 0.0), inflow, holdup)
+    m.fail_if(is_overdrawn, "a negative inflow has taken more than it held. Keep the inflow at 0 or more")
 
 
 def define_flows(m: Model, vessel: str, size: Number, holdup: Term, inflow: Term, demand: Term) -> Term:
     """Define `<vessel>.level` in %, and the `.outflow` and `.overflow` that keep the holdup within 0…size.
 
     No more leaves in a step than the vessel holds. The outflow thus has no feedthrough from the inflow, and a recycle
-    makes no algebraic loop. Returns the term for all that leaves.
+    makes no algebraic loop. `.kept` is the holdup's rate. Returns the term for all that leaves.
     """
     m.let(f"{vessel}.level", bind(times, 100 / size, holdup))
     outflow = m.let(f"{vessel}.outflow", bind(available, demand, bind(times, holdup, 1 / m.dt)))
-    overflow = m.let(f"{vessel}.overflow", bind(_spilled, inflow, outflow, holdup, size, 1 / m.dt))
+    kept = m.let(f"{vessel}.kept", bind(_kept, inflow, outflow, holdup, size, 1 / m.dt))
+    overflow = m.let(f"{vessel}.overflow", bind(minus, bind(minus, inflow, outflow), kept))
     return m.let(f"{vessel}.leaving", bind(plus, outflow, overflow))
 
 
@@ -79,5 +79,6 @@ def define_mixture(
     for i, amount in enumerate(amounts):
         concentration = m.let(f"{vessel}.concentration.{i}", bind(times, amount, per_holdup))
         m.let(f"{vessel}.flow.{i}", bind(times, concentration, f"{vessel}.outflow"))
-        rate = bind(accumulation, fed[i], bind(times, concentration, leaving), amount)
+        rate = bind(minus, fed[i], bind(times, concentration, leaving))
+        require_content(m, fed[i], amount)
         m.state(amount, start[i] / room * size * level0 / 100, rate if formed is None else bind(plus, rate, formed[i]))

@@ -15,7 +15,7 @@ import numpy as np
 from .. import blocks as b
 from ..blocks.operators import Operator
 from ..blocks.selectors import Selector
-from ..blocks.split_range import _ranges_of
+from ..blocks.split_range import ranges_of
 from . import nodes as n
 from .equations import Equations
 
@@ -114,7 +114,7 @@ class ControlLayer:
     def split_ranges(self, wire: int) -> list[Any]:
         """The ranges of one output of a split range."""
         name, port = self.source[wire]
-        return _ranges_of(self.equations.models[name], port, self.blocks[name].ranges[port])
+        return ranges_of(self.equations.models[name], port, self.blocks[name].ranges[port])
 
     def number(self, wire: int) -> float | None:
         """The value on a wire, if that never changes."""

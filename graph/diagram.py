@@ -67,7 +67,8 @@ class Sheet:
 
     def __delitem__(self, name: str) -> None:
         if name not in self._signals and name not in self._parameters:
-            raise UnknownNameError(f"{self.name!r} has nothing named {name!r}: {suggest(name, self._locations)}")
+            known = [*self._signals, *self._parameters]
+            raise UnknownNameError(f"{self.name!r} has no block or parameter {name!r}: {suggest(name, known)}")
         for table in (self._signals, self._parameters, self._locations):
             table.pop(name, None)
 

@@ -11,6 +11,7 @@ from ..blocks.model import Context, Model
 from ..blocks.parameters import Number
 from . import nodes as n
 from .diagram import Diagram
+from .models import model_of
 from .netlist import Fixed, Netlist, Port
 from .translate import BlockTranslator
 
@@ -25,6 +26,8 @@ class Equations:
         self.owners: list[str] = []
         """The block that each node belongs to, or ""."""
         self.values: dict[int, Number] = {}
+        self.reasons: dict[int, str] = {}
+        """Why a run has failed, for each node that is there to turn NaN."""
         self.functions: list[Callable[..., Any]] = []
         self.outputs: dict[str, dict[str, int]] = {}
         """For each block, the wire of each output."""
@@ -105,9 +108,7 @@ class Equations:
 
     def _translate(self) -> None:
         for name, instance in self.netlist.instances.items():
-            model = self.models[name] = Model(name, instance.title, instance.inputs, instance.values, self.context)
-            instance.block.define(model)
-            model.require(bool(model._outputs), "it needs an output: call m.output() in its define()")
+            model = self.models[name] = model_of(instance, self.context)
             self.outputs[name] = {port: self.add(None, name) for port in model._outputs}
         for name, instance in self.netlist.instances.items():
             self.inputs[name] = {port: self.node_of(source, name) for port, source in instance.inputs.items()}

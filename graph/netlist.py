@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import dataclasses
 import numbers
 from collections import deque
@@ -16,6 +15,10 @@ from ..blocks.errors import DiagramError, suggest
 from ..blocks.parameters import Bounds, Number, describe_failure
 from ..blocks.signals import Chosen, Expression, Formula, Location, Operand, Signal, Wired
 from .diagram import Diagram, Named, Parameter, Sheet, Subsystem
+
+PLAIN_TYPES = {float, int, np.float64, str, bool, type(None)}
+_NUMBERS = (float, int, np.bool_, numbers.Real)
+_ANY_NUMBER = Bounds(infinite=True)
 
 
 class Port(NamedTuple):
@@ -95,6 +98,8 @@ class Netlist:
     def __init__(self, diagram: Diagram, overrides: Mapping[str, Any] | None = None) -> None:
         if not isinstance(diagram, Diagram):
             raise DiagramError(f"Expected a Diagram, not a {type(diagram).__name__}. To run one block, use drive().")
+        if overrides is not None and not isinstance(overrides, Mapping):
+            raise DiagramError(f"params must be a dict such as {{'T.k': 12}}, not a {type(overrides).__name__}.")
         if not diagram._signals:
             raise DiagramError(f"Diagram {diagram.name!r} is empty. Add a block: d['name'] = block(signals).")
         self.diagram = diagram
@@ -140,7 +145,7 @@ class Netlist:
         if isinstance(wired.part, Subsystem):
             scope.placed[id(wired)] = self._enter(Scope(name, wired.part, scope, wired))
         else:
-            instance = Instance(name, copy.copy(wired.part), {}, wired.location, owner is None, scope.name)
+            instance = Instance(name, _twin(wired.part), {}, wired.location, owner is None, scope.name)
             self._set_parameters(instance, scope)
             self.instances[name] = instance
             self._unwired.append((instance, wired, scope, owner or name))
@@ -220,7 +225,7 @@ class Netlist:
             if name not in scope.sheet._parameters:
                 raise DiagramError(f"Parameter {name!r} was deleted but is still used. Add it again with param().")
             value = self._setting(scope.full(name), scope.sheet._parameters[name], scope)
-            scope.parameters[name] = _checked(value, Bounds(infinite=True), f"Diagram {self.diagram.name!r}", name)
+            scope.parameters[name] = _checked(value, _ANY_NUMBER, f"Diagram {self.diagram.name!r}", name)
             self.parameters[scope.full(name)] = scope.parameters[name]
         return scope.parameters[name]
 
@@ -234,6 +239,8 @@ class Netlist:
 
     def _evaluate(self, thing: Any, scope: Scope) -> Any:
         """Put numbers in place of the parameter expressions in a value, however it nests them."""
+        if type(thing) in PLAIN_TYPES:
+            return thing
         if isinstance(thing, Parameter):
             return self._parameter(self._home(thing, scope), thing.name)
         if isinstance(thing, Formula):
@@ -253,7 +260,7 @@ class Netlist:
     def _set_parameters(self, instance: Instance, scope: Scope) -> None:
         block = instance.block
         named = block.named_parameters()
-        for name, bounds in (block._fields | dict.fromkeys(named, Bounds(infinite=True))).items():
+        for name, bounds in (block._fields | dict.fromkeys(named, _ANY_NUMBER)).items():
             default = named[name] if name in named else getattr(block, name)
             value = self._setting(f"{instance.name}.{name}", default, scope)
             try:
@@ -283,10 +290,16 @@ class _SignalAsParameter(Exception):
     pass
 
 
+def _twin(block: Block) -> Block:
+    twin = object.__new__(type(block))
+    vars(twin).update(vars(block))
+    return twin
+
+
 def _checked(value: Any, bounds: Bounds, owner: Instance | str, name: str) -> Number:
     if isinstance(value, PerRun):
         value = value.values
-    elif isinstance(value, numbers.Real | np.bool_) or (isinstance(value, np.ndarray) and value.ndim == 0):
+    elif isinstance(value, _NUMBERS) or (isinstance(value, np.ndarray) and value.ndim == 0):
         value = np.float64(value)
     else:
         cure = " Use sweep() for many values." if np.ndim(value) or hasattr(value, "ppf") else ""

@@ -1,30 +1,37 @@
 """The kinds of node in a diagram's equations. Nodes refer to each other by their index, and hold no numbers."""
 
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar, dataclass_transform
 
 Arguments: TypeAlias = tuple[Any, ...]
 """Node indices, and tuples of them."""
+_Kind = TypeVar("_Kind")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass_transform()
+def _node(kind: type[_Kind]) -> type[_Kind]:
+    """Nodes are never changed. They are not frozen, because that makes each of them slow to build."""
+    return dataclass(slots=True, unsafe_hash=True)(kind)
+
+
+@_node
 class Constant:
     """A number, or one per run, kept in `Equations.values`."""
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Table:
     """Read-only numbers, kept in `Equations.values`."""
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Clock:
     """One of "t", "n", "dt" and "elapsed"."""
 
     name: str
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Call:
     """A step function applied to nodes. It returns one number if `size` is 0, else that many."""
 
@@ -33,14 +40,14 @@ class Call:
     size: int = 0
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Timed:
     """A call that needs repeating only at the step that its last result names."""
 
     call: int
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Item:
     """One result of a `Call` or `Timed`."""
 
@@ -48,14 +55,14 @@ class Item:
     index: int
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Wire:
     """Another name for a node. Every output of a block is one, so a loop can be cut there."""
 
     source: int
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Variant:
     """A value with other forms: its mean over a step, its value just before the step ends, its value at rest."""
 
@@ -65,7 +72,7 @@ class Variant:
     rest: int | None
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class State:
     """A continuous state."""
 
@@ -77,21 +84,21 @@ class State:
     jump: int | None
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Before:
     """A state as integrated up to the sample, ahead of its jump."""
 
     state: int
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Held:
     """A value computed at the sample and kept through the step."""
 
     source: int
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Memory:
     """What `update` was in the step before: at its sample, or just before its end.
 
@@ -106,7 +113,7 @@ class Memory:
     period: int | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Line:
     """The history of a node, for a delay of `whole` steps and a `fraction`. `reach` is the most that `whole` can be.
 
@@ -123,7 +130,7 @@ class Line:
     is_variable: bool
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Tap:
     """The delayed value of a line."""
 

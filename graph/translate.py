@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
@@ -21,16 +20,29 @@ if TYPE_CHECKING:
     from .equations import Equations
 
 
+_FLOATS = (float, np.ndarray, int, np.number, np.bool_)
+
+
 def _choose(test: Value, yes: Value, no: Value) -> Value:
     return ops.where(test, yes, no)
 
 
-def _split_delay(time: Value, dt: Value, longest: Value) -> tuple[Value, Value]:
+def _nan_if(condition: Value) -> Value:
+    return ops.where(condition, np.nan, 0.0)
+
+
+def _split_delay(time: Value, dt: Value) -> tuple[Value, Value]:
     steps = time / dt
     whole = ops.floor(steps + 1e-9)
-    # 0/0 for a time out of range fails the run, where a limit would change the answer in silence.
-    in_range = 0.0 / ops.where((steps >= -1e-9) & (time <= longest + 1e-9 * dt), 1.0, 0.0)
-    return whole, ops.where(steps - whole < 1e-9, 0.0, steps - whole) + in_range
+    return whole, ops.where(steps - whole < 1e-9, 0.0, steps - whole)
+
+
+def _is_out_of_range(time: Value, dt: Value, longest: Value) -> Value:
+    return (time < -1e-9 * dt) | (time > longest + 1e-9 * dt)
+
+
+def _is_float(number: Any) -> bool:
+    return isinstance(number, float) or getattr(number, "dtype", None) == np.float64
 
 
 class BlockTranslator:
@@ -101,10 +113,10 @@ class BlockTranslator:
         """The node of a term, or a tuple of nodes. A function is taken to return `size` numbers."""
         if isinstance(term, str):
             return self._look_up(term)
-        if isinstance(term, float | np.ndarray | numbers.Real | np.bool_):
-            return self.equations.constant(term * 1.0, self.instance.name)
-        if isinstance(term, tuple | list):
-            return tuple(self._resolve(item) for item in term)
+        if isinstance(term, _FLOATS):
+            return self.equations.constant(term if _is_float(term) else term * 1.0, self.instance.name)
+        if isinstance(term, (tuple, list)):
+            return tuple([self._resolve(item) for item in term])
         if isinstance(term, TableTerm):
             self.equations.values[len(self.equations.nodes)] = term.rows
             return self._add(n.Table())
@@ -139,8 +151,10 @@ class BlockTranslator:
     def _each(self, definition: Definition, term: Term) -> list[Any]:
         """One node, or None, for each name of a definition."""
         size = len(definition.names)
-        if term is None or not definition.is_vector:
-            return [None if term is None else self._single(term)] * size
+        if term is None:
+            return [None] * size
+        if not definition.is_vector:
+            return [self._single(term)]
         nodes = self._resolve(term, size)
         if isinstance(nodes, tuple) and len(nodes) != size:
             self._refuse(f"{', '.join(definition.names)} need {size} values, not {len(nodes)}")
@@ -198,6 +212,9 @@ class BlockTranslator:
         for index, name in enumerate(definition.names):
             self._fill(name, n.Item(timed, index))
 
+    def _define_failure(self, definition: Definition, condition: Term, reason: str) -> None:
+        self.equations.reasons[self._single(bind(_nan_if, condition))] = reason
+
     def _define_delay(
         self, definition: Definition, value: Term, time: Term, start: Term, longest: Any, blend: Term
     ) -> None:
@@ -205,7 +222,9 @@ class BlockTranslator:
         if not self._is_constant(history):
             self._refuse("the start of a delay must be a number or a parameter")
         if longest is not None:
-            parts = self._resolve(bind(_split_delay, time, "clock.dt", longest), 2)
+            parts = self._resolve(bind(_split_delay, time, "clock.dt"), 2)
+            reason = "its delay left the range from 0 to the longest that it was given"
+            self._define_failure(definition, bind(_is_out_of_range, time, "clock.dt", longest), reason)
             reach = self._single(np.floor(self.model.steps(longest)) + 1)
             line = n.Line(source, history, lag, parts[0], parts[1], reach, is_short=True, is_variable=True)
         else:

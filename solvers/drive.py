@@ -77,4 +77,4 @@ def drive(
     run = simulate(diagram, start=start, seed=seed, jit=jit)
     outputs = list(block.outputs if isinstance(block, Subsystem) else run._equations.outputs[name])
     signals = {"y": run[name]} | {port: run[f"{name}.{port}"] for port in outputs}
-    return Run(run.t, signals, outputs, run._equations)
+    return Run(run.t, signals, outputs, run._equations, run._settings)

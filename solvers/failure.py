@@ -51,8 +51,8 @@ class _Detective(PlainRun):
         title, when = self.equations.netlist.instances[owner].title, f"at t = {self.time:.10g}"
         if self._error:
             raise SimulationError(f"{title} raised {self._error!r} {when}.", owner, self.time) from self._error
-        if any(isinstance(line, n.Line) and line.is_variable and nodes[line.whole].source == node for line in nodes):
-            raise SimulationError(f"{title}: its delay left the range from 0 to its longest {when}.", owner, self.time)
+        if reason := self.equations.reasons.get(node):
+            raise SimulationError(f"{title} failed {when}: {reason}.", owner, self.time)
         raise SimulationError(
             f"{title} gave {value} {when}. Look for a division by zero, a root or logarithm of a negative number,"
             " an unstable loop, or a step that is too long.",

@@ -37,6 +37,14 @@ def unjitted(thing: Any) -> Any:
     return thing.py_func if type(thing).__name__ == "CPUDispatcher" else thing
 
 
+def place_of(function: Any) -> str:
+    """How messages name a step function."""
+    code = function.__code__
+    if code.co_filename == "<string>" and function.__closure__:  # an adapter: name what it calls
+        return f"The step function {function.__closure__[0].cell_contents!r}"
+    return f"The step function at {code.co_filename}, line {code.co_firstlineno}"
+
+
 def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
     yield code
     for constant in code.co_consts:
@@ -76,8 +84,7 @@ def _describe_function(function: Any, seen: set[int]) -> Any:
     scope, cells = captured(function)
     if any(isinstance(value, Block) for value in cells.values()):
         raise DiagramError(
-            f"The step function at {function.__code__.co_filename}, line {function.__code__.co_firstlineno} uses"
-            " `self`. Name the parameter as an argument instead: `lambda u, k: k * u`."
+            f"{place_of(function)} uses `self`. Name the parameter as an argument instead: `lambda u, k: k * u`."
         )
     return _describe(function.__code__, names, seen), [_describe(list(d.items()), names, seen) for d in (scope, cells)]
 

@@ -60,6 +60,7 @@ class Lowering:
         """For each line, the slot that feeds each of its channels."""
         self.tables: list[int] = []
         self.uses: dict[StepUse, str] = {}
+        self._readers: dict[tuple[int, int], list[str]] = {}
         self._step_names = step_names
         self._slots: dict[Hashable, Any] = {}
         self._pending: deque[Callable[[], None]] = deque()
@@ -84,6 +85,10 @@ class Lowering:
                 unwatched |= {state.rate, state.exact}
             elif state.exact is not None:
                 unwatched.add(state.rate)
+        for index, node in enumerate(self.nodes):
+            is_split = isinstance(node, n.Call) and node.size and index in graph
+            if is_split and unwatched.issuperset(graph.successors(index)):
+                unwatched.add(index)
         self.watched = {
             i for i, node in enumerate(self.nodes) if isinstance(node, n.Call) and can_fail[node.function]
         } - unwatched
@@ -94,6 +99,13 @@ class Lowering:
         while self._pending:
             self._pending.popleft()()
         return slots
+
+    def write_lines(self) -> None:
+        """Add the operations that store into the lines, each after the reads of the row that it overwrites."""
+        for number, (line, sources) in enumerate(self.lines.items()):
+            for channel, source in enumerate(sources):
+                text, reads = f"run.push({number}, {channel}, {source})", (source, *self._readers[line, channel])
+                self.operations.append(Operation((), line, END, text, reads))
 
     def new_work(self, count: int = 1) -> tuple[str, ...]:
         """Fresh `w` slots."""
@@ -249,13 +261,15 @@ class Lowering:
         """A channel of a line as it was `whole` steps ago, or one more."""
         line = self.nodes[index]
         if older and not line.is_variable:
-            return self._stored(("older", index, channel), index, lambda: self._read(index, channel, False, when))
+            remember = lambda: f"run.if_blending({self._read(index, channel, False, when)})"
+            return self._stored(("older", index, channel), index, remember)
 
         def make() -> tuple[str, ...]:
             sources = self.lines.setdefault(index, [])
             source = self._value(line.source, channel)
             if source not in sources:
                 sources.append(source)
+            self._readers.setdefault((index, sources.index(source)), []).append(slot)
             place = f"{list(self.lines).index(index)}, {sources.index(source)}"
             whole = self._value(line.whole, when)
             if older:
@@ -264,7 +278,8 @@ class Lowering:
                 return (f"run.where({{0}} < 1.0, {{1}}, run.gather({place}, {{0}}))", whole, source)
             return (f"run.tap({place})",)
 
-        return self._formula(("read", channel, older), index, when, make)
+        slot = self._formula(("read", channel, older), index, when, make)
+        return slot
 
 
 def written(slots: Any) -> str:

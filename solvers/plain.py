@@ -134,15 +134,18 @@ class PlainRun:
         back = int(min(steps, len(ring))) if steps > 0 else 0
         return ring[(self.step - back) % len(ring), channel, 0]
 
+    def if_blending(self, value: float) -> float:
+        return value
+
     def blend(self, newer: float, older: float, share: float) -> float:
         return newer if self.space.plan.is_whole else newer + share * (older - newer)
 
     def blend_or(self, newer: float, older: float, share: float, otherwise: float) -> float:
         return self.blend(newer, older, share) if share > 0 else otherwise
 
-    def push(self, line: int, *values: float) -> None:
+    def push(self, line: int, channel: int, value: float) -> None:
         ring = self.space.rings[line]
-        ring[self.step % len(ring), :, 0] = values
+        ring[self.step % len(ring), channel, 0] = value
 
     def fill(self, line: int, value: float) -> None:
         self.space.rings[line][:] = value

@@ -6,14 +6,14 @@ import dataclasses
 import math
 import numbers
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..blocks.errors import DiagramError, suggest
+from ..blocks.errors import DiagramError, SimulationError, suggest
 from ..blocks.model import Context, in_steps
-from ..blocks.parameters import Number, in_all_runs
+from ..blocks.parameters import Number, describe_failure, in_all_runs
 from ..graph.diagram import Diagram
 from ..graph.equations import Equations
 from .methods import METHODS
@@ -118,27 +118,45 @@ class Plan:
 
 def equations_for(diagram: Diagram, settings: Settings, params: Mapping[str, Any] | None, run: Number = 0) -> Equations:
     """The diagram's equations, once it is clear that the step suits every block."""
-    if params is not None and not isinstance(params, Mapping):
-        raise DiagramError(f"params must be a dict such as {{'T.k': 12}}, not a {type(params).__name__}.")
     equations = Equations(diagram, Context(settings.dt, settings.method, settings.seed, run), params)
-    for model in equations.models.values():
-        for pole, is_exact in model._poles:
-            if is_exact and settings.method == "zoh":
-                continue
-            with np.errstate(all="ignore"):
-                model.require(
-                    (np.real(pole) >= 0) | (METHODS[settings.method].growth(pole * settings.dt) < 1 + 1e-12),
-                    f"the step is too long for {settings.method!r}, which would be unstable: shorten dt"
-                    + (' or use method="zoh"' if is_exact else "")
-                    + ". It should be no longer than the block's time constant",
-                    dt=settings.dt,
-                    **{"time constant": 1 / np.abs(pole)},
-                )
+    for block, problem, cure in unstable_blocks(equations):
+        raise DiagramError(f"{equations.netlist.instances[block].title}. {problem} {cure}")
     return equations
 
 
-def plan_for(equations: Equations, settings: Settings, runs: int = 1, starts: Mapping[int, Number] = {}) -> Plan:
-    """Lay out the numbers. `starts` replaces the start of some states, memories and lines."""
+def unstable_blocks(equations: Equations) -> Iterator[tuple[str, str, str]]:
+    """Each block with a stable pole that the method would make unstable at this step: its name, that, and the cure."""
+    dt, method = equations.context.dt, equations.context.method
+    for name, model in equations.models.items():
+        for pole, is_exact in model._poles:
+            if is_exact and method == "zoh":
+                continue
+            with np.errstate(all="ignore"):
+                holds = (pole.real >= 0) | (METHODS[method].growth(pole * dt) < 1 + 1e-12)
+                if in_all_runs(holds):
+                    continue
+                found = describe_failure(holds, {"its shortest time constant": 1 / np.abs(pole)})
+            other = ', or use method="zoh"' if is_exact else ""
+            problem = f"The step is too long: {method!r} would be unstable with dt = {dt:g}, since {found}."
+            yield name, problem, f"Shorten dt to about that time constant{other}."
+            break
+
+
+def plan_for(equations: Equations, settings: Settings, runs: int = 1) -> Plan:
+    """Lay out the numbers, with the start that the settings ask for."""
+    if settings.start != "steady":
+        return _lay_out(equations, settings, runs, {})
+    from .steady import steady_state  # most runs need none of its machinery
+
+    found = steady_state(equations, runs)
+    if not found.ok.any():
+        raise SimulationError(found.reason, found.block, 0.0)
+    plan = _lay_out(equations, settings, runs, found.starts)
+    plan.kept[0] = np.where(found.ok, 0.0, np.nan)  # a run without a steady state has failed
+    return plan
+
+
+def _lay_out(equations: Equations, settings: Settings, runs: int, starts: Mapping[int, Number]) -> Plan:
     program, values, nodes = program_for(equations), equations.values, equations.nodes
     longest = math.inf if settings.steps is None else settings.steps + 1  # older history is never read
 

@@ -92,6 +92,7 @@ class _Writer:
         self.authors: dict[str, int] = {}
         self.observed = dict(zip(observed, low.request((node, SAMPLE) for node in observed), strict=True))
         self.watched = n.flatten(tuple(low.request((node, 0) for node in sorted(low.watched))))
+        low.write_lines()
 
     def program(self, prints: tuple[str, ...]) -> Program:
         low = self.lowering
@@ -123,9 +124,14 @@ class _Writer:
             length=length,
         )
 
+    def _urgency(self, operation: Operation) -> tuple[int, int]:
+        """Of the operations that are ready, the lowest goes first. Those that free a register do not wait."""
+        frees = not operation.targets or (isinstance(self.nodes[operation.node], n.State))
+        return (TIMED - 1 if frees else operation.when), operation.node
+
     def _sections(self) -> dict[str, list[str]]:
         low = self.lowering
-        operations = sorted(low.operations, key=lambda op: (op.when, op.node))
+        operations = sorted(low.operations, key=self._urgency)
         maker = {slot: i for i, op in enumerate(operations) for slot in op.targets}
         graph = nx.DiGraph()
         graph.add_nodes_from(range(len(operations)))
@@ -133,8 +139,8 @@ class _Writer:
         order = evaluation_order(graph)
 
         # What the next step, a watch or a loop's first guess depends on is computed in every step.
-        handed_on = [*low.commits.values(), *(slot for sources in low.lines.values() for slot in sources)]
-        roots = {maker[slot] for slot in [*handed_on, *self.watched] if slot in maker}
+        roots = {maker[slot] for slot in [*low.commits.values(), *self.watched] if slot in maker}
+        roots |= {i for i, op in enumerate(operations) if not op.targets}
         roots |= {item.members[0] for item in order if isinstance(item, Loop)}
         essential = {i for layer in nx.bfs_layers(graph.reverse(copy=False), sorted(roots)) for i in layer}
 
@@ -181,7 +187,7 @@ class _Writer:
 
     def _hand_over(self) -> list[str]:
         low = self.lowering
-        body = [f"run.push({i}, {', '.join(sources)})" for i, sources in enumerate(low.lines.values())]
+        body = []
         commits = dict(low.commits)
         for target, source in low.commits.items():
             if source.startswith("x"):  # read it before another commit overwrites it
@@ -201,4 +207,6 @@ class _Writer:
 
 
 def _assignment(operation: Operation, targets: tuple[str, ...]) -> str:
+    if not targets:
+        return operation.text
     return f"{written(targets) if operation.is_tuple else targets[0]} = {operation.text}"

@@ -13,6 +13,7 @@ from ..blocks.errors import DiagramError, UnknownNameError, suggest
 from ..blocks.model import in_steps
 from ..graph.diagram import Diagram
 from ..graph.equations import Equations
+from .plan import Settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +37,12 @@ class Run:
     """The recorded signals of one run: `run.t`, and `run["name"]` for each."""
 
     def __init__(
-        self, t: np.ndarray, signals: Mapping[str, np.ndarray], names: list[str], equations: Equations
+        self,
+        t: np.ndarray,
+        signals: Mapping[str, np.ndarray],
+        names: list[str],
+        equations: Equations,
+        settings: Settings,
     ) -> None:
         self.t = t
         self.names = names
@@ -46,6 +52,7 @@ class Run:
         """Every numeric parameter, as it was in this run."""
         self._signals = signals
         self._equations = equations
+        self._settings = settings
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._signals:

@@ -4,32 +4,31 @@ from __future__ import annotations
 
 import copy
 import ctypes
+import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from ..blocks.parameters import Number
-from ..graph.nodes import flatten, map_leaves
 from .control import Header, Layout
-from .plain import PlainRun, as_results
+from .plain import PlainRun
 from .plan import Plan, require_memory
 from .program import Program
+from .python_calls import CALLBACK, PythonCalls
 
 NEVER = 2**62
-_CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.POINTER(ctypes.c_double))
 
 
 def width_for(program: Program) -> int:
-    """How many runs a sweep computes at once. Several registers per value hide the latency of each operation."""
+    """How many runs a sweep computes at once. Two registers per value hide latency, but with many states they spill."""
     from .native.kernel import register_lanes
 
-    return register_lanes() * (1 if program.is_long else 2)
+    return register_lanes() * (1 if program.is_long or len(program.states) > 3 * register_lanes() else 2)
 
 
 def aligned(*shape: int) -> np.ndarray:
     """An empty array that starts on a cache line, with a spare vector behind it."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     raw = np.empty(size + 8 + shape[-1])
     start = -(raw.ctypes.data // 8) % 8
     return raw[start : start + size].reshape(shape)
@@ -122,8 +121,8 @@ class Workspace:
 
         plan, layout, slot_bytes = self.plan, Layout(self.plan.program), 8 * self.width
         work = aligned(plan.program.work_size, self.width)
-        interruptions: list[BaseException] = []
-        callback = _CALLBACK(lambda number, values: self._call_python(number, values, interruptions))
+        calls = PythonCalls(plan)
+        callback = CALLBACK(calls.serve)
         header = {
             Header.FIXED: self.fixed.ctypes.data,
             Header.KEPT: self.kept.ctypes.data,
@@ -155,33 +154,15 @@ class Workspace:
             for column, place in enumerate(wanted):
                 columns[place] = column * slot_bytes
             control += columns
-        kernel_for(plan.program, plan.functions, self.width)(np.array(control, dtype=np.int64))
-        if interruptions:
-            raise interruptions[0]
-
-    def _call_python(self, number: int, values: Any, interruptions: list[BaseException]) -> None:
-        """Serve a kernel's call to a step function that Numba cannot compile."""
-        use = list(self.plan.program.steps.values())[number]
-        results: Any = [np.nan] * max(use.size, 1)
-        try:
-            if not interruptions:
-                given = iter(np.array(values[: len(flatten(use.shape))]))
-                with np.errstate(all="ignore"):
-                    returned = self.plan.functions[use.function](*map_leaves(lambda _: next(given), use.shape))
-                results = as_results(returned, use.size)
-        except Exception:  # NaN fails this run; replaying it in plain Python shows the cause
-            pass
-        except BaseException as interruption:  # Ctrl-C cannot travel through the kernel
-            interruptions.append(interruption)
-        for index, result in enumerate(results):
-            values[index] = result
+        kernel_for(plan, self.width)(np.array(control, dtype=np.int64))
+        calls.report()
 
 
 def _line_sizes(least: int, most: int, has_lanes: bool) -> tuple[int, int]:
     """The rows of a line's ring, and the length of the history behind it that a swept delay needs."""
     if least == most or least == 0 or not has_lanes:
         return max(most, 1), 0
-    rows = min(least // 8 * 8, 32) or least
+    rows = min(least // 8 * 8, 64) or least
     return rows, -(-most // rows) * rows
 
 

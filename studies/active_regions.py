@@ -14,12 +14,11 @@ from ..graph import nodes as n
 from ..graph.control_layer import ControlLayer
 from ..graph.diagram import Diagram
 from ..graph.netlist import PerRun
-from ..solvers.plan import equations_for, finite_steps, settings_for
+from ..solvers.plan import equations_for, finite_steps, plan_for, settings_for
 from .chunks import Chunk, Request, Threads, run_chunks
 from .ownership import Tracer, as_table, wires_behind, wires_to_trace
 from .recording import observing
 from .sampling import grid
-from .sweeps import _plan
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,7 +91,7 @@ def regions(
     numbers = {wire: layer.equations.values[wire] for wire in wanted if layer.equations.nodes[wire] == n.Constant()}
     wanted = [wire for wire in wanted if wire not in numbers]
 
-    plan = _plan(observing(layer.equations, wanted), settings, len(runs))
+    plan = plan_for(observing(layer.equations, wanted), settings, len(runs))
     places = [plan.program.observed[wire] for wire in wanted]
     ok, values = np.zeros(len(runs), bool), np.empty((len(wanted), 2, len(runs)))
 

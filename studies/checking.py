@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import blocks as b
-from ..blocks.errors import DiagramError, SimulationError
+from ..blocks.errors import SimulationError
 from ..blocks.model import Context
 from ..graph import windup
 from ..graph.control_layer import ControlLayer, Loop
@@ -16,7 +16,7 @@ from ..graph.equations import Equations
 from ..graph.fights import fights
 from ..graph.findings import KINDS, Finding, finding
 from ..graph.inventories import loose_inventories
-from ..solvers.plan import Settings, equations_for, finite_steps, settings_for
+from ..solvers.plan import Settings, finite_steps, settings_for, unstable_blocks
 from ..solvers.results import Run
 from ..solvers.simulation import run_once
 from .ownership import wires_behind
@@ -59,23 +59,9 @@ def check(
     settings = settings_for(diagram, t_end, dt, method, start, seed)
     finite_steps(settings)
     found = Findings()
-    try:
-        equations = equations_for(diagram, settings, params)
-    except DiagramError as error:
-        if params is not None and not isinstance(params, Mapping):
-            raise
-        equations = Equations(diagram, Context(settings.dt, settings.method), params)  # raises unless it was the step
-        block = next(name for name, one in equations.netlist.instances.items() if str(error).startswith(one.title))
-        cure = str(error).partition("): ")[2].partition("unstable: ")[2]
-        found.append(
-            finding(
-                equations,
-                "step",
-                block,
-                f"At dt = {settings.dt:g}, {settings.method!r} is unstable on this block.",
-                cure[:1].upper() + cure[1:],
-            )
-        )
+    equations = Equations(diagram, Context(settings.dt, settings.method, settings.seed), params)
+    found += [finding(equations, "step", *unstable) for unstable in unstable_blocks(equations)]
+    if found:
         found.undecided.append("The signs of the controllers, since the diagram cannot run.")
     can_run, layer = not found, ControlLayer(equations)
     found += [*fights(layer), *loose_inventories(layer)]

@@ -145,7 +145,7 @@ class Threads:
         if request.jit:  # compile here, where Ctrl-C and warnings reach the user
             from ..solvers.native.kernel import kernel_for
 
-            kernel_for(plan.program, plan.functions, request.width(plan))
+            kernel_for(plan, request.width(plan))
         stop = np.zeros(1, np.int64)
         with ThreadPoolExecutor(self.workers, "loopwright") as pool:
             try:

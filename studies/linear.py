@@ -17,7 +17,7 @@ from ..graph import nodes as n
 from ..graph.diagram import Diagram, Named
 from ..graph.equations import Equations
 from ..solvers.plan import settings_for
-from ..solvers.simulation import signal_names
+from ..solvers.progress import signal_names
 from ..solvers.steady import operating_point
 from .linear_corners import Side, settled_tangent
 from .linear_network import Network

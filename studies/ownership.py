@@ -13,8 +13,8 @@ from .. import blocks as b
 from ..blocks.errors import DiagramError
 from ..blocks.operators import Operator
 from ..graph.control_layer import ControlLayer, reached
+from ..solvers.progress import signal_names
 from ..solvers.results import Run
-from ..solvers.simulation import signal_names
 from .recording import Recording
 from .routes import Owner, chosen, routes_of
 

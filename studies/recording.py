@@ -1,5 +1,6 @@
 """The values on a diagram's wires in a run, including those that have no name and were not recorded."""
 
+import contextlib
 import copy
 from collections.abc import Collection, Iterable
 
@@ -8,9 +9,9 @@ import numpy as np
 from ..blocks.errors import DiagramError, SimulationError
 from ..graph.control_layer import NotKnown, value_from
 from ..graph.equations import Equations
-from ..solvers.plan import STARTS, Settings
+from ..solvers.plan import Settings
+from ..solvers.progress import Progress
 from ..solvers.results import Run
-from ..solvers.simulation import _Progress
 
 
 def observing(equations: Equations, wires: Iterable[int]) -> Equations:
@@ -37,16 +38,11 @@ class Recording:
         return np.broadcast_to(value, self.run.t.shape)
 
     def _again(self) -> Run:
-        run, context = self.run, self.run._equations.context
-        equations, interval = observing(run._equations, self.wanted), run.t[1] if len(run.t) > 1 else None
-        steps, names = round(run.t[-1] / context.dt), [*run.names, *(f".{wire}" for wire in self.wanted)]
-        for start in sorted(STARTS, key=lambda start: start != run.diagram.start):  # a run does not keep its start
-            settings = Settings(steps, context.dt, context.method, start, context.seed)
-            try:
-                progress = _Progress(equations, settings, True, names, interval)
-                progress.advance(steps)
-            except SimulationError:
-                continue
+        run, names = self.run, [*self.run.names, *(f".{wire}" for wire in self.wanted)]
+        interval = run.t[1] if len(run.t) > 1 else None
+        with contextlib.suppress(SimulationError):
+            progress = Progress(observing(run._equations, self.wanted), run._settings, True, names, interval)
+            progress.advance(round(run.t[-1] / run._settings.dt))
             again = progress.result()
             if all(np.allclose(again[x], run[x], 1e-6, 1e-9 * abs(run[x]).max()) for x in run.names):
                 return again
@@ -60,7 +56,7 @@ def run_with_snapshots(
     equations: Equations, settings: Settings, every: int, steps: Iterable[int]
 ) -> tuple[Run, dict[int, np.ndarray]]:
     """A run that records every `every` steps, and what each state, memory and line has stored at some steps."""
-    progress, rows = _Progress(equations, settings, True, None, every * settings.dt), []
+    progress, rows = Progress(equations, settings, True, None, every * settings.dt), []
     for step in steps:
         progress.advance(step)
         rows.append(progress.space.kept[0, :, 0].copy())

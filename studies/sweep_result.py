@@ -25,11 +25,14 @@ if TYPE_CHECKING:
 class Columns(dict[str, np.ndarray]):
     """Arrays by name; a wrong name gets a hint."""
 
-    def __init__(self, keyword: str, arrays: dict[str, np.ndarray]) -> None:
+    def __init__(self, keyword: str, arrays: dict[str, np.ndarray], other_names: dict[str, str] | None = None) -> None:
         super().__init__(arrays)
         self._keyword = keyword
+        self.other_names = other_names or {}
 
     def __missing__(self, name: str) -> np.ndarray:
+        if name in self.other_names:
+            return self[self.other_names[name]]
         raise UnknownNameError(f"{name!r} was not among the sweep's {self._keyword}: {suggest(name, self)}")
 
 
@@ -80,7 +83,7 @@ class Sweep:
         return self._finals[name]
 
     def __contains__(self, name: object) -> bool:
-        return name in self._finals
+        return name in self._finals.other_names
 
     def __len__(self) -> int:
         return len(self.ok)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.errors import DiagramError, SimulationError
+from ..blocks.errors import DiagramError
 from ..graph.diagram import Diagram
 from ..graph.equations import Equations
 from ..graph.netlist import PerRun
@@ -21,7 +21,7 @@ from ..solvers.plan import (
     require_memory,
     settings_for,
 )
-from ..solvers.simulation import main_signals, signal_names
+from ..solvers.progress import main_signals, signal_names
 from .bands import (
     PERCENTILES,
     PILOT_RUNS,
@@ -137,12 +137,13 @@ def run_sweep(
         "Thin the samples with interval=, ask for bands= in place of trace=, keep measures such as IAE, or make fewer"
         " runs.",
     )
-    plan = _plan(equations, settings, runs)
+    plan = plan_for(equations, settings, runs)
     finals, traced, tallied = ([plan.program.observed[node] for node in group] for group in nodes)
     results = _Results(runs, Request(steps, every, jit, finals, traced, tallied))
     store = None
     if checkpoint is not None:
         store = Checkpoint(checkpoint, describe_sweep(equations, settings, scenarios, results.request, names))
+    other_names = _other_names(equations, kept)
     del equations  # it holds every intermediate value of every run, several times the size of the plan
     try:
         with ProgressBar(diagram.name, runs, progress) as bar:
@@ -173,10 +174,16 @@ def run_sweep(
         {name: error for name, (_, error) in found.items()},
         np.arange(samples) * every * settings.dt,
         diagram.copy(),
-        Columns("keep", {name: ends[name] for name in kept}),
+        Columns("keep", {name: ends[name] for name in kept}, other_names),
         settings,
         scenarios,
     )
+
+
+def _other_names(equations: Equations, kept: Sequence[str]) -> dict[str, str]:
+    """The kept signal behind each further name that it has, such as "tank.level" behind "tank"."""
+    by_node = {equations.signals[name]: name for name in kept}
+    return {name: by_node[node] for name, node in equations.signals.items() if node in by_node}
 
 
 class _Results:
@@ -234,16 +241,3 @@ def _make_runs(backend: Backend, plan: Plan, results: _Results, store: Checkpoin
     finally:
         if store:
             store.flush()
-
-
-def _plan(equations: Equations, settings: Settings, runs: int) -> Plan:
-    if settings.start != "steady":
-        return plan_for(equations, settings, runs)
-    from ..solvers.steady import steady_state
-
-    found = steady_state(equations, runs)
-    if not found.ok.any():
-        raise SimulationError(found.reason, found.block, 0.0)
-    plan = plan_for(equations, settings, runs, found.starts)
-    plan.kept[0] = np.where(found.ok, 0.0, np.nan)  # a run without a steady state has failed
-    return plan

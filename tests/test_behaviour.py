@@ -206,7 +206,7 @@ def test_a_blow_up_names_its_block_and_time(method):
 @pytest.mark.parametrize("method", METHODS[:3])
 def test_a_step_too_long_is_refused_before_the_run(method):
     d = diagram(fast=lambda d: b.FOPTD(1, 0.001)(1))
-    with pytest.raises(lw.DiagramError, match=r"'fast'.*shorten dt.*zoh"):
+    with pytest.raises(lw.DiagramError, match=r"'fast'.*Shorten dt.*zoh"):
         lw.simulate(d, method=method)
     assert lw.simulate(d, method="zoh")["fast"][1:] == pytest.approx(1)
 

@@ -24,7 +24,9 @@ from ._flow import C1, KP1, KP2, P1, P2, PERCENT, STICTION, TP1, TP2, ffmrc, sin
 
 
 def two_valves(controllers: lw.Subsystem) -> lw.Diagram:
-    d = lw.Diagram("Two valves in parallel", t_end=600, dt=0.05, time_unit="s")
+    d = lw.Diagram(
+        "Two valves in parallel", t_end=600, dt=0.005, time_unit="s"
+    )  # where a valve sticks depends on the step
     d["sp"] = b.Steps(50, {10: 70})
     d["dp"] = b.Steps(1, {250: 0.8})
     d["u"] = controllers(sp=d["sp"], pv=d["flow"])

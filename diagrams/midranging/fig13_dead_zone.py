@@ -16,6 +16,7 @@ from loopwright.diagrams.checks import Check, claim, derived
 from ._flow import C1, PRINTED_VPC, ffmrc, flow_loop, since, vpc
 
 diagram = flow_loop("FFMRC with 3 % stiction and a dead zone", ffmrc(target=(40, 60)), t_end=400, stiction=True)
+diagram.dt = 0.005  # where the valve comes to rest depends on the instant of each slip
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

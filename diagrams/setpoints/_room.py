@@ -51,9 +51,7 @@ def case_study(title: str, control: lw.Subsystem) -> lw.Diagram:
     d["ambient"] = b.Steps(IDEAL, AMBIENT)
     d["control"] = control(sp=d["sp"], pv=d["T"])
     d["T"] = room(d["ambient"], d["control.AC"], d["control.HW"], d["control.EH"])
-    d["cost"] = b.Total()(
-        PRICE["AC"] * d["control.AC"] + PRICE["HW"] * d["control.HW"] + PRICE["EH"] * d["control.EH"]
-    )
+    d["cost"] = b.Total()(PRICE["AC"] * d["control.AC"] + PRICE["HW"] * d["control.HW"] + PRICE["EH"] * d["control.EH"])
     d.panel("Outdoors [°C]", {"ambient": "Outdoors [°C]"})
     d.panel("Room [°C]", {"T": "room", "sp": "ideal setpoint"})
     d.panel("Input [kW]", {f"control.{name}": label for name, label in LABELS.items()})

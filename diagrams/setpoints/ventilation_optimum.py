@@ -38,7 +38,11 @@ RATIOS, DESIRED = np.geomspace(100, 100_000, 16), (0.15, 0.2, 0.25)
 def settled() -> np.ndarray:
     """The room's final temperature, with a row for each desired ventilation and a column for each ratio."""
     ratios, rates = np.meshgrid(RATIOS, DESIRED)
-    return lw.sweep(d, {"ratio": ratios.ravel(), "desired": rates.ravel()}, keep=["T"])["T"].reshape(ratios.shape)
+    return (
+        lw.sweep(d, {"ratio": ratios.ravel(), "desired": rates.ravel()}, keep=["T"])
+        .complete()["T"]
+        .reshape(ratios.shape)
+    )
 
 
 def cheapest(weight: float, rate: float) -> float:

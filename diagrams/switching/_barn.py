@@ -22,8 +22,8 @@ REGIONS = {15: "TC20", 0: "desired", -2.5: "TC5", -5: "CC1000", -10: "CC1000", -
 
 def _balances(T: float, CO2: float, fan: float, heater: float, outdoor: float) -> tuple[float, float]:
     flow = FAN_MIN + FAN_SLOPE * fan
-    heat = COW_HEAT + HEATER * heater / 100 - (WALLS + AIR * flow) * (T - outdoor)
-    return 60 * heat / (AIR * VOLUME), 60 * (COW_CO2 - flow * (CO2 - FRESH_CO2)) / VOLUME
+    heat = COW_HEAT + HEATER / 100 * heater - (WALLS + AIR * flow) * (T - outdoor)
+    return 60 / (AIR * VOLUME) * heat, 60 / VOLUME * (COW_CO2 - flow * (CO2 - FRESH_CO2))
 
 
 def steady_state(outdoor: float) -> dict[str, float]:

@@ -40,7 +40,7 @@ diagram.param("outdoor", -20)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
-    ends = lw.sweep(diagram, {"outdoor": list(REGIONS)}, keep=[*TABLE, *CANDIDATES])
+    ends = lw.sweep(diagram, {"outdoor": list(REGIONS)}, keep=[*TABLE, *CANDIDATES]).complete()
     for i, (outdoor, candidate) in enumerate(REGIONS.items()):
         end = {name: ends[name][i] for name in (*TABLE, *CANDIDATES)}
         yield from region(f"{outdoor} °C", end, {"fan": f"fan.{candidate}"}, {})
@@ -50,7 +50,7 @@ def checks(run: lw.Run) -> Iterator[Check]:
 
 def figure(run: lw.Run) -> "Figure":
     outdoor = np.linspace(-45, 18, 253)
-    ends = lw.sweep(diagram, {"outdoor": outdoor}, keep=list(TABLE))
+    ends = lw.sweep(diagram, {"outdoor": outdoor}, keep=list(TABLE)).complete()
     picture, axes = new_figure(3, title="The cow barn at steady state; dots are from the balances", sharex=True)
     rows = {"Barn [°C]": ["T"], "CO2 [ppm]": ["CO2"], "Input [%]": ["fan", "heater"]}
     for axis, (label, names) in zip(axes, rows.items(), strict=True):

@@ -4,7 +4,7 @@ One branch in the loop over steps makes LLVM shuffle every live vector through m
 (a source changes, a ring comes round, a sample is recorded) is an event, and between events the loop runs bare.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -19,9 +19,10 @@ STEPS_PER_POLL = 512
 
 
 class KernelEmitter:
-    """Emits one kernel."""
+    """Emits one kernel. The `p` slots in `shared` are the same in all lanes."""
 
-    def __init__(self, program: Program, width: int) -> None:
+    def __init__(self, program: Program, width: int, shared: Sequence[int]) -> None:
+        self._shared = shared
         self.program = program
         self.width = width
         self.layout = Layout(program)
@@ -30,6 +31,9 @@ class KernelEmitter:
 
     def emit(self, context: Any, builder: ir.IRBuilder, control: ir.Value, sections: Mapping[str, Section]) -> None:
         self.context, self._sections = context, sections
+        # Otherwise LLVM spills vectors across cache lines.
+        builder.function.attributes.alignstack = 64
+        builder.function.attributes.add("noinline")
         self._run = Emitter(self, builder, control)
         self._control = Vector(builder, builder.ptrtoint(control, INT))
         count(self._run.k[Header.BATCHES], self._batch)
@@ -85,6 +89,8 @@ class KernelEmitter:
         )
         run.attach([builder.inttoptr(at.value, of_width(FLOAT, self.width).as_pointer()) for at in addresses])
         run.p.read_in()
+        for slot in self._shared:
+            run.p[slot] = run.p[slot].lane(0)
         run.x.read_in()
         k[Header.BATCH], k[Header.STEP] = batch, k[Header.FIRST_STEP]
         for line in range(len(program.lines)):

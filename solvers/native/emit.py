@@ -156,9 +156,11 @@ class Emitter:
     def gather(self, line: int, channel: int, steps: Vector) -> Vector:
         return DelayLine(self, line).gather(channel, steps)
 
-    def push(self, line: int, *values: Vector) -> None:
-        for channel, value in enumerate(values):
-            DelayLine(self, line).place(channel).store(value)
+    def push(self, line: int, channel: int, value: Vector) -> None:
+        DelayLine(self, line).place(channel).store(value)
+
+    def if_blending(self, value: Vector) -> Vector:
+        return self.number(0.0) if self.is_whole else value
 
     def blend(self, newer: Vector, older: Vector, share: Vector) -> Vector:
         return newer if self.is_whole else newer + share * (older - newer)

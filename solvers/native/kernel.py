@@ -21,12 +21,12 @@ from numba.extending import intrinsic
 
 from ...blocks import ops
 from ...blocks.errors import DiagramError
-from ..program import Program
+from ..plan import Plan
 from .driver import KernelEmitter
 from .steps import FLAGS, Step
 
 Kernel = Callable[[np.ndarray], None]
-_kernels: dict[tuple[str, tuple[str, ...], int], Kernel] = {}
+_kernels: dict[tuple[Any, ...], Kernel] = {}
 _lock = threading.RLock()
 
 
@@ -55,14 +55,18 @@ def _toolchain() -> bytes:
     return hashlib.sha256(repr(versions).encode() + b"".join(file.read_bytes() for file in files)).digest()
 
 
-def kernel_for(program: Program, functions: Sequence[Callable[..., Any]], width: int) -> Kernel:
+def kernel_for(plan: Plan, width: int) -> Kernel:
     """The compiled kernel, which takes the control array."""
-    key = (program.source, program.fingerprints, width)
+    program = plan.program
+    # A number that all runs share needs one register for all lanes. That pays if a value takes several.
+    is_worthwhile = width > 1 and width > register_lanes()
+    shared = tuple(slot for slot, value in enumerate(plan.fixed) if not np.ndim(value)) if is_worthwhile else ()
+    key = (program.source, program.fingerprints, width, shared)
     with _lock:
         if key not in _kernels:
             name = "kernel_" + hashlib.sha256(_toolchain() + repr(key).encode()).hexdigest()[:32]
             source = f"{program.source}\n\ndef {name}(control):\n    run_batches(control)\n"
-            build = functools.partial(_build, name, source, program, functions, width)
+            build = functools.partial(_build, name, source, plan, width, shared)
             try:
                 _kernels[key] = _through_cache(cache_folder() / name, source, build)
             except OSError:  # the cache is only there to save time
@@ -88,14 +92,12 @@ def _through_cache(folder: Path, source: str, build: Callable[[Path], Kernel]) -
         return build(file)
 
 
-def _build(
-    name: str, source: str, program: Program, functions: Sequence[Callable[..., Any]], width: int, file: Path | None
-) -> Kernel:
+def _build(name: str, source: str, plan: Plan, width: int, shared: Sequence[int], file: Path | None) -> Kernel:
     module = sys.modules[name] = python_types.ModuleType(name)
     scope = vars(module)
-    emitter = KernelEmitter(program, width)
-    for number, (step, use) in enumerate(program.steps.items()):
-        scope[step] = Step(functions[use.function], use, number, lambda: emitter.current)
+    emitter = KernelEmitter(plan.program, width, shared)
+    for number, (step, use) in enumerate(plan.program.steps.items()):
+        scope[step] = Step(plan.functions[use.function], use, number, lambda: emitter.current)
 
     @intrinsic
     def run_batches(typing: Any, control: Any) -> Any:

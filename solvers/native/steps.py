@@ -1,7 +1,6 @@
 """Jit step functions and call them from a kernel: on whole vectors, else lane by lane, else back in Python."""
 
 import types as python_types
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +11,7 @@ from numba.core import cgutils
 
 from ...blocks.errors import DiagramError
 from ...graph.nodes import flatten, map_leaves
-from ..fingerprint import captured, fingerprint, is_own_code, names_in, unjitted
+from ..fingerprint import captured, fingerprint, is_own_code, names_in, place_of, unjitted
 from ..lowering import StepUse
 from .lanes import ROWS, Lanes, Mask, Rows, value_type
 from .vector import FLOAT, INT, Variable, Vector, count, where
@@ -88,17 +87,10 @@ def _compile(function: Any, use: StepUse, width: int) -> Any:
         elif returned is not None and all(isinstance(part, _RESULTS) for part in parts):
             if len(parts) != max(use.size, 1):
                 del _compiled[key]
-                raise DiagramError(f"{_place(function)} returns {len(parts)} values; it must return {use.size or 1}.")
+                raise DiagramError(f"{place_of(function)} returns {len(parts)} values; it must return {use.size or 1}.")
         else:
             _compiled[key] = None
     return _compiled[key]
-
-
-def _place(function: Any) -> str:
-    code = function.__code__
-    if code.co_filename == "<string>" and function.__closure__:  # an adapter: name what it calls
-        return f"The step function {function.__closure__[0].cell_contents!r}"
-    return f"The step function at {code.co_filename}, line {code.co_firstlineno}"
 
 
 class Step:
@@ -122,15 +114,8 @@ class Step:
     def _form(self, width: int) -> Any:
         if width not in self._forms:
             self._forms[width] = _compile(self.function, self.use, width)
-            if width == 1 and self._forms[1] is None:
-                if "table" in flatten(self.use.shape):
-                    raise DiagramError(f"{_place(self.function)} reads a table, so it must be one that Numba compiles.")
-                warnings.warn(
-                    f"{_place(self.function)} is not one that Numba compiles, so it runs in Python, which is slow."
-                    " Use arithmetic, `math` and `loopwright.ops` to make it fast.",
-                    RuntimeWarning,
-                    stacklevel=1,
-                )
+            if width == 1 and self._forms[1] is None and "table" in flatten(self.use.shape):
+                raise DiagramError(f"{place_of(self.function)} reads a table, so it must be one that Numba compiles.")
         return self._forms[width]
 
     def _call(self, run: Any, compiled: Any, arguments: tuple[Any, ...], width: int) -> list[Vector]:

@@ -213,6 +213,7 @@ def call_outlined(
         function = ir.Function(builder.module, ir.FunctionType(ir.VoidType(), [x.type for x in arguments]), name)
         function.linkage = "internal"
         function.attributes.add("noinline")
+        function.attributes.alignstack = 64
         inner = ir.IRBuilder(function.append_basic_block("entry"))
         emit(inner, function.args)
         inner.ret_void()

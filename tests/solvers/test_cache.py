@@ -68,7 +68,7 @@ def test_a_parameter_change_compiles_nothing():
     d["T"] = b.FOPTD(k=12, tau=10, theta=3, y0=18)(d["u"])
     first = lw.simulate(d)
     lw.sweep(d, {"T.k": [10, 12]})
-    changes = {"T.theta": 1.234, "T.u0": 0.1, "T.y0": 0, "u.kc": 1, "u.beta": 0.5, "sp.changes": {1: 2, 3: 4}}
+    changes = {"T.theta": 1.234, "T.u0": 0.1, "T.y0": 0, "u.kc": 1, "u.ti": 5, "sp.changes": {1: 2, 3: 4}}
     with event.install_recorder("numba:compile") as compiles:
         changed = lw.simulate(d, params=changes, dt=0.02, t_end=7, record=["T"], interval=0.1)
         lw.sweep(d, {"T.k": [1, 2, 3], "u.kc": 0.2}, keep=["u"], trace=["T"])

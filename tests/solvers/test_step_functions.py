@@ -1,7 +1,6 @@
 """What a user's step function may contain, in one run and in lanes."""
 
 import math
-import warnings
 
 import numpy as np
 import pytest
@@ -83,8 +82,7 @@ def test_an_exception_fails_its_run_and_shows_in_the_replay():
 
 
 def test_what_numba_cannot_compile_runs_in_python():
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*runs in Python")  # only given when it compiles
+    with pytest.warns(RuntimeWarning, match="runs in Python"):
         mc = swept(lambda u: optimize.brentq(lambda x: x**3 - u, 0, 5), [8, 27, -1])
     assert mc["y"] == pytest.approx([2, 3, np.nan], nan_ok=True)
 

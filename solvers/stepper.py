@@ -1,0 +1,101 @@
+"""A run that is advanced by hand."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from copy import copy as shallow_copy
+from typing import Any
+
+from ..blocks.errors import DiagramError
+from ..blocks.model import in_steps
+from ..graph.diagram import Diagram
+from .plan import Plan, equations_for, plan_for, settings_for
+from .progress import Progress
+from .results import Run
+
+
+class Stepper:
+    """A run that you advance by hand. It takes `simulate`'s settings, and gives the same numbers as an unbroken run."""
+
+    def __init__(
+        self,
+        diagram: Diagram,
+        *,
+        dt: float | None = None,
+        method: str | None = None,
+        params: Mapping[str, Any] | None = None,
+        start: str | None = None,
+        seed: int | None = None,
+        jit: bool = True,
+        record: Iterable[str] | None = None,
+        interval: float | None = None,
+    ) -> None:
+        settings = settings_for(diagram, math.inf, dt, method, start, seed)
+        self._diagram = diagram.copy()
+        self._params = dict(params or {})
+        self._progress = Progress(equations_for(self._diagram, settings, params), settings, jit, record, interval)
+        self._progress.advance(0)
+
+    @property
+    def t(self) -> float:
+        """The current time."""
+        return self._progress.space.step * self._progress.settings.dt
+
+    def __getitem__(self, name: str) -> float:
+        """A signal's current value."""
+        space = self._progress.space
+        return float(space.final[0, space.plan.program.observed[self._progress.equations.signal(name)], 0])
+
+    def step(self, steps: int = 1) -> None:
+        """Advance by a number of steps."""
+        if not isinstance(steps, numbers.Integral) or steps < 0:
+            raise DiagramError(f"steps must be a whole number from 0 up, not {steps!r}. For a time, use run_until().")
+        self._progress.advance(self._progress.space.step + int(steps))
+
+    def run_until(self, time: float) -> None:
+        """Advance to the sample nearest to a time."""
+        steps = in_steps(time, self._progress.settings.dt) - self._progress.space.step
+        if not 0 <= steps < math.inf:
+            raise DiagramError(f"The run is at t = {self.t:g} and cannot go to {time:g}. To go back, keep a copy().")
+        self.step(round(steps))
+
+    def set(self, params: Mapping[str, Any]) -> None:
+        """Change parameters from the current sample on. An input is a `Constant` or a `d.param`, set by its name."""
+        progress = self._copied_progress()
+        known = progress.equations.netlist.parameters
+        changes = {f"{name}.value" if f"{name}.value" in known else name: value for name, value in params.items()}
+        equations = equations_for(self._diagram, progress.settings, self._params | changes)
+        plan = plan_for(equations, progress.settings._replace(start="initial"))  # only its parameters are used
+        if not _fit_together(progress.space.plan, plan):
+            raise DiagramError(
+                f"Changing {', '.join(map(repr, params))} alters a dead time or the diagram's structure, which a run"
+                " under way cannot follow. Use a VariableDelay or a Switch, or start a new Stepper."
+            )
+        progress.equations, progress.space = equations, progress.space.copy()
+        progress.space.use(plan)
+        progress.advance(progress.space.step)
+        self._progress, self._params = progress, self._params | changes
+
+    def copy(self) -> Stepper:
+        """The run as it is now, to go on from independently."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _progress=self._copied_progress())
+        return twin
+
+    __copy__ = copy
+
+    def result(self) -> Run:
+        """What has been recorded so far."""
+        return self._progress.result()
+
+    def _copied_progress(self) -> Progress:
+        progress = shallow_copy(self._progress)  # advancing never changes a workspace that has recorded
+        progress.pieces = list(progress.pieces)
+        return progress
+
+
+def _fit_together(old: Plan, new: Plan) -> bool:
+    same_code = (old.program.source, old.program.fingerprints) == (new.program.source, new.program.fingerprints)
+    return same_code and (old.lines, old.is_whole) == (new.lines, new.is_whole)
