@@ -73,6 +73,11 @@ class VariableDelay(Block):
         m.output("y", m.delay("late", "u", "theta", start="y0", longest=self.longest))
 
 
+def _times(factor: Number, offset: Number) -> Number:
+    """A product that stays one number for all runs if the offset is 0."""
+    return factor * offset if np.ndim(offset) or offset else 0.0
+
+
 def _lag_rate(x: Value, late: Value, decay: Value, gain: Value, offset: Value) -> Value:
     return gain * late + offset - decay * x
 
@@ -98,14 +103,24 @@ class FOPTD(Block):
             m.output("y", static)
             return
         decay = where(has_lag, 1 / self.tau, 0.0)
-        offset = self.y0 - self.k * self.u0
+        offset = self.y0 - _times(self.k, self.u0)
+        m.poles(-decay, exact=True)
+        if m.method == "zoh":
+            self._define_exactly(m, decay, offset)
+        else:
+            m.delay("late", "u", "theta", start="u0")
+            m.state("x", "y0", bind(_lag_rate, "x", "late", decay, decay * self.k, _times(decay, offset)))
+        m.output("y", "x" if in_all_runs(has_lag) else bind(where, "tau", "x", static))
+
+    def _define_exactly(self, m: Model, decay: Number, offset: Number) -> None:
         closed = -np.expm1(-decay * m.dt)  # how much of the gap one step closes
         steps = m.steps(self.theta)
         blend = fraction = steps - np.floor(steps)
-        if m.method == "zoh":  # the older of the two held inputs acts first, and so has partly decayed
-            blend = where(has_lag, 1 + np.expm1(-decay * (1 - fraction) * m.dt) / closed, fraction)
+        if np.any(fraction):  # the older of the two held inputs acts first, and so has partly decayed
+            blend = where(decay, 1 + np.expm1(-decay * (1 - fraction) * m.dt) / closed, fraction)
         m.delay("late", "u", "theta", start="u0", blend=blend)
-        rate = bind(_lag_rate, "x", "late", decay, decay * self.k, decay * offset)
-        m.state("x", "y0", rate, exact=bind(_lag_step, "x", "late", 1 - closed, closed * self.k, closed * offset))
-        m.poles(-decay, exact=True)
-        m.output("y", "x" if in_all_runs(has_lag) else bind(where, "tau", "x", static))
+        # Only analysis reads the rate, so it gets no constants of its own, which a large sweep would have to hold.
+        rate = bind(lambda x, late, k, decay, offset: decay * (k * late + offset - x), decay=decay, offset=offset)
+        m.state(
+            "x", "y0", rate, exact=bind(_lag_step, "x", "late", 1 - closed, closed * self.k, _times(closed, offset))
+        )

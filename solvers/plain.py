@@ -89,7 +89,8 @@ class PlainRun:
                 row, rest = divmod(self.step - first_record, every)
                 is_recorded = row >= 0 and rest == 0
                 if is_recorded or self.step == last:
-                    observed = np.array(observe(*banks))
+                    shown = observe(*banks)
+                    observed = np.array([self.w[slot] for slot in shown] if isinstance(shown, range) else shown)
                     if is_recorded and rows is not None:
                         rows[row, :, 0] = observed[space.traced]
                     if self.step == last:

@@ -99,12 +99,12 @@ class _Writer:
         sections = self._sections()
         distinct = {slot: place for place, slot in enumerate(dict.fromkeys(self.observed.values()))}
         varying = [slot for slot in distinct if not slot.startswith("p")]
-        sections["observe"] += [*self._watch(varying), f"return {written(tuple(distinct))}"]
+        length = len(low.operations)
+        sections["observe"] += [*self._watch(varying), *self._returning(tuple(distinct), length > LONGEST_WHOLE)]
         sections["advance"] += self._hand_over()
         sections["refresh"] += [f"run.turn({i}, {low.whole_steps(line)})" for i, line in enumerate(low.lines)]
         begin = [f"run.fill({i}, {low.history(line)})" for i, line in enumerate(low.lines)]
         bodies = {"begin": begin, **sections}
-        length = len(low.operations)
         for name, body in bodies.items():
             self._define(name, self._in_parts(name, body) if length > LONGEST_WHOLE else body)
         return Program(
@@ -123,6 +123,14 @@ class _Writer:
             loops=self.loops,
             length=length,
         )
+
+    def _returning(self, slots: tuple[str, ...], is_long: bool) -> list[str]:
+        """A long program lines its signals up in `w` and returns their range, so that a loop can record them."""
+        if not is_long:
+            return [f"return {written(slots)}"]
+        first = self.lowering.work_size
+        copies = [f"{place} = {slot}" for place, slot in zip(self.lowering.new_work(len(slots)), slots, strict=True)]
+        return [*copies, f"return range({first}, {first + len(slots)})"]
 
     def _urgency(self, operation: Operation) -> tuple[int, int]:
         """Of the operations that are ready, the lowest goes first. Those that free a register do not wait."""

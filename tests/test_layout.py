@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+import loopwright as lw
+
 ROOT = Path(__file__).parent.parent
 MAY_IMPORT = {
     "blocks": set(),
@@ -53,3 +55,8 @@ def test_importing_loads_no_heavy_library():
     code = "import sys, loopwright; print(*{name.partition('.')[0] for name in sys.modules})"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert not {"numba", "scipy", "matplotlib", "pandas", "control", "distributed", "plotly", "rich"} & set(loaded)
+
+
+def test_every_public_name_is_there():
+    assert [name for name in lw.__all__ if getattr(lw, name, None) is None] == []
+    assert not hasattr(lw, "simulat")

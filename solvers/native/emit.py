@@ -15,7 +15,7 @@ from .. import newton
 from ..control import Header, TableField
 from . import vector
 from .lines import DelayLine
-from .vector import FLOAT, INT, Variable, Vector, call_outlined, repeat
+from .vector import FLOAT, INT, Variable, Vector, call_helper, count, repeat
 
 if TYPE_CHECKING:
     from .driver import KernelEmitter
@@ -30,6 +30,8 @@ class Bank:
         self.builder = builder
         self.pointer = pointer
         self._zero = zero
+        self._block = None
+        self._latest: dict[int, Vector] = {}
         self._variables = [Variable(zero) for _ in range(size)] if is_local else None
 
     def _place(self, index: int) -> ir.Value:
@@ -38,13 +40,26 @@ class Bank:
     def __getitem__(self, index: int) -> Vector:
         if self._variables is not None:
             return self._variables[index].get()
-        return Vector(self.builder, self.builder.load(self._place(index), align=8))
+        if index not in self._known():
+            self._latest[index] = Vector(self.builder, self.builder.load(self._place(index), align=8))
+        return self._latest[index]
+
+    def _known(self) -> dict[int, Vector]:
+        """The values seen in this basic block: less code for LLVM to read and remove."""
+        if self._block is not self.builder.block:
+            self.forget()
+        return self._latest
+
+    def forget(self) -> None:
+        """Read the slots from memory again, as after a call."""
+        self._block, self._latest = self.builder.block, {}
 
     def __setitem__(self, index: int, value: Any) -> None:
         if self._variables is not None:
             self._variables[index].set(self._zero.like(value))
         else:
-            self.builder.store(self._zero.like(value).value, self._place(index), align=8)
+            self._known()[index] = self._zero.like(value)
+            self.builder.store(self._latest[index].value, self._place(index), align=8)
 
     def read_in(self) -> None:
         for index, variable in enumerate(self._variables or ()):
@@ -113,7 +128,9 @@ class Emitter:
             inner.section(function)
             self.kernel.current = self
 
-        call_outlined(self.builder, function.__name__, pointers, emit)
+        call_helper(self.builder, function.__name__, pointers, emit)
+        for bank in (self.k, self.x, self.w):
+            bank.forget()
 
     def watch(self, *values: Vector) -> None:
         for value in values:
@@ -168,7 +185,15 @@ class Emitter:
     def blend_or(self, newer: Vector, older: Vector, share: Vector, otherwise: Vector) -> Vector:
         return otherwise if self.is_whole else vector.where(share > 0.0, self.blend(newer, older, share), otherwise)
 
-    def record(self, values: Sequence[Vector], row: Vector, columns: Vector) -> None:
+    def record(self, values: Sequence[Vector] | range, row: Vector, columns: Vector) -> None:
         """Store each value at its byte offset in a row. Those not wanted land just past it, to be overwritten."""
-        for index, value in enumerate(values):
+
+        def store(index: Any, value: Vector) -> None:
             (row + (columns + 8 * index).load(1, INT)).store(value)
+
+        if isinstance(values, range):
+            first = self.k[Header.WORK] + 8 * self.width * values.start
+            count(self.integer(len(values)), lambda i: store(i, (first + i * (8 * self.width)).load(self.width)))
+        else:
+            for index, value in enumerate(values):
+                store(index, value)

@@ -1,6 +1,7 @@
 """Get a program's kernel: from memory, from the cache on disk, or by compiling it."""
 
 import functools
+import gc
 import hashlib
 import os
 import shutil
@@ -109,4 +110,10 @@ def _build(name: str, source: str, plan: Plan, width: int, shared: Sequence[int]
 
     scope["run_batches"] = run_batches
     exec(compile(source, str(file or name), "exec"), scope)
-    return numba.njit("void(int64[::1])", cache=file is not None, **FLAGS)(scope[name])
+    was_collecting = gc.isenabled()
+    gc.disable()  # it would walk the growing IR again and again, which makes compile time more than linear
+    try:
+        return numba.njit("void(int64[::1])", cache=file is not None, **FLAGS)(scope[name])
+    finally:
+        if was_collecting:
+            gc.enable()

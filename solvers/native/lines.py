@@ -15,7 +15,7 @@ from llvmlite import ir
 
 from ..control import Header, LineField
 from . import vector
-from .vector import Vector, call_outlined, count
+from .vector import Vector, call_helper, count
 
 if TYPE_CHECKING:
     from .emit import Emitter
@@ -49,7 +49,7 @@ class DelayLine:
         """Make all of the past equal to a value."""
         fields = [self[field] for field in list(LineField)[:4]]
         arguments = [x.value for x in (*fields, self.run.integer(self.channels), value)]
-        call_outlined(self.run.builder, "fill_line", arguments, _emit_fill)
+        call_helper(self.run.builder, "fill_line", arguments, _emit_fill)
 
     def turn(self, steps: Vector | None) -> None:
         """Start the ring over if it has come round. `steps` is the delay of a line that may be swept."""
@@ -63,7 +63,7 @@ class DelayLine:
                 with run.builder.if_then((self[LineField.HISTORY] != 0).value):
                     fields = [self[field] for field in list(LineField)[:4]]
                     arguments = [x.value for x in (*fields, run.integer(self.channels), now, steps)]
-                    call_outlined(run.builder, "exchange_rows", arguments, _emit_exchange)
+                    call_helper(run.builder, "exchange_rows", arguments, _emit_exchange)
         run.expect_event(self[LineField.NEXT_TURN])
 
 

@@ -1,8 +1,8 @@
 """Jit step functions and call them from a kernel: on whole vectors, else lane by lane, else back in Python."""
 
 import types as python_types
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numba
 from llvmlite import ir
@@ -14,7 +14,7 @@ from ...graph.nodes import flatten, map_leaves
 from ..fingerprint import captured, fingerprint, is_own_code, names_in, place_of, unjitted
 from ..lowering import StepUse
 from .lanes import ROWS, Lanes, Mask, Rows, value_type
-from .vector import FLOAT, INT, Variable, Vector, count, where
+from .vector import FLOAT, INT, Variable, Vector, call_helper, count, of_width, where
 
 # Full fastmath would assume that NaN never occurs, and so hide a failed run.
 FLAGS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True, "no_cfunc_wrapper": True}
@@ -93,6 +93,15 @@ def _compile(function: Any, use: StepUse, width: int) -> Any:
     return _compiled[key]
 
 
+class _Site(NamedTuple):
+    """Where a call is being emitted."""
+
+    context: Any
+    builder: ir.IRBuilder
+    width: int
+    callback: Any
+
+
 class Step:
     """A step function as the program sees it while a kernel is emitted: calling it emits a call."""
 
@@ -105,10 +114,22 @@ class Step:
 
     def __call__(self, *arguments: Any) -> Any:
         run = self._current()
-        if self._form(run.width) is not None:
-            results = self._call(run, self._form(run.width), arguments, run.width)
-        else:
-            results = self._lane_by_lane(run, arguments)
+        context, width, size = run.context, run.width, max(self.use.size, 1)
+        given = [part for leaf in flatten(arguments) for part in (leaf if isinstance(leaf, list) else [leaf])]
+        if self._form(width) is None and self._form(1) is None:
+            given.append(run.callback())
+        result_type = ir.LiteralStructType([of_width(FLOAT, width)] * size)
+
+        def emit(builder: ir.IRBuilder, values: Sequence[ir.Value]) -> ir.Value:
+            rest = (Vector(builder, value) for value in values)
+            inner = map_leaves(lambda x: [next(rest) for _ in x] if isinstance(x, list) else next(rest), arguments)
+            site = _Site(context, builder, width, next(rest, None))
+            compiled = self._form(width)
+            results = self._lane_by_lane(site, inner) if compiled is None else self._call(site, compiled, inner, width)
+            return cgutils.make_anonymous_struct(builder, [result.value for result in results], result_type)
+
+        packed = call_helper(run.builder, f"use_{self.number}", [x.value for x in given], emit, result_type)
+        results = [Vector(run.builder, run.builder.extract_value(packed, i)) for i in range(size)]
         return tuple(results) if self.use.size else results[0]
 
     def _form(self, width: int) -> Any:
@@ -118,8 +139,8 @@ class Step:
                 raise DiagramError(f"{place_of(self.function)} reads a table, so it must be one that Numba compiles.")
         return self._forms[width]
 
-    def _call(self, run: Any, compiled: Any, arguments: tuple[Any, ...], width: int) -> list[Vector]:
-        context, builder, signature = run.context, run.builder, compiled.signature
+    def _call(self, site: _Site, compiled: Any, arguments: tuple[Any, ...], width: int) -> list[Vector]:
+        context, builder, signature = site.context, site.builder, compiled.signature
 
         def packed(argument: Any, kind: types.Type) -> ir.Value:
             if isinstance(kind, Rows):
@@ -143,8 +164,8 @@ class Step:
             for part, kind in zip(parts, kinds, strict=True)
         ]
 
-    def _lane_by_lane(self, run: Any, arguments: tuple[Any, ...]) -> list[Vector]:
-        results = [Variable(run.number(0.0)) for _ in range(max(self.use.size, 1))]
+    def _lane_by_lane(self, site: _Site, arguments: tuple[Any, ...]) -> list[Vector]:
+        results = [Variable(Vector(site.builder, FLOAT(0.0)).splat(site.width)) for _ in range(max(self.use.size, 1))]
 
         def one_lane(lane: Vector) -> None:
             def scalar(argument: Any) -> Any:
@@ -156,22 +177,24 @@ class Step:
             scalars = map_leaves(scalar, arguments)
             compiled = self._form(1)
             values = (
-                self._call_python(run, flatten(scalars)) if compiled is None else self._call(run, compiled, scalars, 1)
+                self._call_python(site, flatten(scalars))
+                if compiled is None
+                else self._call(site, compiled, scalars, 1)
             )
             for result, value in zip(results, values, strict=True):
-                if run.width > 1:
-                    value = value.wrap(run.builder.insert_element(result.get().value, value.value, lane.value))
+                if site.width > 1:
+                    value = value.wrap(site.builder.insert_element(result.get().value, value.value, lane.value))
                 result.set(value)
 
-        count(run.integer(run.width), one_lane)
+        count(Vector(site.builder, INT(site.width)), one_lane)
         return [result.get() for result in results]
 
-    def _call_python(self, run: Any, scalars: list[Vector]) -> list[Vector]:
-        builder, size = run.builder, max(self.use.size, 1)
+    def _call_python(self, site: _Site, scalars: list[Vector]) -> list[Vector]:
+        builder, size = site.builder, max(self.use.size, 1)
         buffer = cgutils.alloca_once(builder, FLOAT, size=max(len(scalars), size))
         address = Vector(builder, builder.ptrtoint(buffer, INT))
         for i, scalar in enumerate(scalars):
             (address + 8 * i).store(scalar)
         kind = ir.FunctionType(ir.VoidType(), [INT, FLOAT.as_pointer()]).as_pointer()
-        builder.call(builder.inttoptr(run.callback().value, kind), [INT(self.number), buffer])
+        builder.call(builder.inttoptr(site.callback.value, kind), [INT(self.number), buffer])
         return [(address + 8 * i).load() for i in range(size)]

@@ -204,17 +204,29 @@ def count(stop: Vector, body: Callable[[Vector], None]) -> None:
         body(stop.wrap(loop.index))
 
 
-def call_outlined(
-    builder: ir.IRBuilder, name: str, arguments: list[ir.Value], emit: Callable[[ir.IRBuilder, Any], None]
-) -> None:
-    """Call a function that stays out of line. `emit` writes its body, the first time that its name is used."""
+def call_helper(
+    builder: ir.IRBuilder,
+    name: str,
+    arguments: list[ir.Value],
+    emit: Callable[[ir.IRBuilder, Any], ir.Value | None],
+    inlined_result: ir.Type | None = None,
+) -> ir.Value:
+    """Call a function whose body `emit` writes, the first time that its name is used.
+
+    One with a result is inlined by LLVM, which is quicker than emitting it again; the others stay out of line.
+    """
     function = builder.module.globals.get(name)
     if function is None:
-        function = ir.Function(builder.module, ir.FunctionType(ir.VoidType(), [x.type for x in arguments]), name)
+        kind = ir.FunctionType(inlined_result or ir.VoidType(), [x.type for x in arguments])
+        function = ir.Function(builder.module, kind, name)
         function.linkage = "internal"
-        function.attributes.add("noinline")
-        function.attributes.alignstack = 64
         inner = ir.IRBuilder(function.append_basic_block("entry"))
-        emit(inner, function.args)
-        inner.ret_void()
-    builder.call(function, arguments)
+        result = emit(inner, function.args)
+        if inlined_result is None:
+            function.attributes.add("noinline")
+            function.attributes.alignstack = 64
+            inner.ret_void()
+        else:
+            function.attributes.add("alwaysinline")
+            inner.ret(result)
+    return builder.call(function, arguments)
