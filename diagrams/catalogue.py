@@ -2,7 +2,8 @@
 
 A diagram file is Python with a module-level `diagram`. It may add `figure(run)`, which returns its picture, and
 `checks(run)`, which yields `Check`s. One that shows a mistake says so to `loopwright check`, with the kind of finding
-and the reason: `on_purpose = {"windup": "why"}`. Files whose names start with "_" hold what several cases share.
+and the reason: `on_purpose = {"windup": "why"}`. One that stands for a block diagram in its source has
+`block_diagram`, a dict of options for `draw`. Files whose names start with "_" hold what several cases share.
 """
 
 from __future__ import annotations
@@ -51,6 +52,10 @@ class Case:
 
     def figure(self, run: lw.Run) -> Figure:
         return self.scope["figure"](run) if callable(self.scope.get("figure")) else run.plot()
+
+    def drawing(self) -> lw.Drawing | None:
+        """The source's block diagram, drawn from the one that runs, if the file stands for such a figure."""
+        return lw.draw(self.diagram, **self.scope["block_diagram"]) if "block_diagram" in self.scope else None
 
     def checks(self, run: lw.Run) -> list[Check]:
         return list(self.scope["checks"](run)) if "checks" in self.scope else []

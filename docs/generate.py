@@ -79,6 +79,8 @@ def gallery() -> Iterator[str]:
                 title, _, text = catalogue.description(file).partition("\n")
                 yield f"### {title}"
                 yield f"[`{name}`](../diagrams/{folder}/{file.name})"
+                if catalogue.load(name).drawing():
+                    yield f"![The block diagram of {name}](gallery/{name}.svg)"
                 yield f"![{name}](gallery/{name}.png)"
                 yield re.sub(r"^Assumptions:\n", "Assumptions:\n\n", text.strip(), flags=re.M)
 
@@ -97,7 +99,9 @@ def write_picture(name: str) -> None:
     case, file = catalogue.load(name), DOCS / "gallery" / f"{name}.png"
     file.parent.mkdir(exist_ok=True)
     save_figure(case.figure(lw.simulate(case.diagram)), file, dpi=72)
-    Image.open(file).convert("RGB").quantize(64, Image.Quantize.FASTOCTREE).save(file, optimize=True)
+    Image.open(file).convert("RGB").quantize(96, Image.Quantize.MAXCOVERAGE).save(file, optimize=True)
+    if drawing := case.drawing():
+        drawing.save(file.with_suffix(".svg"))
 
 
 if __name__ == "__main__":

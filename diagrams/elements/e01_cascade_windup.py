@@ -3,6 +3,7 @@
 Skogestad (2025), More switching, more elements and more inventory control, Fig. 25.
 
 Assumptions:
+- The wiring follows the lecture's words on the figure.
 - The heater is ours, that of the cascade case. With its valve fully open it reaches 100 °C.
 - The setpoint takes a small step, asks for an impossible 105 °C, and returns to 90 °C. Tracking has tt = ti.
 - The outer controller of the loop "none" has no anti-windup, on purpose.

@@ -21,6 +21,7 @@ from ._flow import C1, KP1, KP2, P1, P2, STEP, W1, flow_loop, vpc
 design = tuning.vpc(P1, P2, C1, w1=W1)
 diagram = flow_loop("Valve position control", vpc(design.c1, design.c2), t_end=200)
 P_ONLY = {"u.c2.ti": math.inf}
+block_diagram = {"open": ["u"]}
 
 
 def figure(run: lw.Run) -> Any:

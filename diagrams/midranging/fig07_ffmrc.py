@@ -18,6 +18,7 @@ from loopwright.diagrams.checks import Check, claim, derived, published
 from ._flow import C1, KP1, P1, P2, design, ffmrc, flow_loop, since
 
 diagram = flow_loop("Feedforward mid-ranging control", ffmrc((40, 60)), 300, setpoints={10: 51, 120: 61})
+block_diagram = {"open": ["u"]}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

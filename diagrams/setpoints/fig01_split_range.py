@@ -23,6 +23,7 @@ diagram = d = cold_spell("Two heaters: split range control")
 d["control"] = lw.structures.split_range(design, antiwindup="clamping")(sp=d["sp"], pv=d["T"])
 d["HW"], d["EH"] = d["control.HW"], d["control.EH"]
 d["T"] = room(d["ambient"], HW=d["HW"], EH=d["EH"])
+block_diagram = {"open": ["control"]}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -26,6 +26,7 @@ diagram = d = cold_spell("Two heaters: valve position control")
 d["control"] = lw.structures.extending_vpc(controllers["HW"], at_hi=electric, backoff=BACKOFF)(sp=d["sp"], pv=d["T"])
 d["HW"], d["EH"] = d["control.main"], d["control.at_hi"]
 d["T"] = room(d["ambient"], HW=d["HW"], EH=d["EH"])
+block_diagram = {"open": ["control"]}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

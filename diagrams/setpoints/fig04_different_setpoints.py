@@ -23,6 +23,7 @@ diagram = d = cold_spell("Two heaters: one controller each, with different setpo
 d["control"] = lw.structures.split_parallel(heaters, OFFSETS)(sp=d["sp"], pv=d["T"])
 d["HW"], d["EH"] = d["control.HW"], d["control.EH"]
 d["T"] = room(d["ambient"], HW=d["HW"], EH=d["EH"])
+block_diagram = {"open": ["control"]}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -18,6 +18,7 @@ from ._room import HOUR, LABELS, case_study, controllers, optimum, period_checks
 
 control = lw.structures.split_parallel(controllers, optimum.deviation)
 diagram = case_study("The room: three controllers with different setpoints", control)
+block_diagram = {"open": ["control"]}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -18,6 +18,7 @@ from . import fig08_three_controllers
 from ._room import ACTIVE, IDEAL, LABELS, case_study, design, period_checks
 
 diagram = case_study("The room: split range control", lw.structures.split_range(design, antiwindup="clamping"))
+block_diagram = {"open": ["control"]}
 
 
 def both(run: lw.Run) -> dict[str, lw.Run]:
