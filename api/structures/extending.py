@@ -1,100 +1,20 @@
-"""Several inputs that take turns to control one output, so that together they cover a wider range than one can."""
+"""A controller for each of several inputs, which take turns, so that together they cover a wider range than one."""
 
 import dataclasses
 import itertools
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from loopwright import blocks as b
 from loopwright.blocks.block import Block
-from loopwright.blocks.errors import DiagramError, suggest
+from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.model import Model
-from loopwright.blocks.ops import clip, maximum, minimum, where
 from loopwright.blocks.parameters import Number
 from loopwright.blocks.pid import Controller
-from loopwright.blocks.terms import bind
 from loopwright.graph.diagram import Subsystem
-from loopwright.tuning import SplitRangeDesign
 
-
-def split_range(design: SplitRangeDesign, *, variable_bias: str | None = None, **options: Any) -> Subsystem:
-    """One PI controller whose output v is split over several inputs, as designed by `tuning.split_range`.
-
-    Call it with `sp=` and `pv=`. It has an output for each actuator of the design, and `v`. It starts with all inputs
-    at rest, and keeps v within its range. `options` go to the `PI` block, whose parameters are "name.v.kc" and so on.
-
-    `variable_bias` names an input that another controller moves, through a selector, until it is needed here. Wire
-    that controller's output to `start=`. The input then takes over from the value that `start` has at that moment, not
-    from its fixed rest position, and can go on to its other limit. Until then its output equals `start`. It must be
-    the last input to be used, at one end of v.
-
-    Source: Reyes-Lúa, Zotică, Forsman and Skogestad (2019), Systematic design of split range controllers.
-    """
-    if not isinstance(design, SplitRangeDesign):
-        raise DiagramError(f"split_range needs the result of tuning.split_range(…), not {design!r}.")
-    _check_names("split_range", design.ranges, taken=("sp", "pv", "start", "v", "split", "bias"))
-    ports = ["sp", "pv"] if variable_bias is None else ["sp", "pv", "start"]
-    s = Subsystem("split_range", ports, [*design.ranges, "v"])
-    fixed = {name: line for name, line in design.ranges.items() if name != variable_bias}
-    moving_limit = {}
-    if variable_bias is not None:
-        bias, end = _variable_bias(design, variable_bias)
-        s["bias"] = bias(s["v"], s["start"])
-        s[variable_bias] = s["bias"]
-        moving_limit[end] = s["bias.v_end"]
-    settings: dict[str, Any] = {
-        "kc": design.kc,
-        "ti": design.ti,
-        "lo": design.v_min,
-        "hi": design.v_max,
-        "u0": design.v_rest,
-    }
-    s["v"] = b.PI(**settings | options)(sp=s["sp"], pv=s["pv"], **moving_limit)
-    if fixed:
-        s["split"] = b.SplitRange(fixed)(s["v"])
-    for name in fixed:
-        s[name] = s[f"split.{name}"]
-    return s
-
-
-class VariableBias(Block):
-    """y = start until v passes v_start; from then y = held + alpha (v − v_start), with `start` held, as far as u_end.
-
-    `v_end` is the v at which y gets there.
-    """
-
-    alpha: float
-    v_start: float
-    u_rest: float
-    u_end: float
-    inputs = ("v", "start")
-
-    def define(self, m: Model) -> None:
-        m.let("move", lambda v, v_start, alpha: alpha * (v - v_start))
-        m.let("in_use", lambda move, u_rest, u_end: move * (u_end - u_rest) > 0.0)
-        m.carry("held", lambda in_use, held, start: where(in_use, held, start), start="u_rest", steady="start")
-        # A start beyond u_end leaves the input no room to move.
-        m.let("room", lambda held, u_rest, u_end: where((u_end - held) * (u_end - u_rest) > 0.0, u_end - held, 0.0))
-        m.let("moved", bind(clip, "move", bind(minimum, "room", 0.0), bind(maximum, "room", 0.0)))
-        m.output("y", lambda in_use, held, moved, start: where(in_use, held + moved, start))
-        m.output("v_end", lambda v_start, room, alpha: v_start + room / alpha)
-
-
-def _variable_bias(design: SplitRangeDesign, name: str) -> tuple[VariableBias, str]:
-    """The block for one input, and the limit of v, "lo" or "hi", at which that input runs out."""
-    own_range = [one for one in design.order if one in design.ranges and not isinstance(design.ranges[one], list)]
-    if name not in own_range:
-        raise DiagramError(f"variable_bias={name!r} is no input with a single range: {suggest(name, own_range)}")
-    v_ends, u_ends = design.ranges[name]
-    far = 1 - v_ends.index(design.v_start[name])
-    if name != design.order[-far]:
-        raise DiagramError(
-            f"variable_bias={name!r} must be the last input to be used, but {design.order[-far]!r} comes after it."
-            " Give it the highest cost in the design."
-        )
-    return VariableBias(design.alpha[name], design.v_start[name], u_ends[1 - far], u_ends[far]), ("lo", "hi")[far]
+from ._checks import refusal, require_controller, require_free_names
 
 
 def split_parallel(controllers: Mapping[str, Controller], offsets: Mapping[str, Number]) -> Subsystem:
@@ -116,9 +36,9 @@ def split_parallel(controllers: Mapping[str, Controller], offsets: Mapping[str, 
             f" not {controllers!r} and {offsets!r}."
         )
     inner = [f"{name}_{part}" for name in controllers for part in ("offset", "sp")]
-    _check_names("split_parallel", controllers, taken=("sp", "pv", *inner))
+    require_free_names("split_parallel", controllers, taken=("sp", "pv", *inner))
     for name, controller in controllers.items():
-        _check_controller(f"split_parallel's {name!r}", controller)
+        _require_limited("split_parallel", name, controller)
     integrating = [name for name, one in controllers.items() if one.integrates]
     for one, other in itertools.combinations(integrating, 2):
         if _equal(offsets[one], offsets[other]):
@@ -152,10 +72,10 @@ def extending_vpc(
     extras = {end: extra for end, extra in (("lo", at_lo), ("hi", at_hi)) if extra is not None}
     if not extras:
         raise DiagramError("extending_vpc needs the controller of an extra input: give at_lo=PI(…) or at_hi=PI(…).")
-    _check_controller("extending_vpc's main", main)
+    _require_limited("extending_vpc", "main", main)
     limits = {"lo": main.lo, "hi": main.hi}
     for end, extra in extras.items():
-        _check_controller(f"extending_vpc's at_{end}", extra)
+        _require_limited("extending_vpc", f"at_{end}", extra)
         if _equal(abs(limits[end]), math.inf):
             raise DiagramError(f"extending_vpc's at_{end} needs the limit to keep away from: give main {end}=.")
     s = Subsystem("extending_vpc", ["sp", "pv"], ["main", *(f"at_{end}" for end in extras)])
@@ -189,13 +109,7 @@ def _equal(one: Any, other: Any) -> bool:
     return one is other or (isinstance(one, numbers.Real) and isinstance(other, numbers.Real) and one == other)
 
 
-def _check_names(structure: str, names: Iterable[str], taken: Iterable[str]) -> None:
-    for name in sorted(set(names) & set(taken)):
-        raise DiagramError(f"{structure} uses the name {name!r} itself. Give the input another name.")
-
-
-def _check_controller(role: str, controller: Any) -> None:
-    if not isinstance(controller, Controller):
-        raise DiagramError(f"{role} must be a controller that is not yet wired, such as PI(kc, ti, lo=0, hi=1).")
+def _require_limited(title: str, name: str, controller: Any) -> None:
+    require_controller(title, name, controller, Controller)
     if _equal(controller.lo, -math.inf) and _equal(controller.hi, math.inf):
-        raise DiagramError(f"{role} has no limit at which to hand over or wait. Give it lo=, hi= or both.")
+        raise refusal(title, f"has no limit at which {name!r} hands over or waits", "Give it lo=, hi= or both.")

@@ -144,7 +144,7 @@ def test_extending_vpc_refuses_an_impossible_back_off(backoff, message):
         (lambda: structures.split_parallel({}, {}), "at least one"),
         (lambda: structures.split_parallel({"a": HEATER, "b": COOLER}, {"a": 1, "b": 1}), "same setpoint"),
         (lambda: structures.split_parallel({"a": b.PI(1, 1)}, {"a": 0}), "no limit"),
-        (lambda: structures.split_parallel({"a": HEATER(sp=0, pv=0)}, {"a": 0}), "not yet wired"),
+        (lambda: structures.split_parallel({"a": HEATER(sp=0, pv=0)}, {"a": 0}), "unwired block"),
         (lambda: structures.split_parallel({"pv": HEATER}, {"pv": 0}), "another name"),
         (lambda: structures.extending_vpc(HEATER, backoff=0.1), "at_lo="),
         (lambda: structures.extending_vpc(b.PI(1, 1, lo=0), at_hi=COOLER, backoff=0.1), "give main hi="),
