@@ -10,6 +10,7 @@ import numpy as np
 from ..studies.fit_problem import Series
 from ..studies.fit_result import Fit
 from .plots import COLOURS, add_legend, literal, new_figure, time_label
+from .thinning import thinned
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,15 +34,15 @@ def plot_residuals(
     for number, (label, (t, values), residuals) in enumerate(outputs):
         upper, lower = axes[2 * number : 2 * number + 2]
         dots = {"linestyle": "", "marker": ".", "markersize": 3 if len(t) < 2000 else 1, "color": COLOURS[0]}
-        lines = upper.plot(*_thinned(t, values), **dots)
-        lines += upper.plot(*_thinned(t, values - residuals), color=COLOURS[1], linewidth=1.3)
+        lines = upper.plot(*_points(t, values), **dots)
+        lines += upper.plot(*_points(t, values - residuals), color=COLOURS[1], linewidth=1.3)
         add_legend(upper, lines, ["data", "model"])
         lower.axhline(0, color=COLOURS[1], linewidth=1)
-        lower.plot(*_thinned(t, residuals), **dots)
+        lower.plot(*_points(t, residuals), **dots)
         upper.set_ylabel(literal(label), fontsize="small")
         lower.set_ylabel("data − model", fontsize="small")
     for axis, (label, series) in zip(axes[2 * len(outputs) :], inputs.items(), strict=True):
-        axis.plot(*_thinned(*series), drawstyle="steps-post", color=COLOURS[2], linewidth=1.3)
+        axis.plot(*_points(*series), drawstyle="steps-post", color=COLOURS[2], linewidth=1.3)
         axis.set_ylabel(literal(label), fontsize="small")
     for axis in axes:
         axis.ticklabel_format(axis="y", useOffset=False)
@@ -51,12 +52,6 @@ def plot_residuals(
     return figure
 
 
-def _thinned(t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A long series, with the first, lowest and highest point of each short stretch, so that no spike is lost."""
-    if len(t) <= MOST_POINTS:
-        return t, values
-    length = 3 * len(t) // MOST_POINTS
-    rows = values[: len(t) // length * length].reshape(-1, length)
-    firsts = length * np.arange(len(rows))
-    kept = np.unique(np.r_[firsts, firsts + rows.argmin(axis=1), firsts + rows.argmax(axis=1), rows.size - 1 : len(t)])
+def _points(t: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    kept = thinned(values, MOST_POINTS)
     return t[kept], values[kept]

@@ -11,19 +11,12 @@ from numpy.typing import ArrayLike
 from ..blocks.errors import DiagramError
 from ..studies.linear import LinearModel
 from ..studies.loop_margins import Margins
-from .plots import COLOURS, DASHES, add_legend, literal, new_figure
+from .plots import COLOURS, DASHES, add_legend, labelled, literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 GUIDE: dict[str, Any] = {"color": "#555555", "linewidth": 0.7}
-
-
-def _labelled(models: Any, kind: type, source: str) -> dict[str, Any]:
-    cases = dict(models) if isinstance(models, Mapping) else {"": models}
-    if not cases or not all(isinstance(model, kind) for model in cases.values()):
-        raise DiagramError(f"Give the result of {source}, or several as {{label: result}}.")
-    return cases
 
 
 def _style(number: int) -> dict[str, Any]:
@@ -52,7 +45,7 @@ def bode(
     models: LinearModel | Mapping[str, LinearModel], w: ArrayLike | None = None, *, title: str | None = None
 ) -> Figure:
     """Plot gain and phase of a linear model or a loop, or of several as {label: model}. Dots mark a loop's margins."""
-    cases = _labelled(models, LinearModel, "linearise() or margins()")
+    cases = labelled(models, LinearModel, "linearise() or margins()")
     first = next(iter(cases.values()))
     ranges = np.array([model._plot_range() for model in cases.values()])
     grid = np.geomspace(ranges.min(), ranges.max(), 600) if w is None else np.unique(np.asarray(w))
@@ -99,7 +92,7 @@ def nyquist(
     A curve that stays outside the circle for a value in `ms` has a lower Ms. There is one panel for each `reach`, how
     far the view goes to the left of and below the origin.
     """
-    cases, peaks, reaches = _labelled(loops, Margins, "margins()"), np.ravel(ms), np.ravel(reach)
+    cases, peaks, reaches = labelled(loops, Margins, "margins()"), np.ravel(ms), np.ravel(reach)
     if not len(reaches) or not all(0 < value < np.inf for value in (*peaks, *reaches)):
         raise DiagramError(f"ms and reach must hold numbers above 0, but they are {ms!r} and {reach!r}.")
     name = next(iter(cases.values()))._name if title is None else title

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ..blocks.errors import DiagramError
 from ..graph.diagram import Panel
@@ -17,12 +19,26 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which readers with colour blindness can tell apart, and three more.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933", "#888888")
 DASHES = ("-", "--", "-.", ":")
+SHARED_COLOUR, SHARED_DASHES = "#555555", ("--", ":", "-.", "-")
 MOST_DEFAULT_PANELS = 8
 
 
 def literal(text: object) -> str:
     """Text that Matplotlib shows as it is, not as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun, such as "1 run" or "1,000 runs"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def labelled(results: Any, kind: type, source: str) -> dict[str, Any]:
+    """One result, or several to compare, as {label: result}."""
+    cases = dict(results) if isinstance(results, Mapping) else {"": results}
+    if not cases or not all(isinstance(result, kind) for result in cases.values()):
+        raise DiagramError(f"Give the result of {source}, or several as {{label: result}}.")
+    return cases
 
 
 def new_figure(rows: int = 1, columns: int = 1, *, title: str = "", height: float = 1.9, **options: Any) -> Any:
@@ -36,6 +52,7 @@ def new_figure(rows: int = 1, columns: int = 1, *, title: str = "", height: floa
     for axis in axes.flat:
         axis.set_prop_cycle(color=COLOURS)
         axis.grid(alpha=0.3)
+        axis.ticklabel_format(useOffset=False)  # 46.001, not 0.001 under a "+4.6e1"
         axis.spines[["top", "right"]].set_visible(False)
     return figure, list(axes.flat)
 
@@ -84,13 +101,13 @@ def plot(
     title: str | None = None,
     control: bool | str | Sequence[str] = False,
 ) -> Figure:
-    """Plot a run, or several as {label: run} to compare them.
+    """Plot a run, or several as {label: run} to compare them; a signal that is the same in all is drawn once.
 
     Each of `signals` is a row: a name or a list of names. Without any, the rows are the diagram's panels.
     `against` puts a signal on the horizontal axis in place of time: a name, or {name: axis label}.
     `control` adds bands that show who sets each manipulated variable (True), or each of some named signals.
     """
-    cases = {"": runs} if isinstance(runs, Run) else dict(runs)
+    cases = labelled(runs, Run, "lw.simulate")
     first = next(iter(cases.values()))
     panels = panels_of(first, signals)
     x, x_label = next(iter(against.items())) if isinstance(against, Mapping) else (against, against)
@@ -108,21 +125,39 @@ def plot(
         draw_bands(axes[-1], table)
     for axis, panel in zip(axes, panels, strict=False):
         lines, labels = [], []
-        for number, (case, run) in enumerate(cases.items()):
-            shown = [(i, name) for i, name in enumerate(panel.signals) if run is first or name in run]
-            for position, name in shown:
-                colour, dash = (position, position // len(COLOURS)) if len(cases) == 1 else (number, position)
-                style = {"color": COLOURS[colour % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)]}
-                if is_setpoint(panel.signals[name]) and len(cases) == 1:
-                    style["linestyle"] = "--"
-                lines += axis.plot(run.t if x is None else run[x], run[name], linewidth=1.3, **style)
-                parts = [case] if case and len(panel.signals) == 1 else [panel.signals[name], case]
-                labels.append(", ".join(filter(None, parts)))
+        for run, name, label, style in _lines(cases, panel, x):
+            lines += axis.plot(run.t if x is None else run[x], run[name], linewidth=1.3, **style)
+            labels.append(label)
         axis.set_ylabel(literal(panel.label), fontsize="small")
-        axis.ticklabel_format(axis="y", useOffset=False)
         axis.margins(x=0)
         if labels != [panel.label]:
             add_legend(axis, lines, labels)
     axes[-1].set_xlabel(time_label(first.diagram.time_unit) if x is None else literal(x_label))
     figure.align_ylabels()
     return figure
+
+
+def _lines(cases: Mapping[str, Run], panel: Panel, x: str | None) -> Iterator[tuple[Run, str, str, dict[str, Any]]]:
+    """A panel's lines, each as its run, signal, legend entry and style. Colour tells runs apart, or else signals."""
+    first, *others = cases.values()
+    shared = [name for name in panel.signals if others and all(_is_same(first, run, name, x) for run in others)]
+    own = [name for name in panel.signals if name not in shared]
+    for number, (case, run) in enumerate(cases.items()):
+        for position, name in enumerate(own):
+            if run is not first and name not in run:
+                continue
+            colour, dash = (number, position) if others else (position, position // len(COLOURS))
+            style = {"color": COLOURS[colour % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)]}
+            if is_setpoint(panel.signals[name]) and not others:
+                style["linestyle"] = "--"
+            parts = [str(case)] if case != "" and len(panel.signals) == 1 else [panel.signals[name], str(case)]
+            yield run, name, ", ".join(filter(None, parts)), style
+    for position, name in enumerate(shared):
+        dashes = SHARED_DASHES[position % len(SHARED_DASHES)] if len(panel.signals) > 1 else "-"
+        yield first, name, panel.signals[name], {"color": SHARED_COLOUR, "linestyle": dashes, "zorder": 1.9}
+
+
+def _is_same(one: Run, other: Run, name: str, x: str | None) -> bool:
+    """Whether two runs draw the same line for a signal."""
+    across = (one.t, other.t) if x is None else (one[x], other[x])
+    return name in other and np.array_equal(*across) and np.array_equal(one[name], other[name])

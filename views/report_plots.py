@@ -3,12 +3,11 @@
 from html import escape
 from typing import Any
 
-import numpy as np
-
 from ..solvers.results import Run
 from ..studies.ownership import Handovers
 from .ownership import band_colours
 from .plots import COLOURS, is_setpoint, panels_of
+from .thinning import thinned
 
 MOST_POINTS = 10_000
 PANEL_PIXELS, BAND_PIXELS = 200, 26
@@ -17,16 +16,6 @@ PANEL_PIXELS, BAND_PIXELS = 200, 26
 def _text(name: str) -> str:
     """Plotly reads tags and entities in any label."""
     return escape(name, quote=False)
-
-
-def thinned(values: np.ndarray) -> np.ndarray:
-    """The samples to draw: both ends, and the lowest and the highest of each stretch."""
-    if len(values) <= MOST_POINTS:
-        return np.arange(len(values))
-    size = -(-len(values) // (MOST_POINTS // 2 - 1))
-    stretches = np.pad(values, (0, -len(values) % size), "edge").reshape(-1, size)
-    starts = np.arange(len(stretches)) * size
-    return np.unique([0, len(values) - 1, *(starts + stretches.argmin(axis=1)), *(starts + stretches.argmax(axis=1))])
 
 
 def interactive_plots(run: Run, table: Handovers) -> str:
@@ -39,7 +28,7 @@ def interactive_plots(run: Run, table: Handovers) -> str:
     for row, panel in enumerate(panels, start=1):
         legend = f"legend{row + 1}"
         for position, (name, label) in enumerate(panel.signals.items()):
-            kept = thinned(run[name])
+            kept = thinned(run[name], MOST_POINTS)
             line = {
                 "color": COLOURS[position % len(COLOURS)],
                 "width": 1.6,

@@ -10,7 +10,7 @@ import numpy as np
 from ..blocks.errors import DiagramError, UnknownNameError, suggest
 from ..studies.bands import exact_band
 from ..studies.sweep_result import Sweep
-from .plots import COLOURS, MOST_DEFAULT_PANELS, add_legend, literal, new_figure, time_label
+from .plots import COLOURS, MOST_DEFAULT_PANELS, add_legend, counted, literal, new_figure, time_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,6 +60,7 @@ def histogram(mc: Sweep, names: Sequence[str], limit: float | None, title: str |
             marks[f"{level} %: {value:.4g}"] = axis.axvline(value, color="black", linestyle=dash, linewidth=1)
         add_legend(axis, list(marks.values()), list(marks))
         axis.set(xlabel=_label(mc, name), ylabel="Runs")
+        axis.locator_params(axis="x", nbins=6)  # room for values that differ in late digits
     return figure
 
 
@@ -84,7 +85,7 @@ def scatter(mc: Sweep, name: str, against: Sequence[str], colour: str | None, ti
     for axis in axes[len(xs) :]:
         axis.set_visible(False)
     if colour is not None:
-        figure.colorbar(points, ax=axes, label=_label(mc, colour))
+        _add_colour_bar(figure, points, axes, _label(mc, colour))
     return figure
 
 
@@ -96,7 +97,7 @@ def heatmap(mc: Sweep, name: str, x: str, y: str, title: str | None) -> Figure:
     figure, (axis,) = _figure(mc, title, 1, height=4.2)
     axis.grid(False)
     mesh = axis.pcolormesh(*edges, np.ma.masked_where(counts == 0, sums / np.maximum(counts, 1)).T, rasterized=True)
-    figure.colorbar(mesh, label=_label(mc, name) + (", mean of each cell" if counts.max() > 1 else ""))
+    _add_colour_bar(figure, mesh, [axis], _label(mc, name) + (", mean of each cell" if counts.max() > 1 else ""))
     axis.set(xlabel=_label(mc, x), ylabel=_label(mc, y))
     return figure
 
@@ -106,8 +107,15 @@ def _figure(mc: Sweep, title: str | None, rows: int, columns: int = 1, **options
     if not rows:
         raise DiagramError("There is nothing to plot: the sweep kept no signal. Sweep with keep=[names].")
     made, failed = int(mc.finished.sum()), int((mc.finished & ~mc.ok).sum())
-    default = f"{mc.diagram.name}: {made:,} runs" + (f", of which {failed:,} failed and are left out" if failed else "")
+    left_out = f", of which {failed:,} failed and are left out" if failed else ""
+    default = f"{mc.diagram.name}: {counted(made, 'run')}{left_out}"
     return new_figure(rows, columns, title=default if title is None else title, **options)
+
+
+def _add_colour_bar(figure: Figure, coloured: Any, axes: list[Any], label: str) -> None:
+    from matplotlib.ticker import ScalarFormatter
+
+    figure.colorbar(coloured, ax=axes, label=label, format=ScalarFormatter(useOffset=False))
 
 
 def _column(mc: Sweep, name: str) -> np.ndarray:

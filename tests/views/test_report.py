@@ -8,7 +8,8 @@ from playwright.sync_api import sync_playwright
 
 import loopwright as lw
 from loopwright import blocks as b
-from loopwright.views.report_plots import MOST_POINTS, thinned
+from loopwright.views.report_plots import MOST_POINTS
+from loopwright.views.thinning import thinned
 
 HOSTILE = "</script><img src=x onerror=\"window['hit']=1\"><b>$title &amp;"
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -17,7 +18,7 @@ BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 def test_thinning_keeps_the_ends_and_the_peaks():
     values = np.sin(np.arange(123_457) / 999)
     values[[777, 100_001]] = 9, -9
-    kept = thinned(values)
+    kept = thinned(values, MOST_POINTS)
     assert len(kept) <= MOST_POINTS
     assert {0, 777, 100_001, 123_456} <= set(kept)
 
