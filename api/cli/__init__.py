@@ -1,14 +1,17 @@
 """The command line."""
 
+import io
 import sys
 import traceback
 import warnings
+from collections.abc import Callable
 
 import typer
 
 from loopwright.blocks.errors import DiagramError, SimulationError
 
 from . import cases, check, draw, fit, sweeps
+from .json_output import with_json_alone
 
 app = typer.Typer(
     help="Block diagrams for process control.",
@@ -17,18 +20,25 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command("list")(cases.list_cases)
-app.command("run")(cases.run)
-app.command("reproduce")(cases.reproduce)
-app.command("draw")(draw.draw)
-app.command("sweep")(sweeps.sweep)
-app.command("check")(check.check)
-app.command("fit")(fit.fit)
+COMMANDS: dict[str, Callable[..., None]] = {
+    "list": cases.list_cases,
+    "run": cases.run,
+    "reproduce": cases.reproduce,
+    "draw": draw.draw,
+    "sweep": sweeps.sweep,
+    "check": check.check,
+    "fit": fit.fit,
+}
+for _name, _command in COMMANDS.items():
+    # Without a short help of its own, the list of commands cuts each line off.
+    app.command(_name, short_help=(_command.__doc__ or "").partition("\n")[0])(with_json_alone(_command))
 
 
 def main() -> None:
     """Run a command. An error is one message, with the line of the user's file where there is one."""
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every code page has a name such as Δp
     try:
         app(prog_name="loopwright")
     except (DiagramError, SimulationError) as error:

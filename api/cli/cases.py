@@ -8,15 +8,17 @@ import typer
 import loopwright as lw
 from loopwright.diagrams import catalogue
 from loopwright.diagrams.checks import BASES, Check
+from loopwright.views.plots import counted
 
-from . import common
+from . import common, diagram_files
+from .json_output import print_json
 
 
 def list_cases(as_json: common.AsJson = False) -> None:
     """List the shipped diagrams."""
     titles = {name: catalogue.description(file).partition("\n")[0] for name, file in catalogue.shipped().items()}
     if as_json:
-        common.print_json([{"name": name, "title": title} for name, title in titles.items()])
+        print_json([{"name": name, "title": title} for name, title in titles.items()])
         return
     width = max(map(len, titles))
     for name, title in titles.items():
@@ -36,18 +38,18 @@ def run(
     as_json: common.AsJson = False,
 ) -> None:
     """Run a diagram, and write its plot, its signals and a report."""
-    case, params = catalogue.load(name_or_file), common.parse_assignments(assignments)
+    case, params = diagram_files.load(name_or_file), common.parse_assignments(assignments)
     result = lw.simulate(case.diagram, t_end, dt, method, params, start, seed, interval=interval)
     # A file's own figure may hold further runs, which would not have these changes.
     is_changed = bool(params) or any(x is not None for x in (t_end, dt, method, start, seed, interval))
-    figure = result.plot() if is_changed else case.figure(result)
+    figure = result.plot() if is_changed else diagram_files.figure_of(case, result)
     files = {kind: common.make_folder(out) / f"{case.name}.{kind}" for kind in ("png", "csv", "html")}
     common.save_figure(figure, files["png"])
     result.to_csv(files["csv"])
     result.report(files["html"])
     final = {name: float(result[name][-1]) for name in result.names}
     if as_json:
-        common.print_json({"name": case.name, "t_end": result.t[-1], "final": final, "files": files})
+        print_json({"name": case.name, "t_end": result.t[-1], "final": final, "files": files})
         return
     common.print_table(["signal", f"at t = {result.t[-1]:g}"], final.items())
     print("Wrote", ", ".join(map(str, files.values())))
@@ -65,20 +67,21 @@ def reproduce(
         for match in [known for known in catalogue.shipped() if known.startswith(f"{name}.")] or [name] * bool(names)
     ]
     checks: list[tuple[str, Check]] = []
-    for case in map(catalogue.load, chosen):
+    for case in map(diagram_files.load, chosen):
         result = lw.simulate(case.diagram)
-        checks += [(case.name, check) for check in case.checks(result)]
-        common.save_figure(case.figure(result), common.make_folder(out) / f"{case.name}.png")
+        checks += [(case.name, check) for check in diagram_files.checks_of(case, result)]
+        common.save_figure(diagram_files.figure_of(case, result), common.make_folder(out) / f"{case.name}.png")
     misses = sum(not check.holds for _, check in checks)
     if as_json:
         rows = [{"diagram": name, **check._asdict(), "holds": check.holds} for name, check in checks]
-        common.print_json({"ok": not misses, "misses": misses, "checks": rows})
+        print_json({"ok": not misses, "misses": misses, "checks": rows})
     else:
         for basis, title in BASES.items():
             table = [_row(name, check) for name, check in checks if check.basis == basis]
             if table:
                 common.print_table(["diagram", "check", "expected", "ours", "tolerance", ""], table, title)
-        print(f"{len(chosen)} diagrams, {len(checks)} checks, {misses} missed. The pictures are in {out}.")
+        counts = f"{counted(len(chosen), 'diagram')}, {counted(len(checks), 'check')}"
+        print(f"{counts}, {misses} missed. The pictures are in {out}.")
     raise typer.Exit(1 if misses else 0)
 
 

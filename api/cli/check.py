@@ -3,9 +3,9 @@
 import typer
 
 import loopwright as lw
-from loopwright.diagrams import catalogue
 
-from . import common
+from . import common, diagram_files
+from .json_output import print_json
 
 
 def check(
@@ -19,13 +19,13 @@ def check(
     as_json: common.AsJson = False,
 ) -> None:
     """Look for windup, wrong signs, integrators that fight, loose inventories and too long a step. Exits 1 on any."""
-    case = catalogue.load(name_or_file)
+    case = diagram_files.load(name_or_file)
     on_purpose = case.on_purpose
     found = lw.check(case.diagram, t_end, dt, method, common.parse_assignments(assignments), start, seed)
     faults = [one for one in found if one.kind not in on_purpose]
     expected = [one for one in found if one.kind in on_purpose]
     if as_json:
-        common.print_json(
+        print_json(
             {
                 "name": case.name,
                 "ok": not faults,

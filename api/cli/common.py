@@ -1,7 +1,5 @@
 """Options and output that the commands share."""
 
-import json
-import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -49,20 +47,6 @@ def save_figure(figure: Any, file: Path, dpi: int = 130) -> None:
 
     figure.savefig(file, dpi=dpi)
     pyplot.close(figure)
-
-
-def print_json(result: Any) -> None:
-    """Print strict JSON, in which what is not finite is null."""
-
-    def plain(thing: Any) -> Any:
-        thing = thing.tolist() if hasattr(thing, "tolist") else thing
-        if isinstance(thing, dict):
-            return {key: plain(value) for key, value in thing.items()}
-        if isinstance(thing, list | tuple):
-            return list(map(plain, thing))
-        return None if isinstance(thing, float) and not math.isfinite(thing) else thing
-
-    print(json.dumps(plain(result), indent=2, default=str))
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], title: str = "") -> None:

@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 import loopwright as lw
-from loopwright.diagrams import catalogue
 
-from . import common
+from . import common, diagram_files
+from .json_output import print_json
 
 
 def draw(
@@ -24,10 +24,10 @@ def draw(
     as_json: common.AsJson = False,
 ) -> None:
     """Draw a diagram as SVG, PNG, DOT or Mermaid."""
-    case, params = catalogue.load(name_or_file), common.parse_assignments(assignments)
+    case, params = diagram_files.load(name_or_file), common.parse_assignments(assignments)
     file = Path("out", f"{case.name}.svg") if out is None else out
     lw.draw(case.diagram, file, open=inside or open_all, tracking=tracking, measures=measures, params=params)
     if as_json:
-        common.print_json({"name": case.name, "file": file})
+        print_json({"name": case.name, "file": file})
     else:
         print("Wrote", file)

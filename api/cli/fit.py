@@ -18,6 +18,7 @@ from loopwright.studies.step_test import StepFit, fit_step_test
 from loopwright.views.fits import plot_residuals
 
 from . import common, loop_file
+from .json_output import print_json
 
 
 class ModelName(enum.StrEnum):
@@ -63,6 +64,8 @@ def fit(
         raise lw.DiagramError(f"--tau-c must be a time above 0, but it is {tau_c:g}.")
     if input_before is not None and not math.isfinite(input_before):
         raise lw.DiagramError(f"--input-before must be a finite number, but it is {input_before:g}.")
+    if time and len(time) > 2:
+        raise lw.DiagramError(f"--time is given {len(time)} times. Give it once, or twice for a date and a time.")
     times: Any = None if not time else time[0] if len(time) == 1 else tuple(time)
     trend = lw.read_trend(
         file,
@@ -117,7 +120,7 @@ def fit(
     }
     if not result["worst_margins"]["stable"]:
         notes.append("The loop is unstable at the worst ends of the intervals. Lengthen --tau-c, or test for longer.")
-    (common.print_json if as_json else _print_report)(result)
+    (print_json if as_json else _print_report)(result)
 
 
 def _cautious_tau_c(found: StepFit) -> float | None:

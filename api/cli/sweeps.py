@@ -11,13 +11,13 @@ import typer
 
 import loopwright as lw
 from loopwright.blocks.errors import suggest
-from loopwright.diagrams import catalogue
 from loopwright.solvers.plan import require_memory
 from loopwright.solvers.results import as_cell
 from loopwright.studies.sampling import checked_params, has_arrays, whole_number
 from loopwright.views.plots import MOST_DEFAULT_PANELS
 
-from . import common
+from . import common, diagram_files
+from .json_output import print_json
 
 RUNS = 1000
 INTERRUPTED = 130  # what a shell reports for Ctrl-C
@@ -52,7 +52,7 @@ def sweep(
     Without --vary, the file's `uncertainty` dict says what varies. Several lists make a grid. SciPy's uniform(10, 4)
     reaches from 10 to 14.
     """
-    case, fixed = catalogue.load(name_or_file), common.parse_assignments(assignments)
+    case, fixed = diagram_files.load(name_or_file), common.parse_assignments(assignments)
     if vary:
         params = _varied(vary, fixed, runs)
     elif "uncertainty" in case.scope or runs is not None:  # with --runs alone, only the noise differs
@@ -91,7 +91,7 @@ def sweep(
         "files": _write(mc, out, case.name),
     }
     if as_json:
-        common.print_json(summary)
+        print_json(summary)
     else:
         _print(summary)
     if not mc.finished.all():

@@ -1,15 +1,13 @@
 """`loopwright sweep`."""
 
 import csv
-import json
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 import loopwright as lw
-from loopwright.cli import app
 from loopwright.studies import chunks, sweeps
 
 FILE = """
@@ -20,15 +18,11 @@ diagram["root"] = diagram["=y"] ** 0.5
 """
 
 
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture
+def sweep(cli):
     Path("plain.py").write_text(FILE)
     Path("fitted.py").write_text(FILE + "from scipy.stats import uniform\nuncertainty = {'a': uniform(2, 1), 'b': 5}")
-
-
-def sweep(arguments):
-    return CliRunner().invoke(app, ["sweep", *arguments.split()], catch_exceptions=False)
+    return lambda arguments: cli("sweep", *arguments.split())
 
 
 def table(file):
@@ -36,9 +30,9 @@ def table(file):
     return dict(zip(heading, zip(*rows, strict=True), strict=True))
 
 
-def test_lists_make_a_grid_and_the_files_are_written():
+def test_lists_make_a_grid_and_the_files_are_written(sweep):
     result = sweep("plain.py --vary a=1,2,-3 --vary b=linspace(1,2,2) --keep =y,root --bands =y --limit =y>3 --json")
-    summary = json.loads(result.stdout)
+    summary = result.json
     runs = table(summary["files"]["runs"])
     assert runs["'=y"] == ("1.0", "2.0", "2.0", "4.0", "nan", "nan")
     assert (summary["runs"], summary["ok"], summary["signals"]["=y"]["mean"]) == (6, 4, 2.25)
@@ -47,7 +41,7 @@ def test_lists_make_a_grid_and_the_files_are_written():
     assert all(Path(summary["files"][kind]).stat().st_size for kind in ("histogram", "scatter", "heatmap", "fan"))
 
 
-def test_a_grid_is_repeated_under_a_distribution_as_in_python():
+def test_a_grid_is_repeated_under_a_distribution_as_in_python(sweep):
     from scipy.stats import uniform
 
     result = sweep("plain.py --vary a=uniform(10,scale=4) --vary b=[1,2] --runs 6 --seed 3 --keep root --out here")
@@ -55,10 +49,10 @@ def test_a_grid_is_repeated_under_a_distribution_as_in_python():
     d["x"] = d.param("a", 0)
     a = lw.sweep(d, {"a": uniform(10, 4)}, 6, 3, jit=False)["x"]
     assert np.array(table("here/plain.runs.csv")["root"], float) == pytest.approx(np.sqrt(a * [1, 2, 1, 2, 1, 2]))
-    assert "6 of 6 runs made, 0 failed" in result.stdout
+    assert "6 of 6 runs made, 0 failed" in result.out
 
 
-def test_the_files_uncertainty_is_the_default_and_a_checkpoint_resumes_after_ctrl_c(monkeypatch):
+def test_the_files_uncertainty_is_the_default_and_a_checkpoint_resumes_after_ctrl_c(sweep, monkeypatch):
     arguments, add = "fitted.py --set b=2 --keep =y --checkpoint runs --json", sweeps._Results.add
 
     def interrupt_the_second_chunk(results, chunk):
@@ -70,8 +64,8 @@ def test_the_files_uncertainty_is_the_default_and_a_checkpoint_resumes_after_ctr
         patch.setattr(chunks, "chunk_size", lambda *_: 100)
         patch.setattr(sweeps._Results, "add", interrupt_the_second_chunk)
         stopped = sweep(arguments)
-    assert (stopped.exit_code, json.loads(stopped.stdout)["finished"]) == (130, 100)
-    summary = json.loads(sweep(arguments).stdout)
+    assert (stopped.code, stopped.json["finished"]) == (130, 100)
+    summary = sweep(arguments).json
     assert summary["finished"] == 1000
     assert [summary["signals"]["=y"][key] for key in ("min", "mean", "max")] == pytest.approx([4, 5, 6], abs=0.06)
 
@@ -96,12 +90,11 @@ def test_the_files_uncertainty_is_the_default_and_a_checkpoint_resumes_after_ctr
         ("--vary a=1,2 --limit root=3", "--limit takes"),
     ],
 )
-def test_bad_options_are_refused(arguments, message):
-    with pytest.raises(lw.DiagramError, match=message):
-        sweep(f"plain.py {arguments}")
+def test_bad_options_are_refused(sweep, arguments, message):
+    assert re.search(message, sweep(f"plain.py {arguments}").error)
     assert not Path("made").exists()
 
 
-def test_when_every_run_fails_the_cause_is_given():
-    with pytest.raises(lw.SimulationError, match="root"):
-        sweep("plain.py --vary a=-1,-2")
+def test_when_every_run_fails_the_cause_is_given(sweep):
+    ended = sweep("plain.py --vary a=-1,-2")
+    assert ended.code == 1 and "root" in ended.err

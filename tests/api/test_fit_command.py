@@ -1,17 +1,16 @@
 """`loopwright fit` on step tests made from closed forms."""
 
 import csv
-import json
+import functools
+import re
 import runpy
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.special import gammainc
-from typer.testing import CliRunner
 
 import loopwright as lw
-from loopwright.cli import app
 from loopwright.studies.step_test import fit_step_test
 
 T = np.arange(0.0, 400, 2)
@@ -38,13 +37,14 @@ def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def command(*options):
-    arguments = ["fit", "test.csv", "--input", "2", "--output", "3", *options]
-    return CliRunner().invoke(app, arguments, catch_exceptions=False).stdout
+@pytest.fixture
+def command(cli):
+    return functools.partial(cli, "fit", "test.csv", "--input", "2", "--output", "3")
 
 
-def result_of(*options):
-    return json.loads(command("--json", *options))
+@pytest.fixture
+def result_of(command):
+    return lambda *options: command("--json", *options).json
 
 
 def model_of(model="foptd", input_before=None, at_rest=None):
@@ -64,7 +64,7 @@ def assert_loop_settles(result):
     return scope
 
 
-def test_from_a_file_to_a_tuned_loop():
+def test_from_a_file_to_a_tuned_loop(result_of):
     write()
     result = result_of()
     assert_recovers(result, result["intervals"], k=0.5, tau=25, theta=7)
@@ -83,7 +83,7 @@ def test_from_a_file_to_a_tuned_loop():
     assert Path(result["files"]["png"]).read_bytes().startswith(b"\x89PNG")
 
 
-def test_timestamps_give_seconds_and_the_reader_gets_its_options():
+def test_timestamps_give_seconds_and_the_reader_gets_its_options(result_of):
     t = np.arange(60) * 60.0
     rows = [
         f"01.02.2025;08:{i:02}:00;{40 + 10 * (i >= 5)};{70 + 5 * first_order(max(s - 300 - 150, 0), 500):.4f}"
@@ -114,10 +114,9 @@ def test_a_dead_time_longer_than_the_moves():
     assert_recovers(found.values, found.intervals, k=0.5, tau=5, theta=83)
 
 
-def test_a_step_at_the_very_first_row():
+def test_a_step_at_the_very_first_row(command):
     write(moves={0: 10})
-    with pytest.raises(lw.DiagramError, match=r"never moves.*--input-before"):
-        command()
+    assert re.search("never moves.*--input-before", command().error)
     found = model_of(input_before=40)
     assert_recovers(found.values, found.intervals, k=0.5, tau=25, theta=7)
     lines = Path("test.csv").read_text().splitlines()
@@ -142,7 +141,7 @@ def test_an_output_that_is_not_at_rest(earlier):
         (lambda s: 1 - (1 + s / 20) * np.exp(-s / 20), 20, 20),
     ],
 )
-def test_second_order(shape, tau, tau2):
+def test_second_order(result_of, shape, tau, tau2):
     write(shape=shape, std=0.01)
     result = result_of("--model", "second-order")
     assert_recovers(result, result["intervals"], rel=0.1, k=0.5, theta=7)
@@ -161,7 +160,7 @@ def test_a_missing_lag_is_not_taken_for_a_moving_start():
     assert fit_step_test(lw.read_trend("test.csv"), "OP", "PV", "integrating", None, None, True).values["k"] > 0
 
 
-def test_a_step_between_rows_of_a_plant_faster_than_them():
+def test_a_step_between_rows_of_a_plant_faster_than_them(result_of):
     write(moves={29: 10, 199: -15}, shape=lambda s: first_order(s, 0.1), theta=0.2)
     result = result_of()
     assert_recovers(result, result["intervals"], k=0.5)
@@ -170,7 +169,7 @@ def test_a_step_between_rows_of_a_plant_faster_than_them():
     assert_loop_settles(result)
 
 
-def test_a_level_that_drifts():
+def test_a_level_that_drifts(result_of):
     write(shape=lambda s: s, k=-0.004, extra=0.012 * T)
     result = result_of("--model", "integrating")
     assert_recovers(result, result["intervals"], rel=0.05, k=-0.004, theta=7)
@@ -179,7 +178,7 @@ def test_a_level_that_drifts():
     assert_loop_settles(result)
 
 
-def test_no_dead_time_gives_a_finite_gain():
+def test_no_dead_time_gives_a_finite_gain(result_of):
     write(theta=0)
     result = result_of()
     assert result["theta"] < 0.2 and result["simc"]["tau_c"] >= 4 and "--tau-c" in result["notes"][-1]
@@ -199,22 +198,22 @@ def test_no_dead_time_gives_a_finite_gain():
         ({"k": 0, "extra": 5 * first_order(T, 60)}, [], "explains little"),
         ({"shape": lambda s: s / 100}, [], "does not level off. Use --model integrating"),
         ({}, ["--tau-c", "0"], "above 0"),
+        ({}, ["--time", "1"] * 3, "Give it once, or twice"),
     ],
 )
-def test_refusals_write_nothing(data, options, message):
+def test_refusals_write_nothing(command, data, options, message):
     write(**data)
-    with pytest.raises(lw.DiagramError, match=message):
-        command(*options)
+    assert re.search(message, command(*options).error)
     assert not Path("out").exists()
 
 
-def test_a_poor_fit_is_accepted_on_request():
+def test_a_poor_fit_is_accepted_on_request(command):
     write(std=4)
-    report = command("--accept-poor-fit", "--tau-c", "50")
+    report = command("--accept-poor-fit", "--tau-c", "50").out
     assert "explains little" in report and "SIMC with tau_c = 50" in report and "phase margin" in report
 
 
-def test_names_stay_text_and_an_edited_diagram_is_kept():
+def test_names_stay_text_and_an_edited_diagram_is_kept(result_of):
     names = ("=1+1 {u0} $x^$", '"""\'; raise SystemExit #\\')
     write(names=names)
     files = result_of()["files"]

@@ -1,5 +1,4 @@
 import itertools
-import json
 import random
 import re
 import sys
@@ -8,11 +7,9 @@ from xml.etree import ElementTree
 import networkx as nx
 import pygraphviz
 import pytest
-from typer.testing import CliRunner
 
 import loopwright as lw
 from loopwright import blocks as b
-from loopwright.cli import app
 from loopwright.diagrams import catalogue
 from loopwright.views.drawing_layout import Layout
 from loopwright.views.drawing_wires import Wiring
@@ -201,9 +198,8 @@ def test_no_wire_of_a_shipped_case_runs_through_a_box_or_along_another(name):
     ("file", "start"),
     [("a.svg", b"<svg"), ("a.PNG", b"\x89PNG"), ("new/a.dot", b"digraph"), ("a.mmd", b"flowchart LR")],
 )
-def test_the_command_writes_the_format_of_the_suffix(file, start, tmp_path):
-    result = CliRunner().invoke(app, ["draw", "fig07_ffmrc", "--open", "--out", str(tmp_path / file), "--json"])
-    assert json.loads(result.output)["file"] == str(tmp_path / file)
+def test_the_command_writes_the_format_of_the_suffix(cli, file, start, tmp_path):
+    assert cli("draw", "fig07_ffmrc", "--open", "--out", file, "--json").json["file"] == file
     content = (tmp_path / file).read_bytes()
     assert content.startswith(start) and (b"DeadZone" in content or file == "a.PNG")
 
