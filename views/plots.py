@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -86,7 +86,11 @@ def panels_of(run: Run, signals: Sequence[str | Sequence[str]] = ()) -> list[Pan
             return [panel for panel in recorded if panel.signals]
     panels = []
     for row in signals or run.names[:MOST_DEFAULT_PANELS]:
-        names = [row] if isinstance(row, str) else list(row)
+        names = list(row) if isinstance(row, Iterable) and not isinstance(row, str) else [row]
+        if not names or not all(isinstance(name, str) for name in names):
+            raise DiagramError(
+                f'A row of a plot is a name or a list of names, as in plot("T", ["u", "v"]); not {row!r}.'
+            )
         home = next((panel for panel in declared if set(names) <= set(panel.signals)), Panel(", ".join(names), {}))
         panels.append(Panel(home.label, {name: home.signals.get(name, name) for name in names}))
     if not panels:

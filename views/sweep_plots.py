@@ -55,12 +55,15 @@ def histogram(mc: Sweep, names: Sequence[str], limit: float | None, title: str |
         values = values[np.isfinite(values)]
         axis.hist(values, _bins(values, int(np.clip(np.sqrt(len(values)), 10, 80))), color=_tint(0.6))
         marks = {} if limit is None else {f"limit: {limit:g}": axis.axvline(limit, color=COLOURS[1])}
-        for level, dash in ((5, ":"), (50, "--"), (95, ":")) if len(values) else ():
-            value = np.percentile(values, level)
-            marks[f"{level} %: {value:.4g}"] = axis.axvline(value, color="black", linestyle=dash, linewidth=1)
+        levels = dict(zip((5, 50, 95), np.percentile(values, (5, 50, 95)), strict=True)) if len(values) else {}
+        digits = next((n for n in range(4, 10) if len({f"{x:.{n}g}" for x in levels.values()}) > 1), 4)
+        for level, value in levels.items():
+            dash = "--" if level == 50 else ":"
+            marks[f"{level} %: {value:.{digits}g}"] = axis.axvline(value, color="black", linestyle=dash, linewidth=1)
         add_legend(axis, list(marks.values()), list(marks))
         axis.set(xlabel=_label(mc, name), ylabel="Runs")
         axis.locator_params(axis="x", nbins=6)  # room for values that differ in late digits
+        axis.locator_params(axis="y", integer=True)
     return figure
 
 

@@ -46,3 +46,14 @@ def test_close_values_are_written_in_full_on_the_axes(d):
     for figure in (mc.plot_histogram("y"), mc.plot_scatter("y", colour="k"), mc.plot_heatmap("y", "level", "k")):
         figure.draw_without_rendering()
         assert not any(side.get_offset_text().get_text() for axis in figure.axes for side in (axis.xaxis, axis.yaxis))
+
+
+def test_a_histogram_lists_close_percentiles_with_digits_that_tell_them_apart(d):
+    (axis,) = lw.sweep(d, {"level": [46, 46, 46.002, 46.004, 46.004]}, jit=False).plot_histogram("y").axes
+    assert [text.get_text() for text in axis.get_legend().get_texts()] == ["5 %: 46", "50 %: 46.002", "95 %: 46.004"]
+
+
+def test_a_row_that_is_not_names_is_refused(d):
+    for row in (d["y"], [d["y"]], [], 3):
+        with pytest.raises(lw.DiagramError, match="a name or a list of names"):
+            lw.simulate(d, jit=False).plot(row)
