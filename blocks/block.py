@@ -32,8 +32,11 @@ class Block(Operand):
     """False for a measure, whose states a steady start leaves alone."""
 
     _fields: ClassVar[dict[str, Bounds | None]] = {}
+    _then_by_position: ClassVar[Sequence[str]] = ()
+    """Keyword parameters that may also follow the others by position, which a dataclass cannot say of a base's."""
 
     def __init_subclass__(cls) -> None:
+        _adopt_new_defaults(cls)
         dataclasses.dataclass(cls, eq=False)
         fields = [field for field in dataclasses.fields(cls) if field.init]  # type: ignore[arg-type]
         cls._fields = {field.name: bounds_of(field) for field in fields}
@@ -41,6 +44,11 @@ class Block(Operand):
 
         @functools.wraps(construct)
         def checked(self: Block, /, *args: Any, **keywords: Any) -> None:
+            leading = sum(not field.kw_only for field in fields)
+            if leading < len(args) <= leading + len(cls._then_by_position):
+                further = dict(zip(cls._then_by_position, args[leading:], strict=False))
+                if not further.keys() & keywords.keys():
+                    args, keywords = args[:leading], keywords | further
             for keyword in keywords:
                 if keyword not in cls._fields:
                     is_port = keyword in (*_names(cls.inputs), *_names(cls.optional))
@@ -70,6 +78,17 @@ class Block(Operand):
     def __call__(self, /, *signals: SignalLike, **named: SignalLike) -> Wired:
         """Wire the inputs, by position or by name."""
         return Wired(self, match_ports(type(self).__name__, *self.ports(), signals, named))
+
+
+def _adopt_new_defaults(cls: type) -> None:
+    """Make `k = 5` in a subclass the inherited parameter's default. A dataclass would ignore it without a word."""
+    for name, inherited in getattr(cls, "__dataclass_fields__", {}).items():
+        if name in cls._fields and name in vars(cls) and name not in cls.__annotations__:  # type: ignore[attr-defined]
+            value = vars(cls)[name]
+            if not isinstance(value, dataclasses.Field):
+                value = dataclasses.field(default=value, metadata=inherited.metadata, kw_only=inherited.kw_only)
+            cls.__annotations__[name] = inherited.type
+            setattr(cls, name, value)
 
 
 def _names(ports: Sequence[str]) -> Sequence[str]:

@@ -18,6 +18,7 @@ def require_ordered(m: Model, lo: Number, hi: Number) -> None:
     """Refuse limits that cross, unless a signal replaces one of them."""
     if not m.has("lo") and not m.has("hi"):
         m.require(lo <= hi, "lo must not be above hi", "lo", "hi")
+    m.require((lo < np.inf) & (hi > -np.inf), "the limits leave no finite value", "lo", "hi")
 
 
 class Between(Block):

@@ -138,6 +138,7 @@ class PI(Controller):
     tt: Number = param(None, above=0, infinite=True)
     antiwindup: str = "tracking"
     optional: ClassVar[Sequence[str]] = (*_COMMON_PORTS, "kc", "ti")
+    _then_by_position = ("lo", "hi", "u0", "beta", "tt", "antiwindup")
 
     @property
     def integrates(self) -> bool:

@@ -18,6 +18,15 @@ class Source(Block):
 
     inputs = ()
 
+    # A source stands for its signal, so `Steps(…) == 1` must not be Python's plain False.
+    def __eq__(self, other: object) -> Any:
+        return self() == other if isinstance(other, numbers.Real) else NotImplemented
+
+    def __ne__(self, other: object) -> Any:
+        return self() != other if isinstance(other, numbers.Real) else NotImplemented
+
+    __hash__ = Block.__hash__
+
 
 class Constant(Source):
     """y = value."""
@@ -51,7 +60,7 @@ def staircase_of_rows(m: Model, times: np.ndarray, levels: np.ndarray) -> str:
     """`staircase` for arrays, with the runs on the first axis of both or neither. `levels` includes `initial`."""
     at = m.steps(times)
     order = np.argsort(at, axis=-1, kind="stable")
-    at = np.take_along_axis(at, order, axis=-1)
+    at = np.maximum(np.take_along_axis(at, order, axis=-1), -1.0)  # areas from long ago would swamp those of the run
     levels = np.concatenate([levels[..., :1], np.take_along_axis(levels[..., 1:], order, axis=-1)], axis=-1)
     edge = np.zeros((*at.shape[:-1], 1))
     areas = np.concatenate([edge, np.cumsum(np.diff(at, axis=-1) * levels[..., 1:-1], axis=-1)], axis=-1)
