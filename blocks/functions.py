@@ -11,7 +11,7 @@ from .errors import DiagramError
 from .model import Model
 from .parameters import Number
 from .signals import Expression, user_location
-from .terms import Term, bind
+from .terms import Term, Verbatim, bind
 
 
 def _arguments(function: Any) -> list[inspect.Parameter] | None:
@@ -33,6 +33,13 @@ def _is_parameter(argument: inspect.Parameter) -> bool:
     return isinstance(argument.default, numbers.Real | Expression)
 
 
+def _as_given(argument: inspect.Parameter) -> Term:
+    """A default that is no parameter. As a term, text would pass for a name and an array for one value per run."""
+    value = argument.default
+    is_vector = type(value) in (list, tuple) and all(isinstance(item, numbers.Real) for item in value)
+    return value if is_vector else Verbatim(value)
+
+
 class _FromFunction(Block):
     f: Callable[..., Any]
 
@@ -43,7 +50,8 @@ class _FromFunction(Block):
         return [argument.name for argument in _arguments(self.f) or () if argument.default is argument.empty]
 
     def _bound(self) -> Term:
-        return bind(self.f, **{name: name for name in (*self._signals(), *self.named_parameters())})
+        names = (*self._signals(), *self.named_parameters())
+        return bind(self.f, **{x.name: x.name if x.name in names else _as_given(x) for x in _arguments(self.f) or ()})
 
 
 class Function(_FromFunction):

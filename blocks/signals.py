@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import numbers
 import sys
 from collections.abc import Callable
@@ -46,8 +47,15 @@ def _apply(symbol: str, *operands: Any) -> Any:
     from .operators import Operator  # blocks are themselves operands, so this import has to wait
 
     if all(isinstance(operand, Expression | numbers.Real) for operand in operands):
-        return Formula(Operator.FUNCTIONS[symbol], operands)
+        return Formula(functools.partial(_calculate, symbol), operands)
     return Operator.connect(symbol, operands)
+
+
+def _calculate(symbol: str, *operands: Any) -> Any:
+    """An operator on numbers, by its symbol, since a lambda would keep a diagram from being pickled."""
+    from .operators import Operator
+
+    return Operator.FUNCTIONS[symbol](*operands)
 
 
 def _binary(symbol: str, reflected: bool = False) -> Callable[[Any, Any], Any]:

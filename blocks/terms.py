@@ -23,6 +23,13 @@ class bind:  # lower case, like functools.partial, which it resembles
         self.named = named
 
 
+class Verbatim:
+    """A keyword argument of a `bind` that is no term, and reaches the function as it is."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
 class TableTerm:
     """Read-only numbers: one row for all runs, or one row per run."""
 

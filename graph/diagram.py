@@ -54,6 +54,7 @@ class Sheet:
         self._signals: dict[str, Signal] = {}
         self._parameters: dict[str, Number] = {}
         self._locations: dict[str, Location] = {}
+        self._first_seen: dict[Any, Any] | None = None
 
     def __getitem__(self, name: str) -> Any:
         if not isinstance(name, str):
@@ -91,9 +92,12 @@ class Sheet:
 
     def copy(self) -> Self:
         """An independent copy, to be changed into a variant."""
-        twin = copy.copy(self)
-        vars(twin).update({key: copy.copy(value) for key, value in vars(self).items() if type(value) in (dict, list)})
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _first_seen=None)
+        vars(twin).update({key: copy.copy(value) for key, value in vars(twin).items() if type(value) in (dict, list)})
         return twin
+
+    __copy__ = copy
 
     def _claim(self, name: str) -> None:
         location = user_location()
@@ -132,6 +136,12 @@ class Diagram(Sheet):
         self.start = start
         self.time_unit = time_unit
         self._panels: list[Panel] = []
+
+    def _pinned(self) -> Self:
+        """A copy that keeps each block and subsystem as its next run finds it, whatever is done to them later."""
+        twin = self.copy()
+        twin._first_seen = {}
+        return twin
 
     def panel(self, label: str, /, *signals: str | Mapping[str, str]) -> None:
         """Add a row to the diagram's plot: an axis label, then signal names or {name: legend entry}."""

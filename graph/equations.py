@@ -12,7 +12,7 @@ from ..blocks.parameters import Number
 from . import nodes as n
 from .diagram import Diagram
 from .models import model_of
-from .netlist import Fixed, Netlist, Port
+from .netlist import Fixed, Netlist, PerRun, Port
 from .translate import BlockTranslator
 
 
@@ -22,6 +22,7 @@ class Equations:
     def __init__(self, diagram: Diagram, context: Context, overrides: Mapping[str, Any] | None = None) -> None:
         self.netlist = Netlist(diagram, overrides)
         self.context = context
+        self._recipe = (diagram.copy(), context, dict(overrides or {}))
         self.nodes: list[Any] = []
         self.owners: list[str] = []
         """The block that each node belongs to, or ""."""
@@ -44,6 +45,10 @@ class Equations:
         with np.errstate(all="ignore"):
             self._translate()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Step functions cannot be pickled, so a result's equations are stated anew from the diagram as it was."""
+        return Equations, self._recipe
+
     def add(self, node: n.Node | None, owner: str) -> int:
         """Append a node, or keep a place for one."""
         self.nodes.append(node)
@@ -54,6 +59,11 @@ class Equations:
         """Append a constant."""
         self.values[len(self.nodes)] = value
         return self.add(_CONSTANT, owner)
+
+    def is_per_run(self, values: np.ndarray) -> bool:
+        """Whether an array could hold one value for each run."""
+        swept = (given.values for given in self._recipe[2].values() if isinstance(given, PerRun))
+        return values.shape == np.shape(self.context.run) or any(values.shape == np.shape(x) for x in swept)
 
     def function_number(self, function: Callable[..., Any]) -> int:
         """The index of a step function in `functions`."""

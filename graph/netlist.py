@@ -12,6 +12,7 @@ import numpy as np
 
 from ..blocks.block import Block
 from ..blocks.errors import DiagramError, suggest
+from ..blocks.ops import where
 from ..blocks.parameters import Bounds, Number, describe_failure
 from ..blocks.signals import Chosen, Expression, Formula, Location, Operand, Signal, Wired
 from .diagram import Diagram, Named, Parameter, Sheet, Subsystem
@@ -142,15 +143,24 @@ class Netlist:
         return scope
 
     def _place(self, wired: Wired, scope: Scope, name: str, owner: str | None) -> Port | Scope:
-        if isinstance(wired.part, Subsystem):
-            scope.placed[id(wired)] = self._enter(Scope(name, wired.part, scope, wired))
+        part = self._as_first_seen(wired.part)
+        if isinstance(part, Subsystem):
+            scope.placed[id(wired)] = self._enter(Scope(name, part, scope, wired))
         else:
-            instance = Instance(name, _twin(wired.part), {}, wired.location, owner is None, scope.name)
+            instance = Instance(name, _twin(part), {}, wired.location, owner is None, scope.name)
             self._set_parameters(instance, scope)
             self.instances[name] = instance
             self._unwired.append((instance, wired, scope, owner or name))
             scope.placed[id(wired)] = Port(name)
         return scope.placed[id(wired)]
+
+    def _as_first_seen(self, part: Block | Subsystem) -> Block | Subsystem:
+        seen = self.diagram._first_seen
+        if seen is None:
+            return part
+        if part not in seen:
+            seen[part] = part.copy() if isinstance(part, Subsystem) else _snapshot(part)
+        return seen[part]
 
     def _resolve(self, signal: Any, scope: Scope, owner: str, trail: tuple[str, ...] = ()) -> Port | Fixed | Scope:
         if isinstance(signal, Named):
@@ -159,12 +169,21 @@ class Netlist:
             source = self._resolve(signal.wired, scope, owner, trail)
             return self._select(source, signal.port, signal.location, trail)
         if not isinstance(signal, Wired):
-            return Fixed(self._evaluate(signal, scope), getattr(signal, "name", None))
+            value = self._evaluate(signal, scope)
+            if isinstance(signal, Formula) and (broken := _ANY_NUMBER.violation(value)):
+                found = describe_failure(broken[0], {"it": value})
+                raise DiagramError(
+                    f"Arithmetic on parameters that feeds {owner!r} must give a number, but {found}."
+                    " Look for 0 / 0, or a root or logarithm of a negative parameter."
+                )
+            return Fixed(value, getattr(signal, "name", None))
         for outer in scope.outwards():
             if id(signal) in outer.placed:
                 return outer.placed[id(signal)]
-        count = self._unnamed[owner] = self._unnamed.get(owner, 0) + 1
-        return self._place(signal, scope, f"{owner}.#{count}", owner)
+        while True:  # the owner may be a subsystem in which the user has a "#1"
+            count = self._unnamed[owner] = self._unnamed.get(owner, 0) + 1
+            if owner not in self.scopes or f"#{count}" not in self.scopes[owner].sheet:
+                return self._place(signal, scope, f"{owner}.#{count}", owner)
 
     def _find(self, scope: Scope, path: str, at: Location | None, trail: tuple[str, ...] = ()) -> Port | Fixed | Scope:
         name, _, rest = path.partition(".")
@@ -245,7 +264,11 @@ class Netlist:
             return self._parameter(self._home(thing, scope), thing.name)
         if isinstance(thing, Formula):
             with np.errstate(all="ignore"):
-                return thing.function(*(np.float64(1) * self._evaluate(x, scope) for x in thing.operands)) * 1.0
+                operands = [np.float64(1) * self._evaluate(x, scope) for x in thing.operands]
+                value = thing.function(*operands) * 1.0
+            for operand in operands:  # a comparison would hide a NaN
+                value = value + where(np.isnan(operand), np.nan, 0.0)
+            return value
         if isinstance(thing, Named) and thing.name in self._home(thing, scope).sheet._parameters:
             return self._parameter(self._home(thing, scope), thing.name)
         if type(thing) in (list, tuple):
@@ -272,6 +295,8 @@ class Netlist:
                     f"{instance.title}: {name} is a signal. Parameters go to the constructor and signals to the call;"
                     " for a value shared by blocks, use d.param()."
                 ) from None
+            if value is None and name in ("lo", "hi") and getattr(type(block), name, 0) in (-np.inf, np.inf):
+                value = getattr(type(block), name)  # None is the usual way to say "no limit"
             if bounds is None and isinstance(value, PerRun):
                 raise DiagramError(
                     f"{instance.title}: {name} is not one number, so it cannot be swept."
@@ -294,6 +319,21 @@ def _twin(block: Block) -> Block:
     twin = object.__new__(type(block))
     vars(twin).update(vars(block))
     return twin
+
+
+def _snapshot(block: Block) -> Block:
+    twin = _twin(block)
+    vars(twin).update(_detached(vars(block)))
+    return twin
+
+
+def _detached(value: Any) -> Any:
+    """A value with copies of its lists, dicts and arrays. Functions and other objects stay the same ones."""
+    if type(value) in (list, tuple):
+        return type(value)(map(_detached, value))
+    if type(value) is dict:
+        return {key: _detached(item) for key, item in value.items()}
+    return value.copy() if isinstance(value, np.ndarray) else value
 
 
 def _checked(value: Any, bounds: Bounds, owner: Instance | str, name: str) -> Number:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..blocks import ops
-from ..blocks.terms import Term, bind
+from ..blocks.terms import Term, Verbatim, bind
 
 _UNUSUAL_ARGUMENTS = inspect.CO_VARARGS | inspect.CO_VARKEYWORDS
 
@@ -15,7 +15,8 @@ _UNUSUAL_ARGUMENTS = inspect.CO_VARARGS | inspect.CO_VARKEYWORDS
 def positional_form(call: bind) -> tuple[Callable[..., Any], tuple[Term, ...]]:
     """A plain Python function that does the same, and the term for each of its arguments."""
     function = getattr(call.function, "py_func", call.function)  # the user may have jitted it already
-    if isinstance(function, types.FunctionType) and function.__module__ != ops.__name__:
+    verbatim = {name: term.value for name, term in call.named.items() if isinstance(term, Verbatim)}
+    if isinstance(function, types.FunctionType) and function.__module__ != ops.__name__ and not verbatim:
         code = function.__code__
         if not code.co_flags & _UNUSUAL_ARGUMENTS and not code.co_kwonlyargcount:
             names = code.co_varnames[: code.co_argcount]
@@ -29,15 +30,19 @@ def positional_form(call: bind) -> tuple[Callable[..., Any], tuple[Term, ...]]:
             return function, (*call.positional, *(given.get(name, name) for name in open_names))
     if not call.positional and not call.named:
         raise TypeError(f"give the arguments of {function!r} with bind(), or use a plain function")
-    adapter = _adapter_maker(len(call.positional), tuple(call.named))(function)
-    return adapter, (*call.positional, *call.named.values())
+    named = {name: term for name, term in call.named.items() if name not in verbatim}
+    adapter = _adapter_maker(len(call.positional), tuple(named), tuple(verbatim))(function, *verbatim.values())
+    return adapter, (*call.positional, *named.values())
 
 
 @functools.cache
-def _adapter_maker(count: int, keywords: tuple[str, ...]) -> Callable[..., Any]:
+def _adapter_maker(count: int, keywords: tuple[str, ...], verbatim: tuple[str, ...]) -> Callable[..., Any]:
     """Numba needs a function with one named argument for each value, which only source text can give."""
-    if not all(keyword.isidentifier() for keyword in keywords):
+    if not all(keyword.isidentifier() for keyword in (*keywords, *verbatim)):
         raise TypeError(f"{keywords!r} are not all argument names")
     arguments = [f"x{i}" for i in range(count + len(keywords))]
-    passed = arguments[:count] + [f"{key}={value}" for key, value in zip(keywords, arguments[count:], strict=True)]
-    return eval(f"lambda f: lambda {', '.join(arguments)}: f({', '.join(passed)})", {"__name__": __name__})
+    held = [f"k{i}" for i in range(len(verbatim))]
+    pairs = zip((*keywords, *verbatim), arguments[count:] + held, strict=True)
+    passed = arguments[:count] + [f"{key}={value}" for key, value in pairs]
+    source = f"lambda {', '.join(['f', *held])}: lambda {', '.join(arguments)}: f({', '.join(passed)})"
+    return eval(source, {"__name__": __name__})

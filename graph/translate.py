@@ -114,10 +114,19 @@ class BlockTranslator:
         if isinstance(term, str):
             return self._look_up(term)
         if isinstance(term, _FLOATS):
+            if isinstance(term, np.ndarray) and term.ndim and not self.equations.is_per_run(term):
+                self._refuse(
+                    f"an array of shape {term.shape} stands where one number is needed;"
+                    " pass it as a tuple, or as m.table(numbers)"
+                )
             return self.equations.constant(term if _is_float(term) else term * 1.0, self.instance.name)
         if isinstance(term, (tuple, list)):
             return tuple([self._resolve(item) for item in term])
         if isinstance(term, TableTerm):
+            if term.rows.ndim > 1 and not self.equations.is_per_run(term.rows[..., 0]):
+                self._refuse(
+                    "an array stands where one number is needed; to vary a value, sweep a d.param in its place"
+                )
             self.equations.values[len(self.equations.nodes)] = term.rows
             return self._add(n.Table())
         call = self._call(term, size)

@@ -1,5 +1,6 @@
 """Run one block alone, for unit tests."""
 
+import numbers
 from typing import Any
 
 import numpy as np
@@ -43,13 +44,16 @@ def drive(
     """
     if not isinstance(block, Block | Subsystem):
         raise DiagramError(f"drive() takes a block that is not wired yet, such as Gain(2), not {block!r}.")
+    if not isinstance(dt, numbers.Real):
+        raise DiagramError(f"dt must be a number above 0, but it is {dt!r}. Give inputs by name: drive(block, u=…).")
     ports = block.ports() if isinstance(block, Block) else (block.inputs, tuple(block.optional))
     variadic = [port[1:] for port in ports[0] if port.startswith("*")]
     lengths: dict[str, int] = {}
 
     def source(name: str, given: Any) -> Any:
         try:
-            values = np.asarray(given, dtype=float)
+            is_unusable = np.iscomplexobj(given) or np.ma.is_masked(given)  # NumPy would drop that part in silence
+            values = np.empty(0) if is_unusable else np.asarray(given, dtype=float)
         except (TypeError, ValueError):
             values = np.empty(0)
         if values.ndim > 1 or not values.size or not np.isfinite(values).all():

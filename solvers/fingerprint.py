@@ -6,6 +6,7 @@ import dis
 import functools
 import hashlib
 import numbers
+import os
 import pickle
 import sys
 import types
@@ -19,6 +20,7 @@ from ..blocks.block import Block
 from ..blocks.errors import DiagramError
 
 _FOREIGN = {*sys.stdlib_module_names, "numba", "numpy", "pandas", "scipy"} - {"__main__"}
+_STANDARD_FOLDER = os.path.dirname(functools.__file__)
 _LIBRARY = ("loopwright.blocks.", "loopwright.graph.")
 _KEEP_FINITE = (ops.where, ops.minimum, ops.maximum, ops.clip, ops.sign, ops.floor, ops.lookup, ops.search, abs)
 _library_prints: dict[types.CodeType, str] = {}
@@ -29,6 +31,10 @@ def is_own_code(thing: Any) -> bool:
     if not isinstance(thing, types.FunctionType | types.ModuleType):
         return False
     module = thing.__name__ if isinstance(thing, types.ModuleType) else thing.__module__ or ""
+    if module.partition(".")[0] in sys.stdlib_module_names:  # the user's own pipes.py or profile.py shadows Python's
+        file = (vars(thing) if isinstance(thing, types.ModuleType) else thing.__globals__).get("__file__")
+        if file and file.endswith(".py") and not file.startswith(_STANDARD_FOLDER):
+            return True
     return module.partition(".")[0] not in _FOREIGN and module != ops.__name__
 
 
@@ -77,6 +83,12 @@ def fingerprint(function: Callable[..., Any]) -> str:
     if is_library:
         _library_prints[function.__code__] = digest
     return digest
+
+
+def defaults_print(function: Any) -> str:
+    """A hash of a function's defaults, which are compiled in where it is called by another."""
+    described = _describe(function.__defaults__, names_in(function.__code__), {id(function)})
+    return hashlib.sha256(repr(described).encode()).hexdigest()[:24]
 
 
 def _describe_function(function: Any, seen: set[int]) -> Any:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..blocks import ops
+from ..blocks.signals import Signal
 from . import newton
 
 if TYPE_CHECKING:
@@ -22,6 +23,10 @@ def as_results(returned: Any, size: int) -> list[float]:
     results = list(returned) if isinstance(returned, tuple | list) or np.ndim(returned) else [returned]
     if len(results) != max(size, 1):
         raise ValueError(f"it returned {len(results)} values, and must return {size or 1}")
+    if any(isinstance(result, complex) for result in results):
+        raise ValueError("it returned a complex number, and a signal is real")
+    if any(isinstance(result, Signal) for result in results):
+        raise ValueError("it uses a signal or d.param from outside; make that an argument, as in lambda u, k=d['k']: …")
     return [float(result) for result in results]
 
 

@@ -70,6 +70,13 @@ def finite_steps(settings: Settings) -> int:
     return settings.steps
 
 
+def time_in_steps(time: float, dt: float) -> float:
+    """A time that the user asks for, in steps."""
+    if not isinstance(time, numbers.Real) and not (isinstance(time, np.ndarray) and time.ndim == 0):
+        raise DiagramError(f"The time must be one number, but it is {time!r}.")
+    return in_steps(time, dt)
+
+
 def record_stride(interval: float | None, dt: float) -> int:
     """A recording interval in steps."""
     if interval is None:

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ..blocks.errors import DiagramError
 from ..graph.equations import Equations
 from .failure import explain_failure
 from .plan import Settings, plan_for, record_stride, require_memory
@@ -16,6 +17,8 @@ OPERATIONS_PER_CALL = 20_000_000  # a kernel returns this often, a small part of
 
 def signal_names(names: Iterable[str] | None) -> list[str]:
     """A list of names, from one or many."""
+    if names is not None and not isinstance(names, Iterable):
+        raise DiagramError(f"Signals are chosen by their names, as in ['T', 'u'], not by {names!r}.")
     return [names] if isinstance(names, str) else list(dict.fromkeys(names or ()))
 
 

@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..blocks.errors import DiagramError, UnknownNameError, suggest
-from ..blocks.model import in_steps
 from ..graph.diagram import Diagram
 from ..graph.equations import Equations
-from .plan import Settings
+from .plan import Settings, time_in_steps
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,10 +72,10 @@ class Run:
     def at(self, time: float) -> dict[str, float]:
         """Every signal at the last sample that is not after `time`."""
         dt = self._equations.context.dt
-        steps = np.rint(self.t / dt)
-        if not steps[0] <= in_steps(time, dt) <= steps[-1]:
+        steps, wanted = np.rint(self.t / dt), time_in_steps(time, dt)
+        if not steps[0] <= wanted <= steps[-1]:
             raise DiagramError(f"The run was recorded from t = {self.t[0]:g} to {self.t[-1]:g}, not at {time:g}.")
-        sample = np.searchsorted(steps, in_steps(time, dt), side="right") - 1
+        sample = np.searchsorted(steps, wanted, side="right") - 1
         return {name: float(values[sample]) for name, values in self._signals.items()}
 
     def plot(self, *signals: str | list[str], **options: Any) -> Figure:

@@ -9,9 +9,8 @@ from copy import copy as shallow_copy
 from typing import Any
 
 from ..blocks.errors import DiagramError
-from ..blocks.model import in_steps
 from ..graph.diagram import Diagram
-from .plan import Plan, equations_for, plan_for, settings_for
+from .plan import Plan, equations_for, plan_for, settings_for, time_in_steps
 from .progress import Progress
 from .results import Run
 
@@ -33,7 +32,7 @@ class Stepper:
         interval: float | None = None,
     ) -> None:
         settings = settings_for(diagram, math.inf, dt, method, start, seed)
-        self._diagram = diagram.copy()
+        self._diagram = diagram._pinned()
         self._params = dict(params or {})
         self._progress = Progress(equations_for(self._diagram, settings, params), settings, jit, record, interval)
         self._progress.advance(0)
@@ -56,13 +55,15 @@ class Stepper:
 
     def run_until(self, time: float) -> None:
         """Advance to the sample nearest to a time."""
-        steps = in_steps(time, self._progress.settings.dt) - self._progress.space.step
+        steps = time_in_steps(time, self._progress.settings.dt) - self._progress.space.step
         if not 0 <= steps < math.inf:
             raise DiagramError(f"The run is at t = {self.t:g} and cannot go to {time:g}. To go back, keep a copy().")
         self.step(round(steps))
 
     def set(self, params: Mapping[str, Any]) -> None:
         """Change parameters from the current sample on. An input is a `Constant` or a `d.param`, set by its name."""
+        if not isinstance(params, Mapping):
+            raise DiagramError(f"set() takes a dict such as {{'u': 1.0}}, not {params!r}.")
         progress = self._copied_progress()
         known = progress.equations.netlist.parameters
         changes = {f"{name}.value" if f"{name}.value" in known else name: value for name, value in params.items()}

@@ -11,7 +11,7 @@ from numba.core import cgutils
 
 from ...blocks.errors import DiagramError
 from ...graph.nodes import flatten, map_leaves
-from ..fingerprint import captured, fingerprint, is_own_code, names_in, place_of, unjitted
+from ..fingerprint import captured, defaults_print, fingerprint, is_own_code, names_in, place_of, unjitted
 from ..lowering import StepUse
 from .lanes import ROWS, Lanes, Mask, Rows, value_type
 from .vector import FLOAT, INT, Variable, Vector, call_helper, count, of_width, where
@@ -27,7 +27,7 @@ def _jitted(function: Any, inside: frozenset[int] = frozenset()) -> Any:
     """A jitted copy of a function as it is now, in which the plain functions that it calls are jitted too."""
     is_helper = bool(inside)
     defaults = function.__defaults__ if is_helper else None
-    key = fingerprint(function) + repr(defaults)
+    key = fingerprint(function) + (defaults_print(function) if defaults else "")
     if key in _dispatchers:
         return _dispatchers[key]
     names = names_in(function.__code__)
@@ -47,7 +47,7 @@ def _jitted(function: Any, inside: frozenset[int] = frozenset()) -> Any:
     closure = tuple(python_types.CellType(cells.get(name)) for name in function.__code__.co_freevars)
     twin = python_types.FunctionType(function.__code__, scope | {"__name__": __name__}, "step", defaults, closure)
     # Cached kernels from different processes meet in one symbol table, where equal names must mean equal code.
-    twin.__qualname__ = "step_" + fingerprint(function) + key[24:].encode().hex()[:200]
+    twin.__qualname__ = "step_" + key
     _dispatchers[key] = numba.njit(twin, forceinline=True, no_cpython_wrapper=True, boundscheck=True, **FLAGS)
     return _dispatchers[key]
 
