@@ -14,28 +14,24 @@ from ..blocks.signals import Expression, Location, Operand, Signal, SignalLike, 
 from ..blocks.sources import Constant
 
 
-class Named(Signal):
+class _Reference:
+    """A name on a diagram or subsystem, with the line that used it."""
+
+    def __init__(self, sheet: Sheet, name: str) -> None:
+        self.family = sheet._family
+        self.name = name
+        self.location = user_location()
+
+    def __repr__(self) -> str:
+        return f"<{'parameter' if isinstance(self, Expression) else 'signal'} {self.name!r}>"
+
+
+class Named(_Reference, Signal):
     """A signal by its name, which may be defined later."""
 
-    def __init__(self, sheet: Sheet, name: str) -> None:
-        self.family = sheet._family
-        self.name = name
-        self.location = user_location()
 
-    def __repr__(self) -> str:
-        return f"<signal {self.name!r}>"
-
-
-class Parameter(Expression):
+class Parameter(_Reference, Expression):
     """A named parameter of a diagram or subsystem."""
-
-    def __init__(self, sheet: Sheet, name: str) -> None:
-        self.family = sheet._family
-        self.name = name
-        self.location = user_location()
-
-    def __repr__(self) -> str:
-        return f"<parameter {self.name!r}>"
 
 
 class Panel(NamedTuple):

@@ -123,6 +123,7 @@ def run_sweep(
     steps, runs = finite_steps(settings), scenarios.runs
     every = band_stride(steps) if bands and not trace and interval is None else record_stride(interval, settings.dt)
     overrides = scenarios.common | {name: PerRun(values) for name, values in scenarios.varied.items()}
+    diagram = diagram._pinned()  # so that a replay has the blocks of this sweep
     equations = equations_for(diagram, settings, overrides, scenarios.streams)
     kept = main_signals(equations) if keep is None else signal_names(keep)
     counted = [name for name in bands if name not in trace and runs > PILOT_RUNS]  # other bands come from traces
@@ -173,7 +174,7 @@ def run_sweep(
         percentiles,
         {name: error for name, (_, error) in found.items()},
         np.arange(samples) * every * settings.dt,
-        diagram.copy(),
+        diagram,
         Columns("keep", {name: ends[name] for name in kept}, other_names),
         settings,
         scenarios,

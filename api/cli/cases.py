@@ -1,5 +1,6 @@
 """The commands that list, run and reproduce diagram files."""
 
+import importlib.util
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -71,6 +72,8 @@ def reproduce(
         result = lw.simulate(case.diagram)
         checks += [(case.name, check) for check in diagram_files.checks_of(case, result)]
         common.save_figure(diagram_files.figure_of(case, result), common.make_folder(out) / f"{case.name}.png")
+        if (drawing := case.drawing()) and importlib.util.find_spec("pygraphviz"):
+            drawing.save(out / f"{case.name}.diagram.svg")
     misses = sum(not check.holds for _, check in checks)
     if as_json:
         rows = [{"diagram": name, **check._asdict(), "holds": check.holds} for name, check in checks]

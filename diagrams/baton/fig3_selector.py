@@ -35,7 +35,7 @@ d["y2"] = b.FOPTD(1, 5, 1, u0=50, y0=50)(d["u2"])
 d.panel("Important variable [%]", {"y1": "y1", "y1_sp": "setpoint"})
 d.panel("Other variable [%]", {"y2": "y2", "y2_sp": "setpoint"})
 d.panel("Input [%]", {"SRC.u1": "u1", "u2": "u2", "load": "load"})
-block_diagram = {"open": []}
+block_diagram = {"open": False}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -29,7 +29,7 @@ d["T"] = NOMINAL + d["AC"] + d["CW"] + d["HW"] + d["EH"]
 d.panel("Temperature [°C]", {"T": "room", "sp": "setpoint"})
 d.panel("Input [0…1]", INPUTS)
 d.panel("Baton [position]", {"split.holder": "\n".join(f"{i}: {name}" for i, name in enumerate(design.order))})
-block_diagram = {"open": []}
+block_diagram = {"open": False}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -23,7 +23,7 @@ nominal = (AIR - design.u0["air"]) / design.alpha["air"]
 
 diagram = d = mixing("Mixing air and methanol: standard split range control")
 d["SRC"] = lw.structures.split_range(design, variable_bias="methanol", u0=nominal)(d["x_sp"], d["x"], start=d["FC"])
-block_diagram = {"open": []}
+block_diagram = {"open": False}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

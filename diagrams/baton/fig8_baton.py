@@ -16,7 +16,7 @@ from loopwright.diagrams.checks import Check
 from ._mixing import baton_checks, region_checks, with_baton
 
 diagram = with_baton("Mixing air and methanol: the baton")
-block_diagram = {"open": []}
+block_diagram = {"open": False}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

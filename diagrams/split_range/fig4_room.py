@@ -17,7 +17,7 @@ from loopwright.diagrams.checks import Check, derived
 from ._room import NOMINAL, PLANT, room
 
 diagram = room("The room: hot water, then cooling water", setpoint={10: 24, 110: 13}, ambient={})
-block_diagram = {"open": []}
+block_diagram = {"open": False}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -166,6 +166,14 @@ def test_the_worst_run_replays_with_its_noise():
         mc.replay(1)
 
 
+def test_a_replay_ignores_later_edits_of_a_block():
+    d, gain = lw.Diagram("edited", t_end=1, dt=1), b.Gain(2)
+    d["y"] = gain(d.param("u", 1))
+    mc = lw.sweep(d, {"u": [1, 2]}, jit=False)
+    gain.k = 5
+    assert mc.replay(1, jit=False)["y"][-1] == mc["y"][1] == 4
+
+
 def test_tables_keep_columns_apart_and_names_as_text(tmp_path):
     d = lw.Diagram("names", t_end=1, dt=1)
     d["=1+1"], d["ok"], d["run"] = d.param("gain", 1) / 3, 7, 8
