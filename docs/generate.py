@@ -69,7 +69,8 @@ def gallery() -> Iterator[str]:
     yield "# Gallery"
     yield (
         "`loopwright reproduce` runs these cases, prints each check beside its expected value, and writes the pictures"
-        " at full size, with the block diagrams if the extra `draw` is installed. `loopwright run NAME` and `loopwright draw NAME` take one of them."
+        " at full size, with the block diagrams if the extra `draw` is installed. `loopwright run NAME` and"
+        " `loopwright draw NAME` take one of them."
     )
     for folder in catalogue.FOLDERS:
         yield f"## {folder}"
