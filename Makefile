@@ -12,7 +12,7 @@ demo: $(VENV)/.core
 	$(BIN)/python benchmarks/demo.py out
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --maxprocesses 4
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
