@@ -8,8 +8,8 @@ from .inventory import Inventory
 from .model import Model
 from .ops import Value, clip, maximum, where
 from .parameters import Number, param
-from .terms import Term, bind
-from .vessels import available, define_flows, minus, plus, require_content, share_of, times
+from .terms import Term, bind, minus, plus, times
+from .vessels import available, define_flows, require_content, share_of
 
 
 def _vapour_fraction(x: Value, alpha: Value) -> Value:

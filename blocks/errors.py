@@ -28,6 +28,11 @@ class UnknownNameError(DiagramError, KeyError):
         return str(self.args[0])
 
 
+def counted(number: int, noun: str) -> str:
+    """A number with its noun, such as "1 run" or "1,000 runs"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def suggest(name: object, known: Iterable[str], most: int = 12) -> str:
     """Say which known name was probably meant, or else list them."""
     names = list(known)

@@ -14,8 +14,8 @@ from .model import Model
 from .ops import Value, exp, maximum, where
 from .parameters import Number, param
 from .signals import user_location
-from .terms import Term, bind, fold, weighted_sum
-from .vessels import define_flows, define_mixture, minus, plus, require_content, share_of, times
+from .terms import Term, bind, fold, minus, plus, times, weighted_sum
+from .vessels import define_flows, define_mixture, require_content, share_of
 
 
 class Inventory(Block):

@@ -8,7 +8,7 @@ import numpy as np
 from .arrays import entries_of, entry, vector
 from .model import Model
 from .parameters import Number, in_all_runs
-from .terms import Term, bind, weighted_sum
+from .terms import Term, bind, minus, weighted_sum
 
 TAYLOR_TERMS, TAYLOR_REACH = 12, 0.25  # the first term left out is below 1e-17
 
@@ -85,10 +85,6 @@ def _products(array: np.ndarray, used: np.ndarray, row: int, values: Sequence[Te
     return [(entry(array, row, column), value) for column, value in enumerate(values) if used[row, column]]
 
 
-def _deviation(u: Number, u0: Number) -> Number:
-    return u - u0
-
-
 def add_system(
     m: Model, name: str, system: Matrices, inputs: Sequence[tuple[str, Number]], theta: Number, x0: Any = None
 ) -> list[list[tuple[Term, Term]]]:
@@ -101,7 +97,7 @@ def add_system(
     fraction = steps - np.floor(steps)
     late, newer, older = ([f"{name}.{kind}.{i}" for i in range(len(inputs))] for kind in ("late", "newer", "older"))
     for i, (port, u0) in enumerate(inputs):
-        m.delay((late[i], newer[i], older[i]), bind(_deviation, port, u0), theta, blend=(fraction, 0.0, 1.0))
+        m.delay((late[i], newer[i], older[i]), bind(minus, port, u0), theta, blend=(fraction, 0.0, 1.0))
     states = [f"{name}.{i}" for i in range(a.shape[-1])]
     exact: list[Term] = [None] * len(states)
     if states:

@@ -6,8 +6,8 @@ from .block import Block
 from .model import Model
 from .ops import Value, clip, sign, sqrt, where
 from .parameters import Number, in_all_runs, param
-from .terms import bind, fold, weighted_sum
-from .vessels import available, plus
+from .terms import bind, fold, plus, weighted_sum
+from .vessels import available
 
 
 class Valve(Block):

@@ -41,8 +41,16 @@ class TableTerm:
         self.rows = np.ascontiguousarray(entries, dtype=np.float64)
 
 
-def _scaled(k: Value, x: Value) -> Value:
-    return k * x
+def plus(a: Value, b: Value) -> Value:
+    return a + b
+
+
+def minus(a: Value, b: Value) -> Value:
+    return a - b
+
+
+def times(a: Value, b: Value) -> Value:
+    return a * b
 
 
 def _add_scaled(total: Value, k: Value, x: Value) -> Value:
@@ -53,7 +61,7 @@ def weighted_sum(pairs: Iterable[tuple[Term, Term]], offset: Term = None) -> Ter
     """The term offset + Σ weight · value, from (weight, value) pairs."""
     total = offset
     for weight, value in pairs:
-        total = bind(_scaled, weight, value) if total is None else bind(_add_scaled, total, weight, value)
+        total = bind(times, weight, value) if total is None else bind(_add_scaled, total, weight, value)
     return 0.0 if total is None else total
 
 

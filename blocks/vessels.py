@@ -5,19 +5,7 @@ from collections.abc import Sequence
 from .model import Model
 from .ops import Value, maximum, minimum, where
 from .parameters import Number
-from .terms import Term, bind, weighted_sum
-
-
-def plus(a: Value, b: Value) -> Value:
-    return a + b
-
-
-def minus(a: Value, b: Value) -> Value:
-    return a - b
-
-
-def times(a: Value, b: Value) -> Value:
-    return a * b
+from .terms import Term, bind, minus, plus, times, weighted_sum
 
 
 def share_of(part: Value, whole: Value) -> Value:

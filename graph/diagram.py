@@ -159,6 +159,12 @@ class Diagram(Sheet):
             return None
 
 
+def require_diagram(diagram: object) -> None:
+    """Refuse anything else where a diagram is due."""
+    if not isinstance(diagram, Diagram):
+        raise DiagramError(f"Expected a Diagram, not a {type(diagram).__name__}. To run one block, use drive().")
+
+
 class Subsystem(Sheet, Operand):
     """A reusable piece of diagram, written like a diagram and wired like a block. It costs nothing at run time.
 

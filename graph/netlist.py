@@ -15,7 +15,7 @@ from ..blocks.errors import DiagramError, suggest
 from ..blocks.ops import where
 from ..blocks.parameters import Bounds, Number, describe_failure
 from ..blocks.signals import Chosen, Expression, Formula, Location, Operand, Signal, Wired
-from .diagram import Diagram, Named, Parameter, Sheet, Subsystem
+from .diagram import Diagram, Named, Parameter, Sheet, Subsystem, require_diagram
 
 PLAIN_TYPES = {float, int, np.float64, str, bool, type(None)}
 _NUMBERS = (float, int, np.bool_, numbers.Real)
@@ -97,8 +97,7 @@ class Netlist:
     """A flattened diagram. The order in which it was declared leaves no trace in `instances`."""
 
     def __init__(self, diagram: Diagram, overrides: Mapping[str, Any] | None = None) -> None:
-        if not isinstance(diagram, Diagram):
-            raise DiagramError(f"Expected a Diagram, not a {type(diagram).__name__}. To run one block, use drive().")
+        require_diagram(diagram)
         if overrides is not None and not isinstance(overrides, Mapping):
             raise DiagramError(f"params must be a dict such as {{'T.k': 12}}, not a {type(overrides).__name__}.")
         if not diagram._signals:

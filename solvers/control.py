@@ -59,7 +59,7 @@ class Layout:
     """Where each part of the array starts."""
 
     def __init__(self, program: Program) -> None:
-        self.observed = len(set(program.observed.values()))
+        self.observed = program.observed_count
         self.lines = len(Header)
         self.tables = self.lines + len(LineField) * len(program.lines)
         self.timers = self.tables + len(TableField) * len(program.tables)

@@ -14,7 +14,7 @@ import numpy as np
 from ..blocks.errors import DiagramError, SimulationError, suggest
 from ..blocks.model import Context, in_steps
 from ..blocks.parameters import Number, describe_failure, in_all_runs
-from ..graph.diagram import Diagram
+from ..graph.diagram import Diagram, require_diagram
 from ..graph.equations import Equations
 from .methods import METHODS
 from .program import Program, program_for
@@ -37,8 +37,7 @@ def settings_for(
     diagram: Diagram, t_end: float | None, dt: float | None, method: str | None, start: str | None, seed: int | None
 ) -> Settings:
     """Check a call's settings, with the diagram's as defaults. An infinite `t_end` leaves the end open."""
-    if not isinstance(diagram, Diagram):
-        raise DiagramError(f"Expected a Diagram, not a {type(diagram).__name__}. To run one block, use drive().")
+    require_diagram(diagram)
     t_end, dt = diagram.t_end if t_end is None else t_end, diagram.dt if dt is None else dt
     method, start = method or diagram.method or "rk4", start or diagram.start or "initial"
     if t_end is None or dt is None:
@@ -112,11 +111,11 @@ class Plan:
     is_whole: bool
     """Whether every dead time is a whole number of steps, so that nothing needs interpolating."""
 
-    def take(self, runs: slice | np.ndarray) -> Plan:
+    def take(self, runs: np.ndarray) -> Plan:
         """The plan for some of the runs."""
         return dataclasses.replace(
             self,
-            runs=len(range(self.runs)[runs]) if isinstance(runs, slice) else len(runs),
+            runs=len(runs),
             fixed=[value[runs] if np.ndim(value) else value for value in self.fixed],
             kept=[value[runs] if np.ndim(value) else value for value in self.kept],
             tables=[table[runs] if table.ndim == 2 else table for table in self.tables],

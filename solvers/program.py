@@ -55,6 +55,11 @@ class Program:
     """A node of each algebraic loop, by the name of the loop's function."""
     length: int
 
+    @functools.cached_property
+    def observed_count(self) -> int:
+        """How many values `observe` returns; several signals may share one."""
+        return len(set(self.observed.values()))
+
     @property
     def is_long(self) -> bool:
         return self.length > LONGEST_WHOLE

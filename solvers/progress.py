@@ -52,12 +52,12 @@ class Progress:
         places = [plan.program.observed[node] for node in nodes]
         columns = {place: column for column, place in enumerate(dict.fromkeys(places))}
         self.columns = [columns[place] for place in places]
-        self.space = Workspace(plan, 1, range(len(set(plan.program.observed.values()))), list(columns), jit)
+        self.space = Workspace(plan, 1, range(plan.program.observed_count), list(columns), jit)
         self.pieces: list[tuple[int, np.ndarray]] = []
 
     def advance(self, last: int) -> None:
         """Go on to a sample. A failure leaves the run as it was."""
-        space, every = self.space.copy() if self.pieces else self.space, self.every
+        space, every = self.space, self.every
         first = -(-space.step // every)
         samples = last // every - first + 1
         require_memory(
@@ -68,7 +68,7 @@ class Progress:
         trace = space.new_trace(samples)
         stride = max(1, OPERATIONS_PER_CALL // (space.plan.program.length + 1)) if space.jit else 1000
         while True:
-            sound = space.copy()
+            sound, space = space, space.copy()
             space.advance(min(last, space.step + stride), trace, every, first)
             if not space.is_sound()[0]:
                 raise explain_failure(sound, space.step, self.equations, every)

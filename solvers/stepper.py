@@ -92,7 +92,7 @@ class Stepper:
         return self._progress.result()
 
     def _copied_progress(self) -> Progress:
-        progress = shallow_copy(self._progress)  # advancing never changes a workspace that has recorded
+        progress = shallow_copy(self._progress)  # advancing works on a copy of the workspace
         progress.pieces = list(progress.pieces)
         return progress
 

@@ -28,11 +28,6 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
-def counted(number: int, noun: str) -> str:
-    """A number with its noun, such as "1 run" or "1,000 runs"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def labelled(results: Any, kind: type, source: str) -> dict[str, Any]:
     """One result, or several to compare, as {label: result}."""
     cases = dict(results) if isinstance(results, Mapping) else {"": results}

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..blocks.errors import DiagramError, UnknownNameError, suggest
+from ..blocks.errors import DiagramError, UnknownNameError, counted, suggest
 from ..studies.bands import exact_band
 from ..studies.sweep_result import Sweep
-from .plots import COLOURS, MOST_DEFAULT_PANELS, add_legend, counted, literal, new_figure, time_label
+from .plots import COLOURS, MOST_DEFAULT_PANELS, add_legend, literal, new_figure, time_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 import typer
 
 import loopwright as lw
+from loopwright.blocks.errors import counted
 from loopwright.diagrams import catalogue
 from loopwright.diagrams.checks import BASES, Check
-from loopwright.views.plots import counted
 
 from . import common, diagram_files
 from .json_output import print_json

@@ -8,8 +8,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ...blocks.errors import counted
 from .cells import Kind, kind_of
-from .errors import TrendError, counted, option, shown
+from .errors import TrendError, option, shown
 from .grid import Grid, check_size
 
 _SEPARATORS = "\t;|, "  # the earlier wins a tie

@@ -25,10 +25,6 @@ def shown(cell: object) -> str:
     return repr(text if len(text) <= 50 else text[:49] + "…")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def second_table(line: int) -> TrendError:
     return TrendError(f"a second table starts on line {line}. Save each table as a file of its own.")
 

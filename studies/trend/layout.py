@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...blocks.errors import counted
 from .cells import Kind, kind_of, main_kind
-from .errors import TrendError, counted, second_table, shown
+from .errors import TrendError, second_table, shown
 from .grid import Grid
 from .names import Heading, heading, is_unit
 

@@ -9,7 +9,8 @@ from numbers import Integral
 
 from loopwright.blocks.errors import suggest
 
-from .errors import TrendError, UnknownColumnError, counted
+from ...blocks.errors import counted
+from .errors import TrendError, UnknownColumnError
 
 _TIME_UNIT = r"[mµμun]?s|m?secs?|sek|(?:milli)?seconds?|sekunden?|mins?|minute[sn]?|h|hrs?|hours?|stunden|d|days?"
 _TIME_WORD = (

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ...blocks.errors import counted
 from . import grid as limits
 from .cells import Column, Kind
 from .decoding import decode
 from .delimited import split_text
-from .errors import TrendError, counted, option
+from .errors import TrendError, option
 from .grid import Grid, check_size
 from .layout import Table, find_table, holds_table
 from .names import Heading, unique_names

@@ -6,8 +6,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from ...blocks.errors import counted
 from .cells import Kind
-from .errors import TrendError, counted, option, require, second_table
+from .errors import TrendError, option, require, second_table
 from .names import heading
 from .options import Options
 from .stamps import DAY, HOUR, SECOND, WRAP, Stamps, mostly_negative

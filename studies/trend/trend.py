@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .errors import TrendError, counted
+from ...blocks.errors import counted
+from .errors import TrendError
 from .names import Heading, find_column, unique_names
 
 if TYPE_CHECKING:

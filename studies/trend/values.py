@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...blocks.errors import counted
 from .cells import Column, Kind, match_number
-from .errors import TrendError, counted, option
+from .errors import TrendError, option
 
 _OTHER = {".": ",", ",": "."}
 _WORD = {".": "point", ",": "comma"}
