@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 # The editable install links each file, so it is repeated when a folder's list of files changes.
-FOLDERS := $(shell find api blocks diagrams graph solvers studies tuning views -type d -not -name __pycache__)
+FOLDERS := $(shell find api blocks data diagrams graph lti solvers studies tuning views -type d -not -name __pycache__)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict -e
 
 .PHONY: demo test lint bench docs install-check

@@ -4,54 +4,55 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 from loopwright import blocks, ops, structures, tuning
-from loopwright.blocks.block import Block
+from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.model import Model
+from loopwright.blocks.core.parameters import param
+from loopwright.blocks.core.terms import bind
 from loopwright.blocks.errors import DiagramError, SimulationError
-from loopwright.blocks.model import Model
-from loopwright.blocks.parameters import param
-from loopwright.blocks.terms import bind
+from loopwright.blocks.signals import SignalLike
 from loopwright.graph.diagram import Diagram, Subsystem
-from loopwright.graph.ordering import algebraic_loops
+from loopwright.graph.system.ordering import algebraic_loops
 from loopwright.solvers.drive import drive
 from loopwright.solvers.results import Run
 from loopwright.solvers.simulation import simulate
 from loopwright.solvers.stepper import Stepper
 
 if TYPE_CHECKING:
-    from loopwright.studies.active_regions import Regions, regions
-    from loopwright.studies.checking import Findings, check
-    from loopwright.studies.fit_result import Fit
-    from loopwright.studies.fitting import fit
-    from loopwright.studies.linear import LinearModel, linearise
-    from loopwright.studies.loop_margins import Margins, margins
-    from loopwright.studies.ownership import Handovers, handovers
-    from loopwright.studies.robust import RobustTuning, robust_tune
-    from loopwright.studies.sampling import grid
-    from loopwright.studies.sensitivity import Sensitivity, sensitivity
-    from loopwright.studies.sweep_result import Sweep
-    from loopwright.studies.sweeps import sweep
-    from loopwright.studies.trend import read_trend
-    from loopwright.views.drawing import Drawing, draw
-    from loopwright.views.frequency import bode, nyquist
-    from loopwright.views.plots import plot
+    from loopwright.data import read_trend
+    from loopwright.studies.diagnose.active_regions import Regions, regions
+    from loopwright.studies.diagnose.checking import Findings, check
+    from loopwright.studies.diagnose.ownership import Handovers, handovers
+    from loopwright.studies.fit.fitting import fit
+    from loopwright.studies.fit.result import Fit
+    from loopwright.studies.linear.margins import Margins, margins
+    from loopwright.studies.linear.model import LinearModel, linearise
+    from loopwright.studies.sweep.result import Sweep
+    from loopwright.studies.sweep.robust import RobustTuning, robust_tune
+    from loopwright.studies.sweep.sampling import grid
+    from loopwright.studies.sweep.sensitivity import Sensitivity, sensitivity
+    from loopwright.studies.sweep.sweeps import sweep
+    from loopwright.views.drawing.drawing import Drawing, draw
+    from loopwright.views.plots.frequency import bode, nyquist
+    from loopwright.views.plots.time_plots import plot
 
 # Studies and views load on first use, which shortens the start of a script that only simulates.
 _LAZY = {
-    "studies.active_regions": ("Regions", "regions"),
-    "studies.checking": ("Findings", "check"),
-    "studies.fit_result": ("Fit",),
-    "studies.fitting": ("fit",),
-    "studies.linear": ("LinearModel", "linearise"),
-    "studies.loop_margins": ("Margins", "margins"),
-    "studies.ownership": ("Handovers", "handovers"),
-    "studies.robust": ("RobustTuning", "robust_tune"),
-    "studies.sampling": ("grid",),
-    "studies.sensitivity": ("Sensitivity", "sensitivity"),
-    "studies.sweep_result": ("Sweep",),
-    "studies.sweeps": ("sweep",),
-    "studies.trend": ("read_trend",),
-    "views.drawing": ("Drawing", "draw"),
-    "views.frequency": ("bode", "nyquist"),
-    "views.plots": ("plot",),
+    "studies.diagnose.active_regions": ("Regions", "regions"),
+    "studies.diagnose.checking": ("Findings", "check"),
+    "studies.fit.result": ("Fit",),
+    "studies.fit.fitting": ("fit",),
+    "studies.linear.model": ("LinearModel", "linearise"),
+    "studies.linear.margins": ("Margins", "margins"),
+    "studies.diagnose.ownership": ("Handovers", "handovers"),
+    "studies.sweep.robust": ("RobustTuning", "robust_tune"),
+    "studies.sweep.sampling": ("grid",),
+    "studies.sweep.sensitivity": ("Sensitivity", "sensitivity"),
+    "studies.sweep.result": ("Sweep",),
+    "studies.sweep.sweeps": ("sweep",),
+    "data": ("read_trend",),
+    "views.drawing.drawing": ("Drawing", "draw"),
+    "views.plots.frequency": ("bode", "nyquist"),
+    "views.plots.time_plots": ("plot",),
 }
 
 __all__ = [
@@ -69,6 +70,7 @@ __all__ = [
     "RobustTuning",
     "Run",
     "Sensitivity",
+    "SignalLike",
     "SimulationError",
     "Stepper",
     "Subsystem",

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from loopwright.solvers.native.kernel import register_lanes
-from loopwright.studies.chunks import usable_cores
+from loopwright.studies.sweep.chunks import usable_cores
 
 
 def best_times(repeats: int, *calls: Callable[[], object]) -> list[float]:

@@ -1,16 +1,15 @@
 """What a block is, and the library of blocks."""
 
-from .baton import Baton
-from .block import Block
-from .column import Column
-from .filters import Butterworth, Derivative, Lag, MovingAverage
-from .friction import Backlash, StickSlip, Stiction
-from .functions import ODE, Function
-from .inventory import Inventory, Separator, StirredReactor, Tank
-from .lags import FOPTD, Delay, Gain, Integrator, VariableDelay
-from .limits import DeadBand, DeadZone, Quantiser, RateLimit, Saturate
+from .control.baton import Baton
+from .control.pid import PI, PID, Controller, I, P
+from .control.selectors import Max, Mid, Min
+from .control.split_range import SplitRange
+from .core.block import Block
+from .linear.filters import Butterworth, Derivative, Lag, MovingAverage
+from .linear.lags import FOPTD, Delay, Gain, Integrator, VariableDelay
+from .linear.state_space import StateSpace, TransferMatrix
+from .linear.transfer import IPTD, SOPTD, LeadLag, SecondOrder, TransferFunction
 from .logic import And, Latch, Not, OffDelay, OnDelay, OnOff, Or, Switch
-from .maths import Divide, Exp, Log, Lookup, Product, Sqrt, Sum, ValveCharacteristic
 from .measures import (
     IAE,
     ISE,
@@ -25,16 +24,17 @@ from .measures import (
     Total,
     TotalVariation,
 )
-from .pid import PI, PID, Controller, I, P
-from .piping import Junction, Splitter, Valve
+from .nonlinear.friction import Backlash, StickSlip, Stiction
+from .nonlinear.functions import ODE, Function
+from .nonlinear.limits import DeadBand, DeadZone, Quantiser, RateLimit, Saturate
+from .nonlinear.maths import Divide, Exp, Log, Lookup, Product, Sqrt, Sum, ValveCharacteristic
+from .process.column import Column
+from .process.inventory import Inventory, Separator, StirredReactor, Tank
+from .process.piping import Junction, Splitter, Valve
 from .sampled import SampleHold, UnitDelay
-from .selectors import Max, Mid, Min
-from .series import TimeSeries
-from .sources import Constant, Noise, Ramp, Steps, Time
-from .split_range import SplitRange
-from .state_space import StateSpace, TransferMatrix
-from .transfer import IPTD, SOPTD, LeadLag, SecondOrder, TransferFunction
-from .waves import PRBS, Pulse, Sine
+from .sources.basic import Constant, Noise, Ramp, Steps, Time
+from .sources.series import TimeSeries
+from .sources.waves import PRBS, Pulse, Sine
 
 __all__ = [
     "FOPTD",

@@ -3,12 +3,12 @@
 Comparisons need no block of their own: `<`, `<=`, `>`, `>=`, `==` and `!=` on signals give 1 or 0.
 """
 
-from .block import Block
-from .model import Model
-from .operators import Operator
+from .core.block import Block
+from .core.model import Model
+from .core.operators import Operator
+from .core.parameters import Number, param
+from .core.terms import Term, bind, fold
 from .ops import Value, maximum, where
-from .parameters import Number, param
-from .terms import Term, bind, fold
 
 
 class Switch(Block):

@@ -4,13 +4,13 @@ from dataclasses import KW_ONLY
 
 import numpy as np
 
-from .block import Block
-from .limits import Between, require_ordered
-from .model import Model
+from .core.block import Block
+from .core.model import Model
+from .core.parameters import Number, param
+from .core.terms import Term, bind, weighted_sum
+from .nonlinear.limits import Between, require_ordered
 from .ops import Value, maximum, minimum, sign, where
-from .parameters import Number, param
-from .sources import staircase
-from .terms import Term, bind, weighted_sum
+from .sources.basic import staircase
 
 
 class Measure(Block):

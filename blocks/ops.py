@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-Value: TypeAlias = Any
-"""What a step function computes with: one float, or one float per run."""
+Value: TypeAlias = float
+"""What a step function computes with: a float. A sweep calls the same code on a vector of runs."""
 
-Table: TypeAlias = Any
+Table: TypeAlias = np.ndarray
 """Read-only numbers from `Model.table`, for `lookup` and `search`."""
 
 __all__ = [

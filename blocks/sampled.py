@@ -1,10 +1,10 @@
 """Blocks that take a signal at sample times and hold it in between."""
 
-from .block import Block
-from .model import Model
+from .core.block import Block
+from .core.model import Model
+from .core.parameters import Number, param
+from .core.terms import Term, bind
 from .ops import where
-from .parameters import Number, param
-from .terms import Term, bind
 
 
 class SampleHold(Block):

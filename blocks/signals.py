@@ -6,16 +6,33 @@ import functools
 import numbers
 import sys
 from collections.abc import Callable
-from typing import Any, NamedTuple, NoReturn, TypeAlias
+from typing import Any, NamedTuple, NoReturn, Self, TypeAlias
 
 import numpy as np
 
 from .errors import DiagramError
 
-SignalLike: TypeAlias = Any
-"""A signal, a source block, a parameter or a number."""
+Real: TypeAlias = float | np.floating | np.integer
 
-_SYMBOLS: dict[Any, str] = {
+OPERATORS: dict[str, Callable[..., float]] = {
+    "+": lambda a, b: a + b,
+    "-": lambda a, b: a - b,
+    "*": lambda a, b: a * b,
+    "/": lambda a, b: a / b,
+    "**": lambda a, b: a**b,
+    "<": lambda a, b: a < b,
+    "<=": lambda a, b: a <= b,
+    ">": lambda a, b: a > b,
+    ">=": lambda a, b: a >= b,
+    "==": lambda a, b: a == b,
+    "!=": lambda a, b: a != b,
+    "and": lambda a, b: (a != 0.0) & (b != 0.0),
+    "or": lambda a, b: (a != 0.0) | (b != 0.0),
+    "not": lambda a: a == 0.0,
+    "neg": lambda a: -a,
+    "abs": lambda a: abs(a),
+}
+_SYMBOLS: dict[np.ufunc, str] = {
     np.add: "+", np.subtract: "-", np.multiply: "*", np.divide: "/", np.power: "**",
     np.less: "<", np.less_equal: "<=", np.greater: ">", np.greater_equal: ">=", np.equal: "==", np.not_equal: "!=",
     np.bitwise_and: "and", np.bitwise_or: "or",
@@ -43,23 +60,28 @@ def user_location() -> Location:
     return Location(frame.f_code.co_filename, frame.f_lineno)
 
 
-def _apply(symbol: str, *operands: Any) -> Any:
-    from .operators import Operator  # blocks are themselves operands, so this import has to wait
+class Operation(NamedTuple):
+    """An operator between signals. The netlist makes a block of it."""
 
+    symbol: str
+    exponent: int | None = None
+
+
+def _apply(symbol: str, *operands: SignalLike) -> Signal:
     if all(isinstance(operand, Expression | numbers.Real) for operand in operands):
         return Formula(functools.partial(_calculate, symbol), operands)
-    return Operator.connect(symbol, operands)
+    if symbol == "**" and isinstance(exponent := operands[1], int | np.integer) and abs(int(exponent)) <= 16:
+        return Wired(Operation(symbol, int(exponent)), {"a": operands[0]})  # multiplying is faster, and exact
+    return Wired(Operation(symbol), dict(zip("ab", operands, strict=False)))
 
 
-def _calculate(symbol: str, *operands: Any) -> Any:
+def _calculate(symbol: str, *operands: float) -> float:
     """An operator on numbers, by its symbol, since a lambda would keep a diagram from being pickled."""
-    from .operators import Operator
-
-    return Operator.FUNCTIONS[symbol](*operands)
+    return OPERATORS[symbol](*operands)
 
 
-def _binary(symbol: str, reflected: bool = False) -> Callable[[Any, Any], Any]:
-    def method(self: Any, other: Any) -> Any:
+def _binary(symbol: str, reflected: bool = False) -> Callable[[Operand, SignalLike], Signal]:
+    def method(self: Operand, other: SignalLike) -> Signal:
         if not isinstance(other, Operand | numbers.Real):
             return NotImplemented
         return _apply(symbol, other, self) if reflected else _apply(symbol, self, other)
@@ -72,8 +94,6 @@ class Operand:
 
     def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
         """`np.sqrt(signal)` and the like make a block, and so does arithmetic with a NumPy number on the left."""
-        from .functions import Function
-
         operands = tuple(x.item() if isinstance(x, np.ndarray | np.generic) and not x.ndim else x for x in operands)
         if method != "__call__" or options or not all(isinstance(x, Operand | numbers.Real) for x in operands):
             raise DiagramError(
@@ -83,7 +103,9 @@ class Operand:
         if ufunc in _SYMBOLS:
             return _apply(_SYMBOLS[ufunc], *operands)
         is_fixed = all(isinstance(x, Expression | numbers.Real) for x in operands)
-        return Formula(ufunc, operands) if is_fixed else Function(ufunc)(*operands)
+        if is_fixed:
+            return Formula(ufunc, operands)
+        return Wired(ufunc, {f"u[{i}]": operand for i, operand in enumerate(operands)})
 
     __add__, __radd__ = _binary("+"), _binary("+", reflected=True)
     __sub__, __rsub__ = _binary("-"), _binary("-", reflected=True)
@@ -94,16 +116,16 @@ class Operand:
     __or__, __ror__ = _binary("or"), _binary("or", reflected=True)
     __lt__, __le__, __gt__, __ge__ = _binary("<"), _binary("<="), _binary(">"), _binary(">=")
 
-    def __neg__(self) -> Any:
+    def __neg__(self) -> Signal:
         return _apply("neg", self)
 
-    def __pos__(self) -> Any:
+    def __pos__(self) -> Self:
         return self
 
-    def __abs__(self) -> Any:
+    def __abs__(self) -> Signal:
         return _apply("abs", self)
 
-    def __invert__(self) -> Any:
+    def __invert__(self) -> Signal:
         return _apply("not", self)
 
 
@@ -131,6 +153,13 @@ class Expression(Signal):
     """A value that is fixed during a run: a named parameter, or arithmetic on such."""
 
 
+SignalLike: TypeAlias = Operand | Real
+"""What an input takes: a signal, a source block, a parameter or a number."""
+
+NumberLike: TypeAlias = Signal | Real
+"""What a numeric parameter takes: a number, a `Diagram.param`, or arithmetic on those. `d["k"]` may name one."""
+
+
 class Formula(Expression):
     """Arithmetic on parameters."""
 
@@ -142,7 +171,7 @@ class Formula(Expression):
 class Wired(Signal):
     """One use of a block or subsystem, with its inputs. As a signal it is the first output."""
 
-    def __init__(self, part: Any, inputs: dict[str, SignalLike]) -> None:
+    def __init__(self, part: Operand | Operation | np.ufunc, inputs: dict[str, SignalLike]) -> None:
         self.part = part
         self.location = user_location()
         self.inputs = {port: as_signal(signal, f"Input {port!r}") for port, signal in inputs.items()}

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+__all__ = ["Check", "claim", "compared", "derived", "published"]
+
 BASES = {
     "published": "Against numbers that the source prints",
     "derived": "Against a balance, a closed form or an independent solver",

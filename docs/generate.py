@@ -13,7 +13,7 @@ from loopwright.diagrams import catalogue
 DOCS = Path(__file__).parent
 NOTICE = "<!-- Written by `make docs` from the docstrings; edit those. -->"
 GROUPS = {
-    "Sources": ("sources", "waves", "series"),
+    "Sources": ("basic", "waves", "series"),
     "Controllers": ("pid",),
     "Switching and logic": ("selectors", "split_range", "baton", "logic"),
     "Linear": ("lags", "transfer", "state_space", "filters", "sampled"),

@@ -5,13 +5,27 @@ from __future__ import annotations
 import copy
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
-from ..blocks.block import match_ports
-from ..blocks.errors import DiagramError, UnknownNameError, suggest
-from ..blocks.parameters import Number
-from ..blocks.signals import Expression, Location, Operand, Signal, SignalLike, Wired, as_signal, user_location
-from ..blocks.sources import Constant
+from loopwright.blocks.core.block import match_ports
+from loopwright.blocks.errors import DiagramError, UnknownNameError, suggest
+from loopwright.blocks.signals import (
+    Expression,
+    Location,
+    NumberLike,
+    Operand,
+    Signal,
+    SignalLike,
+    Wired,
+    as_signal,
+    user_location,
+)
+from loopwright.blocks.sources.basic import Constant
+
+MethodName: TypeAlias = Literal["rk4", "heun", "euler", "zoh"]
+StartName: TypeAlias = Literal["initial", "steady"]
+Overrides: TypeAlias = Mapping[str, object]
+"""Values by a parameter's name, such as {"T.k": 12}. An option takes whatever its constructor's argument does."""
 
 
 class _Reference:
@@ -48,11 +62,11 @@ class Sheet:
         self.name = str(name)
         self._family = object()  # shared with copies, in which the same signal objects stay valid
         self._signals: dict[str, Signal] = {}
-        self._parameters: dict[str, Number] = {}
+        self._parameters: dict[str, NumberLike] = {}
         self._locations: dict[str, Location] = {}
         self._first_seen: dict[Any, Any] | None = None
 
-    def __getitem__(self, name: str) -> Any:
+    def __getitem__(self, name: str) -> Signal:
         if not isinstance(name, str):
             raise DiagramError(f"Signals are named by text, not by {name!r} ({user_location()}).")
         return Parameter(self, name) if name in self._parameters else Named(self, name)
@@ -75,7 +89,7 @@ class Sheet:
     def __iter__(self) -> Iterator[str]:
         return iter(self._signals)
 
-    def param(self, name: str, value: Number) -> Any:
+    def param(self, name: str, value: NumberLike) -> Expression:
         """Add a parameter, for use alone or in arithmetic as a block's parameter or a signal. Sweep it by its name."""
         if not isinstance(value, numbers.Real | Expression):
             raise DiagramError(
@@ -120,9 +134,9 @@ class Diagram(Sheet):
         name: str = "diagram",
         t_end: float | None = None,
         dt: float | None = None,
-        method: str | None = None,
+        method: MethodName | None = None,
         *,
-        start: str | None = None,
+        start: StartName | None = None,
         time_unit: str = "",
     ) -> None:
         super().__init__(name)
@@ -151,7 +165,7 @@ class Diagram(Sheet):
 
     def _repr_svg_(self) -> str | None:
         """What a notebook shows; None, and so the text above, for a diagram that cannot be drawn yet."""
-        from ..views.drawing import draw
+        from loopwright.views.drawing.drawing import draw
 
         try:
             return draw(self).svg()

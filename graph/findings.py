@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .equations import Equations
+from .system.system import System
 
 KINDS = ("windup", "sign", "fight", "inventory", "step")
 
@@ -20,8 +20,8 @@ class Finding(NamedTuple):
         return f"{self.kind}: {self.block!r} ({self.location})\n  {self.reason}\n  Cure: {self.cure}"
 
 
-def finding(equations: Equations, kind: str, block: str, reason: str, cure: str) -> Finding:
+def finding(system: System, kind: str, block: str, reason: str, cure: str) -> Finding:
     """A finding about a block, or about a controller in a baton."""
-    instances = equations.netlist.instances
+    instances = system.netlist.instances
     instance = instances[block if block in instances else block.rpartition(".")[0]]
     return Finding(kind, block, str(instance.location), reason, cure)

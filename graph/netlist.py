@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import numbers
 from collections import deque
 from collections.abc import Iterator, Mapping
@@ -10,11 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..blocks.block import Block
-from ..blocks.errors import DiagramError, suggest
-from ..blocks.ops import where
-from ..blocks.parameters import Bounds, Number, describe_failure
-from ..blocks.signals import Chosen, Expression, Formula, Location, Operand, Signal, Wired
+from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.operators import Operator
+from loopwright.blocks.core.parameters import Bounds, Number, describe_failure
+from loopwright.blocks.errors import DiagramError, suggest
+from loopwright.blocks.nonlinear.functions import Function
+from loopwright.blocks.ops import where
+from loopwright.blocks.signals import Chosen, Expression, Formula, Location, Operand, Operation, Signal, Wired
+
 from .diagram import Diagram, Named, Parameter, Sheet, Subsystem, require_diagram
 
 PLAIN_TYPES = {float, int, np.float64, str, bool, type(None)}
@@ -142,7 +146,7 @@ class Netlist:
         return scope
 
     def _place(self, wired: Wired, scope: Scope, name: str, owner: str | None) -> Port | Scope:
-        part = self._as_first_seen(wired.part)
+        part = self._part_of(wired)
         if isinstance(part, Subsystem):
             scope.placed[id(wired)] = self._enter(Scope(name, part, scope, wired))
         else:
@@ -153,8 +157,13 @@ class Netlist:
             scope.placed[id(wired)] = Port(name)
         return scope.placed[id(wired)]
 
-    def _as_first_seen(self, part: Block | Subsystem) -> Block | Subsystem:
-        seen = self.diagram._first_seen
+    def _part_of(self, wired: Wired) -> Block | Subsystem:
+        """The block or subsystem behind a signal; in a pinned diagram, as it was first seen."""
+        part, seen = wired.part, self.diagram._first_seen
+        if isinstance(part, Operation):
+            return _operator(part)
+        if not isinstance(part, Block | Subsystem):
+            return Function(part)
         if seen is None:
             return part
         if part not in seen:
@@ -312,6 +321,11 @@ class Netlist:
 
 class _SignalAsParameter(Exception):
     pass
+
+
+@functools.cache
+def _operator(operation: Operation) -> Operator:
+    return Operator(*operation)
 
 
 def _twin(block: Block) -> Block:

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..blocks.block import Block
-from ..blocks.errors import DiagramError
-from ..blocks.model import Model
-from ..blocks.ops import lookup
-from ..blocks.terms import bind
-from ..graph.diagram import Diagram, Subsystem
+from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.model import Model
+from loopwright.blocks.core.terms import bind
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.ops import lookup
+from loopwright.graph.diagram import Diagram, Subsystem
+
 from .results import Run
 from .simulation import simulate
 
@@ -79,6 +80,6 @@ def drive(
     diagram = Diagram(name, (max(lengths.values()) - 1) * dt if t_end is None else t_end, dt, method)
     diagram[name] = block(**wiring)
     run = simulate(diagram, start=start, seed=seed, jit=jit)
-    outputs = list(block.outputs if isinstance(block, Subsystem) else run._equations.outputs[name])
+    outputs = list(block.outputs if isinstance(block, Subsystem) else run._system.outputs[name])
     signals = {"y": run[name]} | {port: run[f"{name}.{port}"] for port in outputs}
-    return Run(run.t, signals, outputs, run._equations, run._settings)
+    return Run(run.t, signals, outputs, run._system, run._settings)

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..blocks.errors import DiagramError, UnknownNameError, suggest
-from ..graph.diagram import Diagram
-from ..graph.equations import Equations
-from .plan import Settings, time_in_steps
+from loopwright.blocks.errors import DiagramError, UnknownNameError, suggest
+from loopwright.graph.diagram import Diagram
+from loopwright.graph.system.system import System
+
+from .settings import RunSettings, time_in_steps
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,22 +41,22 @@ class Run:
         t: np.ndarray,
         signals: Mapping[str, np.ndarray],
         names: list[str],
-        equations: Equations,
-        settings: Settings,
+        system: System,
+        settings: RunSettings,
     ) -> None:
         self.t = t
         self.names = names
         """The recorded signals, without the second names that some have, such as "T.y" for "T"."""
-        self.diagram: Diagram = equations.netlist.diagram
-        self.params: dict[str, float] = {name: float(x) for name, x in equations.netlist.parameters.items()}
+        self.diagram: Diagram = system.netlist.diagram
+        self.params: dict[str, float] = {name: float(x) for name, x in system.netlist.parameters.items()}
         """Every numeric parameter, as it was in this run."""
         self._signals = signals
-        self._equations = equations
+        self._system = system
         self._settings = settings
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._signals:
-            is_known = name in self._equations.signals
+            is_known = name in self._system.signals
             hint = "add it to record=." if is_known else suggest(name, self._signals)
             raise UnknownNameError(f"The run has no signal {name!r}: {hint}")
         return self._signals[name]
@@ -71,7 +72,7 @@ class Run:
 
     def at(self, time: float) -> dict[str, float]:
         """Every signal at the last sample that is not after `time`."""
-        dt = self._equations.context.dt
+        dt = self._system.context.dt
         steps, wanted = np.rint(self.t / dt), time_in_steps(time, dt)
         if not steps[0] <= wanted <= steps[-1]:
             raise DiagramError(f"The run was recorded from t = {self.t[0]:g} to {self.t[-1]:g}, not at {time:g}.")
@@ -80,13 +81,13 @@ class Run:
 
     def plot(self, *signals: str | list[str], **options: Any) -> Figure:
         """Plot the diagram's panels, or one row for each argument: a name or a list of names."""
-        from ..views.plots import plot
+        from loopwright.views.plots.time_plots import plot
 
         return plot(self, *signals, **options)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one self-contained HTML page: the drawing, plots, hand-overs, measures and parameters."""
-        from ..views.report import write_report
+        from loopwright.views.report.page import write_report
 
         write_report(self, path)
 

@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..graph.diagram import Diagram
-from .plan import Settings, equations_for, finite_steps, settings_for
-from .progress import Progress
+from loopwright.graph.diagram import Diagram
+
 from .results import Run
+from .runtime.active_run import ActiveRun
+from .runtime.planning import system_for
+from .settings import RunSettings, finite_steps, settings_for
 
 
 def simulate(
@@ -33,7 +35,7 @@ def simulate(
 
 def run_once(
     diagram: Diagram,
-    settings: Settings,
+    settings: RunSettings,
     params: Mapping[str, Any] | None,
     jit: bool = True,
     record: Iterable[str] | None = None,
@@ -42,6 +44,6 @@ def run_once(
 ) -> Run:
     """Run a diagram with the noise of run number `run` of a sweep."""
     steps = finite_steps(settings)
-    progress = Progress(equations_for(diagram, settings, params, run), settings, jit, record, interval)
+    progress = ActiveRun(system_for(diagram, settings, params, run), settings, jit, record, interval)
     progress.advance(steps)
     return progress.result()

@@ -8,11 +8,14 @@ from collections.abc import Iterable, Mapping
 from copy import copy as shallow_copy
 from typing import Any
 
-from ..blocks.errors import DiagramError
-from ..graph.diagram import Diagram
-from .plan import Plan, equations_for, plan_for, settings_for, time_in_steps
-from .progress import Progress
+from loopwright.blocks.errors import DiagramError
+from loopwright.graph.diagram import Diagram
+
+from .codegen.plan import Plan
 from .results import Run
+from .runtime.active_run import ActiveRun
+from .runtime.planning import plan_for, system_for
+from .settings import settings_for, time_in_steps
 
 
 class Stepper:
@@ -34,7 +37,7 @@ class Stepper:
         settings = settings_for(diagram, math.inf, dt, method, start, seed)
         self._diagram = diagram._pinned()
         self._params = dict(params or {})
-        self._progress = Progress(equations_for(self._diagram, settings, params), settings, jit, record, interval)
+        self._progress = ActiveRun(system_for(self._diagram, settings, params), settings, jit, record, interval)
         self._progress.advance(0)
 
     @property
@@ -45,7 +48,7 @@ class Stepper:
     def __getitem__(self, name: str) -> float:
         """A signal's current value."""
         space = self._progress.space
-        return float(space.final[0, space.plan.program.observed[self._progress.equations.signal(name)], 0])
+        return float(space.final[0, space.plan.program.observed[self._progress.system.signal(name)], 0])
 
     def step(self, steps: int = 1) -> None:
         """Advance by a number of steps."""
@@ -65,16 +68,16 @@ class Stepper:
         if not isinstance(params, Mapping):
             raise DiagramError(f"set() takes a dict such as {{'u': 1.0}}, not {params!r}.")
         progress = self._copied_progress()
-        known = progress.equations.netlist.parameters
+        known = progress.system.netlist.parameters
         changes = {f"{name}.value" if f"{name}.value" in known else name: value for name, value in params.items()}
-        equations = equations_for(self._diagram, progress.settings, self._params | changes)
-        plan = plan_for(equations, progress.settings._replace(start="initial"))  # only its parameters are used
+        system = system_for(self._diagram, progress.settings, self._params | changes)
+        plan = plan_for(system, progress.settings._replace(start="initial"))  # only its parameters are used
         if not _fit_together(progress.space.plan, plan):
             raise DiagramError(
                 f"Changing {', '.join(map(repr, params))} alters a dead time or the diagram's structure, which a run"
                 " under way cannot follow. Use a VariableDelay or a Switch, or start a new Stepper."
             )
-        progress.equations, progress.space = equations, progress.space.copy()
+        progress.system, progress.space = system, progress.space.copy()
         progress.space.use(plan)
         progress.advance(progress.space.step)
         self._progress, self._params = progress, self._params | changes
@@ -91,7 +94,7 @@ class Stepper:
         """What has been recorded so far."""
         return self._progress.result()
 
-    def _copied_progress(self) -> Progress:
+    def _copied_progress(self) -> ActiveRun:
         progress = shallow_copy(self._progress)  # advancing works on a copy of the workspace
         progress.pieces = list(progress.pieces)
         return progress

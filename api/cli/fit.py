@@ -14,8 +14,8 @@ import typer
 
 import loopwright as lw
 from loopwright.solvers.results import as_cell
-from loopwright.studies.step_test import StepFit, fit_step_test
-from loopwright.views.fits import plot_residuals
+from loopwright.studies.fit.step_test import StepFit, fit_step_test
+from loopwright.views.plots.fits import plot_residuals
 
 from . import common, loop_file
 from .json_output import print_json

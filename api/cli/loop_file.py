@@ -7,8 +7,8 @@ import re
 from pathlib import Path
 
 from loopwright import tuning
-from loopwright.studies.fit_result import normal_width
-from loopwright.studies.step_test import StepFit
+from loopwright.studies.fit.result import normal_width
+from loopwright.studies.fit.step_test import StepFit
 
 STAMP = "# Written by loopwright fit, format 1. It is never replaced once edited: "
 SECOND_LAG_TO_IGNORE = 0.05  # of the closed loop's response time

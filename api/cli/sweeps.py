@@ -11,10 +11,10 @@ import typer
 
 import loopwright as lw
 from loopwright.blocks.errors import suggest
-from loopwright.solvers.plan import require_memory
 from loopwright.solvers.results import as_cell
-from loopwright.studies.sampling import checked_params, has_arrays, whole_number
-from loopwright.views.plots import MOST_DEFAULT_PANELS
+from loopwright.solvers.settings import require_memory
+from loopwright.studies.sweep.sampling import checked_params, has_arrays, whole_number
+from loopwright.views.plots.time_plots import MOST_DEFAULT_PANELS
 
 from . import common, diagram_files
 from .json_output import print_json

@@ -1,7 +1,7 @@
 """Cross-limiting control of a burner."""
 
 from loopwright import blocks as b
-from loopwright.blocks.parameters import Number, param
+from loopwright.blocks.core.parameters import Number, param
 from loopwright.graph.diagram import Subsystem
 
 

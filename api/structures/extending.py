@@ -7,11 +7,11 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
-from loopwright.blocks.block import Block
+from loopwright.blocks.control.pid import Controller
+from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.model import Model
+from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.errors import DiagramError
-from loopwright.blocks.model import Model
-from loopwright.blocks.parameters import Number
-from loopwright.blocks.pid import Controller
 from loopwright.graph.diagram import Subsystem
 
 from ._checks import refusal, require_controller, require_free_names

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from loopwright.blocks import Block
+from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.errors import DiagramError
-from loopwright.blocks.parameters import Number
 from loopwright.blocks.signals import Expression, user_location
 from loopwright.graph.diagram import Subsystem
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from loopwright import blocks as b
-from loopwright.blocks.parameters import Number
+from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.signals import Expression, SignalLike, Wired
 from loopwright.graph.diagram import Subsystem
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from loopwright import blocks as b
-from loopwright.blocks.parameters import Number
+from loopwright.blocks.core.parameters import Number
 from loopwright.graph.diagram import Subsystem
 from loopwright.tuning import DecouplingDesign, FeedforwardDesign
 from loopwright.tuning._plant import read_plant

@@ -10,8 +10,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from loopwright import blocks as b
+from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.errors import DiagramError
-from loopwright.blocks.parameters import Number
 from loopwright.blocks.signals import Expression
 from loopwright.graph.diagram import Subsystem
 

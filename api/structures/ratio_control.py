@@ -3,9 +3,9 @@
 import numbers
 
 from loopwright.blocks import Block, Function, Min
+from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.ops import Value, where
-from loopwright.blocks.parameters import Number
 from loopwright.blocks.signals import Expression
 from loopwright.graph.diagram import Subsystem
 

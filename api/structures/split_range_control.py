@@ -3,11 +3,11 @@
 from typing import Any
 
 from loopwright import blocks as b
-from loopwright.blocks.block import Block
+from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.model import Model
+from loopwright.blocks.core.terms import bind
 from loopwright.blocks.errors import DiagramError, suggest
-from loopwright.blocks.model import Model
 from loopwright.blocks.ops import clip, maximum, minimum, where
-from loopwright.blocks.terms import bind
 from loopwright.graph.diagram import Subsystem
 from loopwright.tuning import SplitRangeDesign
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from loopwright import blocks as b
-from loopwright.blocks.model import random_key
+from loopwright.blocks.core.model import random_key
 from loopwright.diagrams.midranging import fig14_load_and_noise as fig14
 from loopwright.diagrams.midranging._flow import KP2, START, STEP, STEP_TIME, STICTION, TP2
 

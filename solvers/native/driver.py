@@ -9,8 +9,9 @@ from typing import Any
 
 from llvmlite import ir
 
-from ..control import Header, Layout, LineField
-from ..program import Program
+from loopwright.solvers.codegen.control_block import ControlLayout, Header, LineField
+from loopwright.solvers.codegen.program import Program
+
 from . import vector
 from .emit import Emitter, Section
 from .vector import FLOAT, INT, Variable, Vector, count, of_width
@@ -25,7 +26,7 @@ class KernelEmitter:
         self._shared = shared
         self.program = program
         self.width = width
-        self.layout = Layout(program)
+        self.layout = ControlLayout(program)
         self.context: Any = None
         self.current: Emitter
 
@@ -83,8 +84,8 @@ class KernelEmitter:
     def _begin(self, batch: Vector) -> None:
         run, k, builder, program = self._run, self._run.k, self._run.builder, self.program
         addresses = (
-            k[Header.FIXED] + batch * (8 * self.width * len(program.fixed)),
-            k[Header.KEPT] + batch * (8 * self.width * len(program.kept)),
+            k[Header.PARAMETERS] + batch * (8 * self.width * len(program.parameters)),
+            k[Header.STATES] + batch * (8 * self.width * len(program.states)),
             k[Header.WORK],
         )
         run.attach([builder.inttoptr(at.value, of_width(FLOAT, self.width).as_pointer()) for at in addresses])

@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 from llvmlite import ir
 
-from .. import newton
-from ..control import Header, TableField
+from loopwright.solvers.codegen import newton
+from loopwright.solvers.codegen.control_block import Header, TableField
+
 from . import vector
 from .lines import DelayLine
 from .vector import FLOAT, INT, Variable, Vector, call_helper, count, repeat
@@ -93,7 +94,7 @@ class Emitter:
 
     def attach(self, pointers: Sequence[ir.Value]) -> None:
         """Take p, x and w from these places."""
-        sizes = (len(self.program.fixed), len(self.program.kept), self.program.work_size)
+        sizes = (len(self.program.parameters), len(self.program.states), self.program.work_size)
         self.p, self.x, self.w = (
             Bank(self.builder, pointer, self.number(0.0), size, not self.program.is_long)
             for pointer, size in zip(pointers, sizes, strict=True)

@@ -20,9 +20,10 @@ import platformdirs
 from numba import types
 from numba.extending import intrinsic
 
-from ...blocks import ops
-from ...blocks.errors import DiagramError
-from ..plan import Plan
+from loopwright.blocks import ops
+from loopwright.blocks.errors import DiagramError
+from loopwright.solvers.codegen.plan import Plan
+
 from .driver import KernelEmitter
 from .steps import FLAGS, Step
 
@@ -32,7 +33,7 @@ _lock = threading.RLock()
 
 
 def cache_folder() -> Path:
-    """Where kernels are kept: `LOOPWRIGHT_CACHE_DIR`, or the user's cache folder."""
+    """Where kernels are states: `LOOPWRIGHT_CACHE_DIR`, or the user's cache folder."""
     return Path(os.environ.get("LOOPWRIGHT_CACHE_DIR") or platformdirs.user_cache_dir("loopwright"))
 
 
@@ -61,7 +62,7 @@ def kernel_for(plan: Plan, width: int) -> Kernel:
     program = plan.program
     # A number that all runs share needs one register for all lanes. That pays if a value takes several.
     is_worthwhile = width > 1 and width > register_lanes()
-    shared = tuple(slot for slot, value in enumerate(plan.fixed) if not np.ndim(value)) if is_worthwhile else ()
+    shared = tuple(slot for slot, value in enumerate(plan.parameters) if not np.ndim(value)) if is_worthwhile else ()
     key = (program.source, program.fingerprints, width, shared)
     with _lock:
         if key not in _kernels:

@@ -13,7 +13,8 @@ from numba.core.imputils import lower_builtin, lower_cast
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import models, register_model
 
-from ...blocks import ops
+from loopwright.blocks import ops
+
 from . import vector, vector_math
 from .vector import BIT, FLOAT, INT, Vector, of_width
 

@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING
 
 from llvmlite import ir
 
-from ..control import Header, LineField
+from loopwright.solvers.codegen.control_block import Header, LineField
+
 from . import vector
 from .vector import Vector, call_helper, count
 

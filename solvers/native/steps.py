@@ -9,10 +9,19 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from ...blocks.errors import DiagramError
-from ...graph.nodes import flatten, map_leaves
-from ..fingerprint import captured, defaults_print, fingerprint, is_own_code, names_in, place_of, unjitted
-from ..lowering import StepUse
+from loopwright.blocks.errors import DiagramError
+from loopwright.graph.system.nodes import flatten, map_leaves
+from loopwright.graph.tracing.fingerprint import (
+    captured,
+    defaults_print,
+    fingerprint,
+    is_own_code,
+    names_in,
+    place_of,
+    unjitted,
+)
+from loopwright.solvers.codegen.discretisation import StepUse
+
 from .lanes import ROWS, Lanes, Mask, Rows, value_type
 from .vector import FLOAT, INT, Variable, Vector, call_helper, count, of_width, where
 

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from ...blocks.ops import GOLDEN_GAMMA, MIXING_ROUNDS
+from loopwright.blocks.ops import GOLDEN_GAMMA, MIXING_ROUNDS
+
 from .vector import FLOAT, INT, Variable, Vector, maximum, minimum, of_width, repeat, where
 
 INFINITY, NAN = math.inf, math.nan

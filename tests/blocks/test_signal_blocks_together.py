@@ -6,7 +6,7 @@ import pytest
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright.solvers.native import steps
-from loopwright.solvers.plan import settings_for
+from loopwright.solvers.settings import settings_for
 from loopwright.solvers.simulation import run_once
 
 VALUES = np.linspace(0.5, 1.5, 19)  # more than a register holds, and no multiple of it

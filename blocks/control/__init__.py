@@ -1,0 +1,1 @@
+"""Controllers, and the elements that switch between them."""

@@ -1,0 +1,103 @@
+"""Declaring and checking a block's numeric parameters."""
+
+import dataclasses
+import numbers
+from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar
+
+import numpy as np
+
+from loopwright.blocks.signals import NumberLike
+
+Number: TypeAlias = float | np.ndarray
+"""A numeric parameter inside `Block.define`: a float, or an array with one per run."""
+
+_Given = TypeVar("_Given")
+_Inside = TypeVar("_Inside")
+
+
+class Argument(Generic[_Given, _Inside]):
+    """Tells a type checker that a block's attribute is given as one type, and is another inside `Block.define`."""
+
+    if TYPE_CHECKING:
+
+        def __get__(self, block: object, owner: type | None = None) -> _Inside: ...
+        def __set__(self, block: object, value: _Given) -> None: ...
+
+
+Numeric: TypeAlias = Argument[NumberLike, Number]
+OptionalNumeric: TypeAlias = Argument[NumberLike | None, Number | None]
+
+
+@dataclasses.dataclass(frozen=True)
+class Bounds:
+    """What a numeric parameter may be."""
+
+    above: float | None = None
+    at_least: float | None = None
+    at_most: float | None = None
+    infinite: bool = False
+
+    def violation(self, value: Number) -> tuple[Any, str] | None:
+        """The first rule that `value` breaks: where it holds, run by run, and its wording."""
+        if not in_all_runs(holds := value == value):
+            return holds, "must be a number"
+        if not self.infinite and not in_all_runs(holds := abs(value) < np.inf):
+            return holds, "must be finite"
+        if self.above is not None and not in_all_runs(holds := value > self.above):
+            return holds, f"must be above {self.above:g}"
+        if self.at_least is not None and not in_all_runs(holds := value >= self.at_least):
+            return holds, f"must be at least {self.at_least:g}"
+        if self.at_most is not None and not in_all_runs(holds := value <= self.at_most):
+            return holds, f"must be at most {self.at_most:g}"
+        return None
+
+
+def param(
+    default: Any = dataclasses.MISSING,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    at_most: float | None = None,
+    infinite: bool = False,
+) -> Any:
+    """Declare a numeric parameter of a block, with its checks. A default of None makes it optional."""
+    is_infinite = isinstance(default, float) and abs(default) == np.inf
+    bounds = Bounds(above, at_least, at_most, infinite or is_infinite)
+    return dataclasses.field(default=default, metadata={"bounds": bounds})
+
+
+def required(
+    *, above: float | None = None, at_least: float | None = None, at_most: float | None = None, infinite: bool = False
+) -> Any:
+    """`param` without a default. A type checker cannot see that in `param`, whose default comes by position."""
+    return param(above=above, at_least=at_least, at_most=at_most, infinite=infinite)
+
+
+def bounds_of(field: dataclasses.Field[Any]) -> Bounds | None:
+    """The checks of a numeric field; None for an option, which cannot be swept."""
+    if "bounds" in field.metadata:
+        return field.metadata["bounds"]
+    is_number = isinstance(field.default, numbers.Real)
+    if field.type in (float, "float", Number, "Number", float | None, "float | None") or (
+        field.type is Any and is_number
+    ):
+        return Bounds(infinite=is_number and abs(field.default) == np.inf)  # type: ignore[arg-type]
+    return None
+
+
+def in_all_runs(condition: Any) -> bool:
+    """Whether a condition on parameters holds in every run."""
+    return bool(condition.all() if isinstance(condition, np.ndarray) else condition)
+
+
+def describe_failure(holds: Any, values: dict[str, Number]) -> str:
+    """The values in the first run where a condition fails, such as "lo = 2, hi = 1 in run 7"."""
+    run = int(np.argmin(holds)) if np.ndim(holds) else None
+
+    def shown(value: Any) -> str:
+        if run is not None and isinstance(value, np.ndarray) and value.shape == holds.shape:
+            value = value[run]
+        return f"{float(value):.10g}" if isinstance(value, numbers.Real) else repr(value)
+
+    text = ", ".join(f"{name} = {shown(value)}" for name, value in values.items())
+    return text if run is None else f"{text} in run {run}".strip()

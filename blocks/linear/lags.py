@@ -1,0 +1,126 @@
+"""Gains, integrators, dead time and first-order lags. A linear block is y = y0 + G(s)(u − u0), at rest at the start."""
+
+from typing import Any
+
+import numpy as np
+
+from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.model import Model
+from loopwright.blocks.core.parameters import Number, in_all_runs, param
+from loopwright.blocks.core.terms import bind
+from loopwright.blocks.nonlinear.limits import is_limited
+from loopwright.blocks.ops import Value, clip, where
+
+
+class Gain(Block):
+    """y = k · u. The gain may be a signal instead: `Gain(1)(u, k=signal)`."""
+
+    k: Number = param()
+    optional = ("k",)
+
+    def define(self, m: Model) -> None:
+        m.output("y", lambda k, u: k * u)
+
+
+class Integrator(Block):
+    """dy/dt = k · u, from y0, with y kept within lo…hi.
+
+    The limits may be signals. While `reset` is not 0, y is `reset_to`, which is y0 unless it is wired.
+    """
+
+    k: Number = param(1.0)
+    y0: Number = param(0.0)
+    lo: Number = param(-np.inf)
+    hi: Number = param(np.inf)
+    optional = ("lo", "hi", "reset", "reset_to")
+
+    def define(self, m: Model) -> None:
+        m.require(self.lo <= self.hi, "lo must not be above hi", "lo", "hi")
+        m.require((self.lo <= self.y0) & (self.y0 <= self.hi), "y0 must lie within lo…hi", "y0", "lo", "hi")
+        m.require(m.has("reset") or not m.has("reset_to"), "reset_to does nothing unless reset is wired too")
+        lo, hi = (name if is_limited(m, name, getattr(self, name)) else None for name in ("lo", "hi"))
+        rate: Any = lambda k, u: k * u
+        jump = None
+        if m.has("reset"):
+            rate = lambda k, u, reset: where(reset, 0.0, k * u)
+            jump = bind(where, "reset", bind(clip, "reset_to" if m.has("reset_to") else "y0", "lo", "hi"), "last_x")
+        m.state("x", "y0", rate, lo=lo, hi=hi, jump=jump)
+        m.output("y", bind(clip, "x", "lo", "hi") if m.has("lo") or m.has("hi") else "x")
+
+
+class Delay(Block):
+    """y(t) = u(t − theta), and y0 until theta has passed."""
+
+    theta: Number = param(at_least=0)
+    y0: Number = param(0.0)
+
+    def define(self, m: Model) -> None:
+        m.output("y", m.delay("late", "u", "theta", start="y0"))
+
+
+class VariableDelay(Block):
+    """y(t) = u(t − theta(t)), where `theta` is a signal: `VariableDelay(longest=10)(u, theta)`.
+
+    Before the run, u counts as y0. The run fails if `theta` leaves 0…`longest`. Since `theta` may be 0, the input
+    counts as direct feedthrough.
+    """
+
+    longest: Number = param(above=0)
+    y0: Number = param(0.0)
+    inputs = ("u", "theta")
+
+    def define(self, m: Model) -> None:
+        m.output("y", m.delay("late", "u", "theta", start="y0", longest=self.longest))
+
+
+def _times(factor: Number, offset: Number) -> Number:
+    """A product that stays one number for all runs if the offset is 0."""
+    return factor * offset if np.ndim(offset) or offset else 0.0
+
+
+def _lag_rate(x: Value, late: Value, decay: Value, gain: Value, offset: Value) -> Value:
+    return gain * late + offset - decay * x
+
+
+def _lag_step(x: Value, late: Value, share: Value, gain: Value, offset: Value) -> Value:
+    return share * x + (gain * late + offset)
+
+
+class FOPTD(Block):
+    """First order plus dead time: tau · dy/dt = −(y − y0) + k · (u(t − theta) − u0)."""
+
+    k: Number = param()
+    tau: Number = param(at_least=0)
+    theta: Number = param(0.0, at_least=0)
+    u0: Number = param(0.0)
+    y0: Number = param(0.0)
+
+    def define(self, m: Model) -> None:
+        has_lag = self.tau > 0
+        static = lambda late, k, u0, y0: y0 + k * (late - u0)
+        if not np.any(has_lag):
+            m.delay("late", "u", "theta", start="u0")
+            m.output("y", static)
+            return
+        decay = where(has_lag, 1 / self.tau, 0.0)
+        offset = self.y0 - _times(self.k, self.u0)
+        m.poles(-decay, exact=True)
+        if m.method == "zoh":
+            self._define_exactly(m, decay, offset)
+        else:
+            m.delay("late", "u", "theta", start="u0")
+            m.state("x", "y0", bind(_lag_rate, "x", "late", decay, decay * self.k, _times(decay, offset)))
+        m.output("y", "x" if in_all_runs(has_lag) else bind(where, "tau", "x", static))
+
+    def _define_exactly(self, m: Model, decay: Number, offset: Number) -> None:
+        closed = -np.expm1(-decay * m.dt)  # how much of the gap one step closes
+        steps = m.steps(self.theta)
+        blend = fraction = steps - np.floor(steps)
+        if np.any(fraction):  # the older of the two held inputs acts first, and so has partly decayed
+            blend = where(decay, 1 + np.expm1(-decay * (1 - fraction) * m.dt) / closed, fraction)
+        m.delay("late", "u", "theta", start="u0", blend=blend)
+        # Only analysis reads the rate, so it gets no constants of its own, which a large sweep would have to hold.
+        rate = bind(lambda x, late, k, decay, offset: decay * (k * late + offset - x), decay=decay, offset=offset)
+        m.state(
+            "x", "y0", rate, exact=bind(_lag_step, "x", "late", 1 - closed, closed * self.k, _times(closed, offset))
+        )

@@ -1,0 +1,1 @@
+"""Limits, friction, static curves and users' own functions."""

@@ -1,0 +1,70 @@
+"""Play and friction in valves. A steady start and linear analysis see each of these as y = u."""
+
+from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.model import Model
+from loopwright.blocks.core.parameters import Number, param
+from loopwright.blocks.core.terms import bind
+from loopwright.blocks.ops import Value, clip, sign, where
+
+
+def _dragged(position: Value, u: Value, width: Value) -> Value:
+    return clip(position, u - 0.5 * width, u + 0.5 * width)
+
+
+class Backlash(Block):
+    """y stays put while |u − y| ≤ width / 2, and otherwise trails u by width / 2. It starts at y0.
+
+    After a reversal, u moves by the whole `width` before y follows. A steady start and linear analysis see y = u.
+    """
+
+    width: Number = param(at_least=0)
+    y0: Number = param(0.0)
+
+    def define(self, m: Model) -> None:
+        # The position is noted on both sides of each sample, so that neither a jump nor a ramp before it is missed.
+        m.discrete("at_sample", bind(_dragged, "before"))
+        m.let("position", bind(_dragged, "at_sample"))
+        m.carry("before", "position", start="y0", steady="u")
+        m.output("y", "position", rest="u")
+
+
+class Stiction(Block):
+    """y[k] = y[k − 1] while |u[k] − y[k − 1]| ≤ band, and otherwise y[k] = u[k], once per step, from y0.
+
+    The valve sticks until the signal is more than `band` away, and then slips all the way (Hägglund, 2021,
+    A feedforward approach to mid-ranging control, Eq. 2). A steady start and linear analysis see y = u.
+    """
+
+    band: Number = param(at_least=0)
+    y0: Number = param(0.0)
+
+    def define(self, m: Model) -> None:
+        slip = lambda u, last_position, band: where(abs(u - last_position) <= band, last_position, u)
+        m.output("y", m.discrete("position", slip, start="y0", steady="u"), rest="u")
+
+
+def _stick_or_slip(
+    u: Value, last_position: Value, last_direction: Value, static: Value, moving: Value
+) -> tuple[Value, Value]:
+    keeps_moving = last_direction * (u - last_direction * moving - last_position) > 0.0
+    breaks_free = abs(u - last_position) > static
+    direction = where(keeps_moving, last_direction, where(breaks_free, sign(u - last_position), 0.0))
+    return where(direction, u - direction * moving, last_position), direction
+
+
+class StickSlip(Block):
+    """y sticks until |u − y| > (band + jump) / 2, and then trails u by (band − jump) / 2 until u stops or turns.
+
+    The two-parameter stiction model, updated once per step, from y0. After a reversal, u moves by `band` (S, dead band
+    plus stick band) before y slips by `jump` (J). With `jump` at 0 it is backlash; above `band` the valve overshoots.
+    An input that is held for a step has stopped. A steady start and linear analysis see y = u.
+    """
+
+    band: Number = param(at_least=0)
+    jump: Number = param(at_least=0)
+    y0: Number = param(0.0)
+
+    def define(self, m: Model) -> None:
+        update = bind(_stick_or_slip, static=(self.band + self.jump) / 2, moving=(self.band - self.jump) / 2)
+        m.discrete(("position", "direction"), update, start=("y0", 0.0), steady=("u", 0.0))
+        m.output("y", "position", rest="u")

@@ -1,0 +1,107 @@
+"""Blocks made from a user's own functions."""
+
+import inspect
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from loopwright.blocks.core.arrays import as_list
+from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.model import Model
+from loopwright.blocks.core.parameters import Number
+from loopwright.blocks.core.terms import Term, Verbatim, bind
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.signals import Expression, user_location
+
+
+def _arguments(function: Any) -> list[inspect.Parameter] | None:
+    """A function's named arguments; None if it does not tell, or takes any number."""
+    if not callable(function):
+        raise DiagramError(f"Expected a function, not {function!r} ({user_location()}).")
+    if hasattr(function, "nin"):  # a NumPy ufunc
+        return None
+    try:
+        arguments = list(inspect.signature(getattr(function, "py_func", function)).parameters.values())
+    except (TypeError, ValueError):
+        return None
+    if any(argument.kind in (argument.VAR_POSITIONAL, argument.POSITIONAL_ONLY) for argument in arguments):
+        return None
+    return [argument for argument in arguments if argument.kind != argument.VAR_KEYWORD]
+
+
+def _is_parameter(argument: inspect.Parameter) -> bool:
+    return isinstance(argument.default, numbers.Real | Expression)
+
+
+def _as_given(argument: inspect.Parameter) -> Term:
+    """A default that is no parameter. As a term, text would pass for a name and an array for one value per run."""
+    value = argument.default
+    is_vector = type(value) in (list, tuple) and all(isinstance(item, numbers.Real) for item in value)
+    return value if is_vector else Verbatim(value)
+
+
+class _FromFunction(Block):
+    f: Callable[..., Any]
+
+    def named_parameters(self) -> Mapping[str, Number]:
+        return {argument.name: argument.default for argument in _arguments(self.f) or () if _is_parameter(argument)}
+
+    def _signals(self) -> list[str]:
+        return [argument.name for argument in _arguments(self.f) or () if argument.default is argument.empty]
+
+    def _bound(self) -> Term:
+        names = (*self._signals(), *self.named_parameters())
+        return bind(self.f, **{x.name: x.name if x.name in names else _as_given(x) for x in _arguments(self.f) or ()})
+
+
+class Function(_FromFunction):
+    """y = f(inputs), without memory: `Function(lambda z, dp, cv=2.5: cv * z * sqrt(dp))(d["z"], d["dp"])`.
+
+    The function's arguments are the inputs. Those with a number or a `d.param` as default are parameters, and are
+    swept by name. With `outputs`, it returns one value for each of those names. A function without named
+    arguments, such as `np.tanh`, takes its inputs by position.
+
+    Arithmetic and `loopwright.ops` are the fastest in a sweep. A function with an ordinary `if` also works, run by run.
+    """
+
+    outputs: Sequence[str] | None = None
+
+    def ports(self) -> tuple[Sequence[str], Sequence[str]]:
+        return ("*u",) if _arguments(self.f) is None else self._signals(), ()
+
+    def define(self, m: Model) -> None:
+        value = bind(self.f, *m.each("u")) if _arguments(self.f) is None else self._bound()
+        if self.outputs is None:
+            m.output("y", value)
+            return
+        names = as_list(self.outputs)
+        for name, result in zip(names, m.let([f"result.{name}" for name in names], value), strict=True):
+            m.output(name, result)
+
+
+class ODE(_FromFunction):
+    """d(states)/dt = f(…): `ODE(lambda h, q, area=2.0: (q - sqrt(h)) / area, {"h": 1.0})(q=d["q"])`.
+
+    `states` gives each state's name and start, and each is an output. The function returns their rates in that order.
+    Its other arguments are inputs, or parameters if they have a default; `t` is the time. To sweep a start, put a
+    `d.param` in its place. No output has direct feedthrough.
+    """
+
+    states: Mapping[str, Number]
+
+    def ports(self) -> tuple[Sequence[str], Sequence[str]]:
+        if _arguments(self.f) is None or not isinstance(self.states, Mapping) or not self.states:
+            raise DiagramError(
+                f"ODE needs a function with named arguments, and a dict {{state: start}} ({user_location()})."
+            )
+        return [name for name in self._signals() if name not in self.states and name != "t"], ()
+
+    def define(self, m: Model) -> None:
+        for name, start in self.states.items():
+            m.require(
+                name not in self.named_parameters(), f"{name!r} is both a state and a parameter: drop its default"
+            )
+            m.require(hasattr(start, "real") and abs(start) < float("inf"), "a start must be finite", **{name: start})
+        m.state(list(self.states), list(self.states.values()), self._bound())
+        for name in self.states:
+            m.output(name)

@@ -1,0 +1,1 @@
+"""Parts of a plant: vessels, pipes and a column."""

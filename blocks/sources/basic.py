@@ -1,0 +1,128 @@
+"""Blocks without inputs."""
+
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.model import Model, sample_number
+from loopwright.blocks.core.parameters import Number, param
+from loopwright.blocks.core.terms import bind
+from loopwright.blocks.ops import Table, Value, floor, lookup, maximum, normal, search, where
+
+
+class Source(Block):
+    """A block that needs no call: `d["x"] = Source(…)`."""
+
+    inputs = ()
+
+    # A source stands for its signal, so `Steps(…) == 1` must not be Python's plain False.
+    def __eq__(self, other: object) -> Any:
+        return self() == other if isinstance(other, numbers.Real) else NotImplemented
+
+    def __ne__(self, other: object) -> Any:
+        return self() != other if isinstance(other, numbers.Real) else NotImplemented
+
+    __hash__ = Block.__hash__
+
+
+class Constant(Source):
+    """y = value."""
+
+    value: Number = param()
+
+    def define(self, m: Model) -> None:
+        m.output("y", "value")
+
+
+def just_before_end(n: Value) -> Value:
+    """The last moment of step `n`, in steps."""
+    return n + (1.0 - 1e-10) - 1e-15 * n
+
+
+def _staircase(n: Value, at: Table, levels: Table, areas: Table) -> tuple[Value, Value, Value, Value]:
+    passed, by_end = search(at, n), search(at, just_before_end(n))
+    now, last, upcoming = lookup(levels, passed), lookup(levels, by_end), lookup(at, passed)
+    between = lookup(areas, by_end - 1.0) - lookup(areas, passed)
+    mean = now * (upcoming - n) + between + last * (n + 1.0 - lookup(at, by_end - 1.0))
+    return now, where(passed == by_end, now, mean), last, maximum(floor(upcoming), n + 1.0)
+
+
+def staircase(m: Model, initial: Number, times: Any, values: Any) -> str:
+    """Define a signal that jumps to each value at its time, and return its name. A later entry wins a tie."""
+    rows = np.broadcast_arrays(m.table([*times, 0.0]).rows, m.table([initial, *values]).rows)
+    return staircase_of_rows(m, rows[0][..., :-1], rows[1])
+
+
+def staircase_of_rows(m: Model, times: np.ndarray, levels: np.ndarray) -> str:
+    """`staircase` for arrays, with the runs on the first axis of both or neither. `levels` includes `initial`."""
+    at = m.steps(times)
+    order = np.argsort(at, axis=-1, kind="stable")
+    at = np.maximum(np.take_along_axis(at, order, axis=-1), -1.0)  # areas from long ago would swamp those of the run
+    levels = np.concatenate([levels[..., :1], np.take_along_axis(levels[..., 1:], order, axis=-1)], axis=-1)
+    edge = np.zeros((*at.shape[:-1], 1))
+    areas = np.concatenate([edge, np.cumsum(np.diff(at, axis=-1) * levels[..., 1:-1], axis=-1)], axis=-1)
+    tables = (m.table(table) for table in (np.concatenate([at, edge + np.inf], axis=-1), levels, areas))
+    m.timed(["now", "mean", "last"], bind(_staircase, "n", *tables))
+    return m.let("level", "now", mean="mean", end="last")
+
+
+class Steps(Source):
+    """y = initial, and from each time in `changes` on, its value: `Steps(18, {10: 23, 60: 31})`.
+
+    The sample at a change shows the new value. A change between two samples shows at the next, and what integrates
+    the signal gets its exact area, so even a pulse shorter than a step is not lost.
+    """
+
+    initial: Number = param()
+    changes: Mapping[Number, Number] | None = None
+
+    def define(self, m: Model) -> None:
+        changes = {} if self.changes is None else self.changes
+        m.require(hasattr(changes, "items"), "changes must be a dict {time: new value}", "changes")
+        pairs = list(changes.items())
+        for time, value in pairs:
+            is_numeric = all(isinstance(x, numbers.Real | np.ndarray) for x in (time, value))
+            is_finite = is_numeric and (abs(time) < np.inf) & (abs(value) < np.inf)
+            m.require(is_finite, "changes must hold finite numbers", time=time, value=value)
+        m.output("y", staircase(m, self.initial, [time for time, _ in pairs], [value for _, value in pairs]))
+
+
+class Ramp(Source):
+    """y = y0 + slope · (t − start) from `start` on, and y0 before."""
+
+    slope: Number = param(1.0)
+    start: Number = param(0.0)
+    y0: Number = param(0.0)
+
+    def define(self, m: Model) -> None:
+        m.output("y", lambda t, slope, start, y0: y0 + slope * maximum(t - start, 0.0))
+
+
+class Time(Source):
+    """y = t."""
+
+    def define(self, m: Model) -> None:
+        m.output("y", "t")
+
+
+def _noise(n: Value, period: Value, stream: Value, std: Value, mean: Value) -> tuple[Value, Value]:
+    number, following = sample_number(n, period)
+    return mean + std * normal(stream, number), following
+
+
+class Noise(Source):
+    """y = mean + std · z, with a new standard normal z at each multiple of `sample_time`, held in between.
+
+    The numbers depend on the seed, the run and the block's name, and not on the step.
+    """
+
+    std: Number = param(at_least=0)
+    sample_time: Number = param(above=0)
+    mean: Number = param(0.0)
+
+    def define(self, m: Model) -> None:
+        m.timed(["value"], bind(_noise, "n", m.period(self.sample_time), m.stream()))
+        m.output("y", "value", rest="mean")

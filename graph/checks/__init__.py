@@ -1,0 +1,1 @@
+"""Structure checks, which need no run."""

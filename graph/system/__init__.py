@@ -1,0 +1,1 @@
+"""A diagram's equations before any method is applied, and the passes that evaluate them."""

@@ -1,0 +1,44 @@
+"""Get a block's `Model`. That of a library block is remembered, as most blocks stay the same from call to call."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from loopwright.blocks.core.model import Context, Model
+from loopwright.graph.netlist import PLAIN_TYPES, Instance
+
+
+def model_of(instance: Instance, context: Context) -> Model:
+    """What the block states for its current parameters."""
+    kind: Any = type(instance.block)
+    if not kind.__module__.startswith("loopwright.blocks.") or isinstance(context.run, np.ndarray):
+        return _define(instance, context)  # a user's block may read anything
+    try:
+        place = _place_for(kind, instance.title, tuple(instance.inputs), context, _frozen(instance.values))
+    except TypeError:
+        return _define(instance, context)
+    if not place:
+        place.append(_define(instance, context))
+    return place[0]
+
+
+def _define(instance: Instance, context: Context) -> Model:
+    model = Model(instance.name, instance.title, instance.inputs, instance.values, context)
+    instance.block.define(model)
+    model.require(bool(model._outputs), "it needs an output: call m.output() in its define()")
+    return model
+
+
+@functools.lru_cache(maxsize=1024)
+def _place_for(*key: Any) -> list[Model]:
+    return []
+
+
+def _frozen(value: Any) -> Any:
+    """A key for plain data; anything else might change unseen, and raises TypeError."""
+    if type(value) in PLAIN_TYPES:
+        return type(value), value
+    if type(value) not in (dict, list, tuple) or len(value) > 100:
+        raise TypeError
+    return type(value), *map(_frozen, value.items() if type(value) is dict else value)

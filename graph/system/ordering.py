@@ -1,0 +1,60 @@
+"""Order computations by what they need, and find the algebraic loops among them."""
+
+from typing import NamedTuple
+
+import networkx as nx
+
+from loopwright.blocks.core.model import Context
+from loopwright.graph.diagram import Diagram
+
+from . import nodes as n
+from .system import System
+
+
+class AlgebraicLoop(NamedTuple):
+    """An algebraic loop. With a guess for each of the `torn` members, the members can be computed in this order."""
+
+    members: list[int]
+    torn: list[int]
+
+
+def evaluation_order(graph: nx.DiGraph) -> list[int | AlgebraicLoop]:
+    """Every vertex after those that it needs, and each strongly connected component as one `AlgebraicLoop`."""
+    components = nx.condensation(graph)
+    members = nx.get_node_attributes(components, "members")
+    order: list[int | AlgebraicLoop] = []
+    for component in nx.lexicographical_topological_sort(components, key=lambda c: min(members[c])):
+        first = min(members[component])
+        is_loop = len(members[component]) > 1 or graph.has_edge(first, first)
+        order.append(_tear(graph.subgraph(members[component])) if is_loop else first)
+    return order
+
+
+def _tear(loop: nx.DiGraph) -> AlgebraicLoop:
+    """Cut the busiest vertex of each cycle until none is left: few unknowns, though not always the fewest."""
+    rest = nx.DiGraph(loop)
+    torn: list[int] = []
+    while knots := [c for c in nx.strongly_connected_components(rest) if len(c) > 1 or rest.has_edge(min(c), min(c))]:
+        for knot in sorted(knots, key=min):
+            inside = rest.subgraph(knot)
+            vertex = max(sorted(knot), key=lambda v: (inside.out_degree(v), inside.in_degree(v)))
+            torn.append(vertex)
+            rest.remove_edges_from(list(rest.out_edges(vertex)))
+    return AlgebraicLoop(list(nx.lexicographical_topological_sort(rest)), torn)
+
+
+def describe_cycle(system: System, node: int) -> str:
+    """The algebraic loop through a node, as "'a' → 'b' → 'a'"."""
+    graph = system.feedthrough_graph()
+    knot = next(c for c in nx.strongly_connected_components(graph) if node in c)
+    walk = nx.dfs_preorder_nodes(graph.subgraph(knot), node)
+    owners = list(dict.fromkeys(system.owners[i] for i in walk if isinstance(system.nodes[i], n.Alias)))
+    owners = owners or [system.owners[node]]
+    return " → ".join(map(repr, [*owners, owners[0]]))
+
+
+def algebraic_loops(diagram: Diagram) -> list[list[str]]:
+    """The blocks of each algebraic loop. A dead time shorter than the diagram's step has feedthrough, and counts."""
+    system = System(diagram, Context(diagram.dt or 1e-9, diagram.method or "rk4"))
+    knots = nx.strongly_connected_components(system.feedthrough_graph())
+    return sorted(sorted({system.owners[node] for node in knot}) for knot in knots if len(knot) > 1)

@@ -1,0 +1,1 @@
+"""Linear systems with dead time: frequency response, poles and stability."""

@@ -1,0 +1,1 @@
+"""From a system and a method to the program of one step."""

@@ -1,0 +1,39 @@
+"""A program with the numbers for each of its runs."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from loopwright.blocks.core.parameters import Number
+
+from .program import Program
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """All that a worker needs. Each value is one number for all runs, or an array with one for each."""
+
+    program: Program
+    functions: list[Callable[..., Any]]
+    runs: int
+    parameters: list[Number]
+    states: list[Number]
+    tables: list[np.ndarray]
+    lines: list[tuple[int, int]]
+    """The least and the most whole steps that each line delays by, over the whole sweep; 0 for the least if short."""
+    is_whole: bool
+    """Whether every dead time is a whole number of steps, so that nothing needs interpolating."""
+
+    def take(self, runs: np.ndarray) -> Plan:
+        """The plan for some of the runs."""
+        return dataclasses.replace(
+            self,
+            runs=len(runs),
+            parameters=[value[runs] if np.ndim(value) else value for value in self.parameters],
+            states=[value[runs] if np.ndim(value) else value for value in self.states],
+            tables=[table[runs] if table.ndim == 2 else table for table in self.tables],
+        )

@@ -1,0 +1,1 @@
+"""Run a program: its memory, its recording and its failures."""

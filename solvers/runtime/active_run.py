@@ -1,0 +1,90 @@
+"""A run under way, and the choice of the signals that it records."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from loopwright.blocks.errors import DiagramError
+from loopwright.graph.system.system import System
+from loopwright.solvers.results import Run
+from loopwright.solvers.settings import RunSettings, record_stride, require_memory
+
+from .failure import explain_failure
+from .planning import plan_for
+from .workspace import Workspace
+
+OPERATIONS_PER_CALL = 20_000_000  # a kernel returns this often, a small part of a second, so that Ctrl-C works
+
+
+def signal_names(names: Iterable[str] | None) -> list[str]:
+    """A list of names, from one or many."""
+    if names is not None and not isinstance(names, Iterable):
+        raise DiagramError(f"Signals are chosen by their names, as in ['T', 'u'], not by {names!r}.")
+    return [names] if isinstance(names, str) else list(dict.fromkeys(names or ()))
+
+
+def main_signals(system: System) -> list[str]:
+    """The top-level signals and their further outputs, in the order of declaration."""
+    names = []
+    for name in system.netlist.diagram:
+        source, scope = system.netlist.signals[name], system.netlist.scopes.get(name)
+        if scope is not None:
+            ports = list(scope.sheet.outputs)  # type: ignore[attr-defined]
+        else:
+            ports = list(system.outputs[name]) if getattr(source, "block", None) == name else []
+        names += [f"{name}.{port}" if i or (len(ports) > 1 and port != "y") else name for i, port in enumerate(ports)]
+        names += [] if ports else [name]
+    return [name for name in names if name in system.signals]
+
+
+class ActiveRun:
+    """A run under way, with what it has recorded."""
+
+    def __init__(
+        self, system: System, settings: RunSettings, jit: bool, record: Iterable[str] | None, interval: float | None
+    ) -> None:
+        self.system = system
+        self.settings = settings
+        self.every = record_stride(interval, settings.dt)
+        self.recorded = list(system.signals) if record is None else signal_names(record)
+        self.names = main_signals(system) if record is None else self.recorded
+        nodes = [system.signal(name) for name in self.recorded]
+        plan = plan_for(system, settings)
+        places = [plan.program.observed[node] for node in nodes]
+        columns = {place: column for column, place in enumerate(dict.fromkeys(places))}
+        self.columns = [columns[place] for place in places]
+        self.space = Workspace(plan, 1, range(plan.program.observed_count), list(columns), jit)
+        self.pieces: list[tuple[int, np.ndarray]] = []
+
+    def advance(self, last: int) -> None:
+        """Go on to a sample. A failure leaves the run as it was."""
+        space, every = self.space, self.every
+        first = -(-space.step // every)
+        samples = last // every - first + 1
+        require_memory(
+            samples * (len(space.traced) + 1),
+            f"Recording {samples:.3g} samples of {len(space.traced)} signals",
+            "Choose signals with record=, thin them with interval=, or lengthen dt.",
+        )
+        trace = space.new_trace(samples)
+        stride = max(1, OPERATIONS_PER_CALL // (space.plan.program.length + 1)) if space.jit else 1000
+        while True:
+            sound, space = space, space.copy()
+            space.advance(min(last, space.step + stride), trace, every, first)
+            if not space.is_sound()[0]:
+                raise explain_failure(sound, space.step, self.system, every)
+            if space.step == last:
+                break
+        self.space = space
+        self.pieces.append((first, trace[0, :, :, 0]))
+
+    def result(self) -> Run:
+        # A piece starts with the sample that the one before ended on, and knows it better if an input changed there.
+        starts = [first for first, _ in self.pieces[1:]] + [math.inf]
+        parts = [rows[: min(stop - first, len(rows))] for (first, rows), stop in zip(self.pieces, starts, strict=True)]
+        table = parts[0] if len(self.pieces) == 1 else np.concatenate(parts)
+        t = np.arange(0.0, len(table) * self.every, self.every)
+        t *= self.settings.dt
+        signals = {name: table[:, column] for name, column in zip(self.recorded, self.columns, strict=True)}
+        return Run(t, signals, self.names, self.system, self.settings)

@@ -1,0 +1,55 @@
+"""Serve a kernel's calls to the step functions that Numba cannot compile."""
+
+import ctypes
+import warnings
+from typing import Any
+
+import numpy as np
+
+from loopwright.graph.system.nodes import flatten, map_leaves
+from loopwright.graph.tracing.fingerprint import place_of
+from loopwright.solvers.codegen.plan import Plan
+
+from .plain import as_results
+
+CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.POINTER(ctypes.c_double))
+
+
+class PythonCalls:
+    """The calls back into Python during one call of a kernel."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._functions = plan.functions
+        self._uses = list(plan.program.steps.values())
+        self._called: set[int] = set()
+        self._interruption: BaseException | None = None
+
+    def serve(self, number: int, values: Any) -> None:
+        """Call a step function on `values`, and put its results in their place."""
+        use = self._uses[number]
+        results: Any = [np.nan] * max(use.size, 1)
+        try:
+            self._called.add(use.function)
+            if self._interruption is None:
+                given = iter(np.array(values[: len(flatten(use.shape))]))
+                with np.errstate(all="ignore"):
+                    returned = self._functions[use.function](*map_leaves(lambda _: next(given), use.shape))
+                results = as_results(returned, use.size)
+        except Exception:  # NaN fails this run; replaying it in plain Python shows the cause
+            pass
+        except BaseException as interruption:  # Ctrl-C cannot travel through the kernel
+            self._interruption = interruption
+        for index, result in enumerate(results):
+            values[index] = result
+
+    def report(self) -> None:
+        """Once the kernel has returned, pass on an interruption, or say why it was slow."""
+        if self._interruption is not None:
+            raise self._interruption
+        for function in self._called:
+            warnings.warn(
+                f"{place_of(self._functions[function])} is not one that Numba compiles, so it runs in Python, which is"
+                " slow. Use arithmetic, `math` and `loopwright.ops` to make it fast.",
+                RuntimeWarning,
+                stacklevel=1,
+            )

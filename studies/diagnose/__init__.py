@@ -1,0 +1,1 @@
+"""What a run tells about a control structure: mistakes, hand-overs and regions."""

@@ -1,0 +1,195 @@
+"""What a fit is asked: the parameters with their bounds, the measurements, and the sweeps that compare them."""
+
+import contextlib
+import math
+import numbers
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from loopwright.blocks.core.parameters import Bounds
+from loopwright.blocks.errors import DiagramError, SimulationError, suggest
+from loopwright.graph.diagram import Diagram
+from loopwright.graph.netlist import Netlist
+from loopwright.graph.system.nodes import DelayBuffer
+from loopwright.solvers.runtime.planning import system_for
+from loopwright.solvers.settings import RunSettings
+from loopwright.studies.sweep.result import Sweep
+from loopwright.studies.sweep.sweeps import sweep
+
+FLOATS_PER_SWEEP = 20_000_000
+RELATIVE_STEP = 1e-4
+
+
+class Series(NamedTuple):
+    """A measured signal, in order of time and without gaps."""
+
+    t: np.ndarray
+    values: np.ndarray
+
+
+class Unknown(NamedTuple):
+    """A parameter to fit. `size` is a change that counts as large for it."""
+
+    lo: float
+    guess: float
+    hi: float
+    size: float
+
+
+def as_series(name: str, given: Any) -> Series:
+    """Check a pair of times and values, and drop the values that are NaN."""
+    try:
+        t, values = (np.array(part, dtype=np.float64) for part in given)
+    except (TypeError, ValueError):
+        t = values = np.empty(())
+    if t.ndim != 1 or t.shape != values.shape:
+        raise DiagramError(
+            f"The measurement of {name!r} must be (times, values), two arrays of numbers of one length,"
+            " such as trend.series(column)."
+        )
+    t, values = t[~np.isnan(values)], values[~np.isnan(values)]
+    if not len(t) or np.isinf(values).any():
+        raise DiagramError(f"The measurement of {name!r} is empty or has an infinite value. Mark only gaps, by NaN.")
+    if not np.all((t >= 0) & (t < np.inf)):
+        raise DiagramError(f"The times of {name!r} must be finite and from 0 up, as a run's are. Subtract the first.")
+    order = np.argsort(t, kind="stable")
+    return Series(t[order], values[order])
+
+
+def as_unknowns(netlist: Netlist, params: Iterable[str] | Mapping[str, Any]) -> dict[str, Unknown]:
+    """Check the parameters to fit. What the user leaves open comes from the diagram and its blocks."""
+    if not isinstance(params, Mapping):
+        params = dict.fromkeys([params] if isinstance(params, str) else params or ())
+    if not params:
+        raise DiagramError("There is nothing to fit. Name parameters, as in {'T.k': (0, 20), 'T.tau': (1, 100)}.")
+    return {name: _unknown(netlist, name, given) for name, given in params.items()}
+
+
+def _unknown(netlist: Netlist, name: str, given: Any) -> Unknown:
+    if name not in netlist.parameters:
+        raise DiagramError(f"There is no numeric parameter {name!r} to fit: {suggest(name, netlist.parameters)}")
+    parts = [] if given is None else list(given) if isinstance(given, tuple | list) else [given]
+    if len(parts) > 3 or not all(isinstance(part, numbers.Real) for part in parts):
+        raise DiagramError(f"Give {name!r} a guess, (lo, hi) or (lo, guess, hi), all numbers; not {given!r:.80}.")
+    lo, hi = (float(parts[0]), float(parts[-1])) if len(parts) > 1 else (-np.inf, np.inf)
+    block, _, field = name.rpartition(".")
+    own = (block in netlist.instances and netlist.instances[block].block._fields.get(field)) or Bounds()
+    lo = lo if own.at_least is None else max(lo, own.at_least)
+    lo = lo if own.above is None else max(lo, own.above + 1e-12)
+    hi = hi if own.at_most is None else min(hi, own.at_most)
+    if not lo < hi:
+        raise DiagramError(f"The bounds of {name!r} leave no room: {lo:g} to {hi:g}. To hold it, use fixed=.")
+    guess = float(parts[len(parts) // 2] if len(parts) % 2 else netlist.parameters[name])
+    if len(parts) == 2 and not lo <= guess <= hi:
+        guess = (lo + hi) / 2 if hi - lo < np.inf else float(np.clip(guess, lo, hi))
+    if not (lo <= guess <= hi and np.isfinite(guess)):
+        raise DiagramError(f"The guess for {name!r} must be finite and within {lo:g} to {hi:g}, but it is {guess:g}.")
+    size = (hi - lo) / 4 if hi - lo < np.inf else np.inf
+    size = min(size, abs(guess)) if abs(guess) > 1e-9 * size or (guess and size == np.inf) else size
+    return Unknown(lo, guess, hi, size if size < np.inf else 1.0)
+
+
+def whole_sweep(diagram: Diagram, params: Mapping[str, Any], **options: Any) -> Sweep:
+    """A sweep that passes Ctrl-C on, since part of one is of no use to a fit."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Interrupted")
+        return sweep(diagram, params, keep=[], progress=False, **options).complete()
+
+
+class Problem:
+    """Runs a diagram at points in its parameters' space. Every sweep varies the same names, so one kernel serves."""
+
+    def __init__(
+        self,
+        diagram: Diagram,
+        unknowns: dict[str, Unknown],
+        measured: dict[str, Series],
+        fixed: Mapping[str, Any],
+        settings: RunSettings,
+        **options: Any,
+    ) -> None:
+        self.diagram, self.measured, self.names = diagram, measured, list(unknowns)
+        self.lo, self.guess, self.hi, self.size = np.array(list(unknowns.values())).T
+        self.data = np.concatenate([series.values for series in measured.values()])
+        self.counts = np.array([len(series.t) for series in measured.values()])
+        self.parts = [slice(end - count, end) for count, end in zip(self.counts, self.counts.cumsum(), strict=True)]
+        self.refusal = ""
+        """Why the diagram last refused a point."""
+        self._fixed, self._settings, self._options = dict(fixed), settings, options
+        self._anchor = self._with_short_delays()
+        self._t_end = settings.dt * max(1, math.ceil(max(t[-1] for t, _ in measured.values()) / settings.dt - 1e-9))
+        floats = max(len(measured) * self._t_end / settings.dt, len(self.data))
+        self._batch = max(2 * len(unknowns) + 1, int(FLOATS_PER_SWEEP / floats))
+
+    def _with_short_delays(self) -> np.ndarray:
+        """The guess with every dead time under one step that may get there, as a row; no row if there is none.
+
+        Such a dead time needs other code. With this run in every sweep, one kernel serves wherever the search goes.
+        """
+
+        def short_delays(point: np.ndarray) -> int:
+            params = self._fixed | dict(zip(self.names, point, strict=True))
+            nodes = system_for(self.diagram, self._settings, params).nodes
+            return sum(isinstance(node, DelayBuffer) and node.is_short for node in nodes)
+
+        dt = self._settings.dt
+        may_be_short = np.flatnonzero((self.lo >= 0) & (self.lo < dt) & (self.hi > dt))
+        anchor = self.guess.copy()
+        for i in may_be_short:
+            short, long = self.guess.copy(), self.guess.copy()
+            short[i], long[i] = (self.lo[i] + dt) / 2, max(dt, self.guess[i])
+            with contextlib.suppress(DiagramError):
+                if short_delays(short) > short_delays(long):
+                    anchor[i] = short[i]
+        return anchor[None] if np.any(anchor != self.guess) else np.empty((0, len(anchor)))
+
+    def simulate(self, points: np.ndarray) -> np.ndarray:
+        """The signals at the measured times, one row for each point; NaN where a run failed."""
+        params = self._fixed | dict(zip(self.names, np.vstack([points, self._anchor]).T, strict=True))
+        settings = {name: getattr(self._settings, name) for name in ("dt", "method", "start", "seed")}
+        runs = whole_sweep(
+            self.diagram, params, trace=list(self.measured), t_end=self._t_end, **settings, **self._options
+        )
+        rows = np.empty((len(points), len(self.data)))
+        for (name, series), part in zip(self.measured.items(), self.parts, strict=True):
+            for row, trace in zip(rows, runs.traces[name], strict=False):
+                row[part] = np.interp(series.t, runs.t, trace)
+        return rows
+
+    def attempt(self, points: np.ndarray) -> np.ndarray:
+        """`simulate`, with NaN too for points that the diagram refuses, such as a lag too short for the step."""
+        try:
+            return self.simulate(points)
+        except (DiagramError, SimulationError) as error:
+            if len(points) == 1:
+                self.refusal = str(error)
+                return np.full((1, len(self.data)), np.nan)
+        return np.concatenate([self.attempt(half) for half in np.array_split(points, 2)])
+
+    def errors(self, points: np.ndarray) -> Iterator[np.ndarray]:
+        """Each point's mean squared error in each signal, in sweeps of bounded memory."""
+        for first in range(0, len(points), self._batch):
+            yield from map(self.mean_squares, self.attempt(points[first : first + self._batch]) - self.data)
+
+    def mean_squares(self, residuals: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            return np.array([np.mean(residuals[part] ** 2) for part in self.parts])
+
+    def linearise(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """From one sweep: the signals, their derivatives (a column a parameter), and which lacked a neighbour."""
+        step = RELATIVE_STEP * np.minimum(np.maximum(abs(point), 0.1 * self.size), self.hi - self.lo)
+        # Differences of second order: central, or to one side at a bound.
+        near = np.where(point + step > self.hi, -step, step)
+        far = np.where((point - step < self.lo) | (point + step > self.hi), 2 * near, -near)
+        rows = self.attempt(np.vstack([point, point + np.diag(near), point + np.diag(far)]))
+        centre, rounding = rows[0].copy(), 4 * np.spacing(abs(rows[0]).max())
+        slopes, is_blocked = np.zeros((len(point), len(centre))), np.zeros(len(point), bool)
+        for i, (a, b) in enumerate(zip(near, far, strict=True)):
+            by_a, by_b = (rows[1 + i] - centre) / a, (rows[1 + len(point) + i] - centre) / b
+            is_blocked[i] = np.isnan(by_a[0] + by_b[0])
+            slope = np.nan_to_num(np.fmax(by_a, by_b)) if is_blocked[i] else (b * by_a - a * by_b) / (b - a)
+            slopes[i] = slope if abs(slope).max() * step[i] > rounding else 0.0
+        return centre, slopes.T, is_blocked

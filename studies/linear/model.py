@@ -1,0 +1,153 @@
+"""Linear models of a diagram, with dead time kept exact."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from loopwright.blocks.core.model import Context
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.linear.lags import Gain
+from loopwright.blocks.signals import Expression
+from loopwright.graph.diagram import Diagram, Named
+from loopwright.graph.system import nodes as n
+from loopwright.graph.system.system import System
+from loopwright.lti.network import Network
+from loopwright.lti.poles import corner_frequencies, state_space
+from loopwright.solvers.runtime.active_run import signal_names
+from loopwright.solvers.settings import settings_for
+from loopwright.solvers.steady.steady_state import operating_point
+
+from .corners import Side, settled_tangent
+from .tangent import Lineariser, Tangent
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+STAND_IN_STEP = 1e-6  # for a diagram without dt; no result depends on it
+
+
+class LinearModel:
+    """How small changes added at `inputs` move `outputs`."""
+
+    def __init__(self, network: Network, inputs: Sequence[str], outputs: Sequence[str], diagram: Diagram) -> None:
+        self.inputs, self.outputs = tuple(inputs), tuple(outputs)
+        self._network = network
+        self._name, self._time_unit = diagram.name, diagram.time_unit
+
+    def response(self, w: ArrayLike) -> Any:
+        """The complex response at frequencies in radians per time unit.
+
+        It has the shape of `w`; with several inputs or outputs, it is output × input × that.
+        """
+        frequencies = np.asarray(w)
+        if frequencies.dtype.kind not in "iuf" or not np.isfinite(frequencies).all():
+            raise DiagramError("w must hold finite real frequencies, in radians per time unit: give ω, not jω.")
+        response = self._network.response(frequencies.ravel() * 1.0)
+        channels = () if response.shape[:2] == (1, 1) else response.shape[:2]
+        return response.reshape(channels + frequencies.shape)[()]
+
+    def to_control(self, w: ArrayLike | None = None, *, pade: int | None = None) -> Any:
+        """The model for python-control: a `StateSpace`, or with `w` the exact `FrequencyResponseData`.
+
+        python-control has no dead time, so a model with one needs `w`, or `pade`, the order of an approximation.
+        """
+        try:
+            import control
+        except ImportError:
+            raise DiagramError("This needs python-control: pip install 'loopwright[control]'") from None
+        network = self._network
+        names = {key: [name.replace(".", "_") for name in getattr(self, key)] for key in ("inputs", "outputs")}
+        if w is not None:
+            if pade is not None:
+                raise DiagramError("Give w for exact frequency data or pade for an approximation, not both.")
+            frequencies = np.sort(np.ravel(w))
+            return control.frd(self.response(frequencies), frequencies, smooth=len(frequencies) > 3, **names)
+        if network.periods.any():
+            raise DiagramError("A model with sampled blocks exports as frequency data only: use to_control(w).")
+        if len(network.delays) and pade is None:
+            raise DiagramError(
+                "The model has dead time, which python-control cannot hold. Use to_control(w) for exact frequency"
+                " data, or to_control(pade=5) for an approximation of that order."
+            )
+        if pade is not None and not (isinstance(pade, numbers.Integral) and 1 <= pade <= 200):
+            raise DiagramError(f"pade must be a whole number from 1 to 200, but it is {pade!r}.")
+        a, b, c, d = state_space(network, np.full(len(network.kinds), pade or 0))
+        return control.ss(a, b[:, network.inputs], c[network.outputs], d[network.outputs][:, network.inputs], **names)
+
+    def bode(self, w: ArrayLike | None = None) -> Figure:
+        """Plot gain and phase."""
+        from loopwright.views.plots.frequency import bode
+
+        return bode(self, w)
+
+    def _plot_range(self) -> tuple[float, float]:
+        corners = corner_frequencies(self._network)
+        return corners.min() / 30, min(corners.max() * 10, self._network.nyquist_frequency)
+
+    def __repr__(self) -> str:
+        return f"<LinearModel of {self._name!r} from {list(self.inputs)} to {list(self.outputs)}>"
+
+
+def linearise(
+    diagram: Diagram,
+    inputs: str | Sequence[str],
+    outputs: str | Sequence[str],
+    start: str | None = None,
+    params: Mapping[str, Any] | None = None,
+    *,
+    side: Side = None,
+    dt: float | None = None,
+) -> LinearModel:
+    """The linear model from small changes added at some signals to other signals, with all loops closed.
+
+    `start` is the operating point: "initial" or "steady", as for `simulate`. On a limit, the model is that of the
+    unsaturated side. `side` chooses at other corners: "above" or "below", or a dict of them by block.
+    """
+    inputs, outputs = signal_names(inputs), signal_names(outputs)
+    if not inputs or not outputs:
+        raise DiagramError("A linear model needs at least one input and one output, each the name of a signal.")
+    _, tangent = tangent_of(diagram, inputs, outputs, start, params, side, dt, opens=False)
+    return LinearModel(tangent.network.pruned(), inputs, outputs, diagram)
+
+
+def tangent_of(
+    diagram: Diagram,
+    inputs: list[str],
+    outputs: list[str],
+    start: str | None,
+    params: Mapping[str, Any] | None,
+    side: Side,
+    dt: float | None,
+    opens: bool,
+) -> tuple[System, Tangent]:
+    """The equations, and their linearisation between signals. With `opens`, the loop is broken at the one input."""
+    dt = getattr(diagram, "dt", None) if dt is None else dt
+    settings = settings_for(diagram, 0.0, STAND_IN_STEP if dt is None else dt, "rk4", start, None)
+    if params is not None and not isinstance(params, Mapping):
+        raise DiagramError(f"params must be a dict such as {{'T.k': 12}}, not a {type(params).__name__}.")
+    for name in (*inputs, *outputs):
+        if not isinstance(name, str):
+            raise DiagramError(f"Give a signal by its name, as in 'u', not as {name!r}.")
+    diagram = diagram.copy()
+    for name in inputs:  # a number, or a second name of a signal, has no wire of its own to cut
+        if isinstance(diagram._signals.get(name), Named | Expression | numbers.Real):
+            diagram._signals[name] = Gain(1.0)(diagram._signals[name])
+    system = System(diagram, Context(settings.dt, settings.method), params)
+    cuts, ends = ([system.signal(name) for name in names] for names in (inputs, outputs))
+    for name, node in zip(inputs, cuts, strict=True):
+        if isinstance(system.nodes[node], n.ConstantValue):
+            raise DiagramError(f"{name!r} is a parameter or a number. To use it as an input, wrap it in a Constant.")
+        if cuts.count(node) > 1:
+            raise DiagramError(f"The input {name!r} is the same signal as another input. Drop one.")
+    lineariser = Lineariser(system, operating_point(system, settings.start == "steady"), cuts, ends, opens)
+    tangent = settled_tangent(lineariser, side)
+    network = tangent.network.pruned()
+    stepped = network.owners[(network.times > 0) & (network.times < 2 * STAND_IN_STEP)]
+    if dt is None and len(stepped):
+        raise DiagramError(f"{system.netlist.instances[stepped[0]].title} acts once in each step, so give dt=.")
+    return system, tangent

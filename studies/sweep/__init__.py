@@ -1,0 +1,1 @@
+"""Monte Carlo sweeps, and the studies that are built on them."""

@@ -1,0 +1,186 @@
+"""A folder that holds a sweep's finished runs. docs/sweeps.md describes the format."""
+
+import hashlib
+import json
+import os
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from loopwright.blocks.errors import DiagramError
+from loopwright.graph.system.system import System
+from loopwright.solvers.settings import RunSettings
+
+from .bands import Tally
+from .chunks import Chunk, Request
+from .content import diagram_digest, digest
+from .sampling import Scenarios
+
+FORMAT, VERSION = "loopwright-sweep", 1
+MANIFEST, EDGES, RUNS = "loopwright-sweep.json", "loopwright-edges.npz", "loopwright-runs-{}.npz"
+# Runs wait for a tenth of the time spent so far, within these limits: few files, and little to lose.
+LONGEST_WAIT, MOST_WAITING_BYTES = 10.0, 32_000_000
+# In this order, as each also changes those after it.
+DIFFERENCES = {
+    "seed": "another seed",
+    "runs": "another number of runs",
+    "settings": "other settings",
+    "parameters": "other parameter values",
+    "diagram": "another diagram (or its own functions under another Python version)",
+    "results": "another keep=, trace=, bands= or interval=",
+}
+
+
+def describe_sweep(
+    system: System, settings: RunSettings, scenarios: Scenarios, request: Request, names: dict[str, list[str]]
+) -> dict[str, Any]:
+    """All that decides the stored numbers. The workers, the chunks and the percentiles do not."""
+    given = scenarios.common | scenarios.varied
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "seed": settings.seed,
+        "runs": scenarios.runs,
+        "settings": {name: getattr(settings, name) for name in ("steps", "dt", "method", "start")}
+        | {"jit": bool(request.jit)},
+        "parameters": digest([[(name, given[name]) for name in sorted(given)], scenarios.streams]),
+        "diagram": diagram_digest(system.netlist),
+        "results": names | {"every": request.every if request.samples else None},
+    }
+
+
+class Checkpoint:
+    """Reads and writes one sweep's files, and touches no others."""
+
+    def __init__(self, folder: Any, description: dict[str, Any]) -> None:
+        if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
+            raise DiagramError(f"checkpoint must be the path of a folder, not {folder!r}.")
+        self.folder = Path(folder).absolute()
+        self._description = description
+        self._text = json.dumps(description, indent=2) + "\n"
+        self._edges = ""
+        """A hash of the edges, since counts against other edges cannot be added."""
+        self._waiting: list[Chunk] = []
+        self._tally: Tally | None = None
+        self._waiting_bytes = 0
+        self._has_warned = False
+        self._start = self._last_write = time.monotonic()
+        try:
+            self._claim()
+        except OSError as error:
+            raise DiagramError(
+                f"{str(self.folder)!r} cannot hold a checkpoint ({error.strerror}). Name a writable folder."
+            ) from error
+
+    def _claim(self) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        manifest = self.folder / MANIFEST
+        stored = manifest.read_text(encoding="utf-8", errors="replace") if manifest.exists() else ""
+        if not self._text.startswith(stored):
+            self._require_same_sweep(stored)
+        elif stored != self._text:  # new, or cut short: then only the other files can say whose folder it is
+            for arrays in self._read(EDGES, RUNS.format("*")):
+                self._require_same_sweep(str(arrays["sweep"]))
+            self._write(MANIFEST, lambda file: file.write(self._text.encode()))
+
+    def _require_same_sweep(self, text: str) -> None:
+        try:
+            stored = json.loads(text)
+        except ValueError:
+            stored = None
+        where, cure = f"The checkpoint folder {str(self.folder)!r}", "Name another folder, or delete this one."
+        if not isinstance(stored, dict) or stored.get("format") != FORMAT:
+            raise DiagramError(f"{where} has a {MANIFEST} that is damaged or not this sweep's. Remove that file.")
+        if stored.get("version") != VERSION:
+            raise DiagramError(
+                f"{where} has format version {stored.get('version')!r}, and this Loopwright reads version {VERSION}."
+                " Upgrade Loopwright, or name another folder."
+            )
+        for key, difference in DIFFERENCES.items():
+            if stored.get(key) != self._description[key]:
+                shown = "" if key in ("parameters", "diagram") else f": {stored.get(key)}, not {self._description[key]}"
+                raise DiagramError(f"{where} is from a sweep with {difference}{shown}. {cure}")
+
+    def _read(self, *patterns: str) -> Iterator[dict[str, np.ndarray]]:
+        for path in (path for pattern in patterns for path in sorted(self.folder.glob(pattern))):
+            try:
+                with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+                    arrays = {"sweep": archive["sweep"]} | dict(archive)
+            except Exception:  # a damaged file can fail in any way, and is made again
+                continue
+            yield arrays
+
+    def read_edges(self) -> np.ndarray | None:
+        """The edges of the bands, if they are stored."""
+        for arrays in self._read(EDGES):
+            self._require_same_sweep(str(arrays["sweep"]))
+            if "edges" in arrays:
+                self._edges = _hash(arrays["edges"])
+                return arrays["edges"]
+        return None
+
+    def read_chunks(self) -> Iterator[Chunk]:
+        """The stored runs."""
+        counts = Tally._fields if self._edges else ()
+        for arrays in self._read(RUNS.format("*")):
+            self._require_same_sweep(str(arrays["sweep"]))
+            if str(arrays.get("edges")) == self._edges and arrays.keys() >= {"runs", "ok", "finals", "traces", *counts}:
+                tally = Tally(*(arrays[name] for name in counts)) if counts else None
+                yield Chunk(arrays["runs"], arrays["ok"], arrays["finals"], arrays["traces"], tally)
+
+    def write_edges(self, edges: np.ndarray) -> None:
+        """Store the edges that the runs will be counted against."""
+        self._edges = _hash(edges)
+        self._save(EDGES, {"edges": edges})
+
+    def add(self, chunk: Chunk) -> None:
+        """Store finished runs, now or soon."""
+        # One statement, so that Ctrl-C cannot part the runs from their counts.
+        waiting = [*self._waiting, chunk._replace(tally=None)]
+        self._waiting, self._tally = waiting, chunk.tally and chunk.tally.plus(self._tally)
+        self._waiting_bytes += chunk.runs.nbytes + chunk.finals.nbytes + chunk.traces.nbytes
+        now = time.monotonic()
+        is_due = now - self._last_write >= min(LONGEST_WAIT, (now - self._start) / 10)
+        if is_due or self._waiting_bytes > MOST_WAITING_BYTES:
+            self.flush()
+
+    def flush(self) -> None:
+        """Write the runs that are waiting."""
+        if not self._waiting:
+            return
+        arrays = {
+            name: np.concatenate([getattr(chunk, name) for chunk in self._waiting], axis=axis)
+            for name, axis in (("runs", 0), ("ok", 0), ("finals", 1), ("traces", 1))
+        }
+        counts = self._tally._asdict() if self._tally else {}
+        self._save(RUNS.format(f"{arrays['runs'].min():010d}"), arrays | counts | {"edges": np.array(self._edges)})
+        self._waiting, self._tally, self._waiting_bytes = [], None, 0
+        self._last_write = time.monotonic()
+
+    def _save(self, name: str, arrays: dict[str, Any]) -> None:
+        try:
+            self._write(name, lambda file: np.savez(file, sweep=self._text, allow_pickle=False, **arrays))
+        except OSError as error:  # a full disk is no reason to lose the results in memory
+            if not self._has_warned:
+                warnings.warn(f"The sweep goes on, but cannot write its checkpoint: {error}", stacklevel=2)
+            self._has_warned = True
+
+    def _write(self, name: str, write: Callable[[IO[bytes]], Any]) -> None:
+        part = self.folder / f"loopwright-{uuid.uuid4().hex}.part"
+        try:
+            with part.open("xb") as file:
+                write(file)
+                file.flush()
+                os.fsync(file.fileno())
+            part.replace(self.folder / name)
+        finally:
+            part.unlink(missing_ok=True)
+
+
+def _hash(edges: np.ndarray) -> str:
+    return hashlib.sha256(np.ascontiguousarray(edges, "<f8").tobytes()).hexdigest()

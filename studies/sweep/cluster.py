@@ -1,0 +1,156 @@
+"""Run a sweep's chunks on a Dask cluster, whose workers need Loopwright but none of the user's files."""
+
+import contextlib
+import dataclasses
+import functools
+import io
+import pickle
+import sys
+import types
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from loopwright.blocks.errors import DiagramError
+from loopwright.graph.tracing.fingerprint import fingerprint, names_in, unjitted
+from loopwright.solvers.codegen.plan import Plan
+
+from .chunks import Chunk, Request, Submit, run_chunk
+from .content import digest, home_of, is_local, source_digest
+
+try:
+    import cloudpickle
+    import distributed
+except ImportError as error:
+    raise DiagramError("A sweep with client= needs Dask: pip install 'loopwright[dask]'.") from error
+
+# A small job goes with each chunk. Fetching it from a worker that has just died would wait out Dask's timeouts.
+LARGEST_REPEATED = 5_000_000  # bytes
+
+
+class Cluster:
+    """Runs chunks through a Dask client. Dask repeats those of a worker that dies."""
+
+    def __init__(self, client: Any) -> None:
+        if not isinstance(client, distributed.Client):
+            raise DiagramError(f"client must be a distributed.Client, as in Client(cluster); not {client!r:.80}.")
+        if client.asynchronous or client.status != "running":
+            raise DiagramError("The Dask client is closed or asynchronous. Open one with distributed.Client(…).")
+        self._client = client
+
+    @property
+    def workers(self) -> int:
+        return max(1, sum(self._client.nthreads().values()))
+
+    @contextlib.contextmanager
+    def working_on(self, plan: Plan, request: Request) -> Iterator[Submit]:
+        shared = (plan.program, plan.functions, [x if x.ndim == 1 else None for x in plan.tables], request)
+        job: Any = (_installation(), digest(plan.functions), _pack(shared))
+        if len(job[2]) > LARGEST_REPEATED:  # send it once, as a task's result: scattered data dies with its worker
+            job = self._client.submit(_same, *job, pure=False)
+        executor = self._client.get_executor(pure=False)
+
+        def submit(runs: np.ndarray) -> Any:
+            part = plan.take(runs)
+            tables = [x if x.ndim == 2 else None for x in part.tables]
+            return executor.submit(sweep_chunk, job, _Part(vars(part) | {"tables": tables}, runs))
+
+        try:
+            yield submit
+        finally:
+            executor.shutdown(wait=False)
+
+
+class _Part:
+    """A chunk's own numbers, in an object that Dask does not search for futures."""
+
+    def __init__(self, fields: dict[str, Any], runs: np.ndarray) -> None:
+        self.fields = {name: value for name, value in fields.items() if name not in ("program", "functions")}
+        self.runs = runs
+
+
+def _same(*job: Any) -> tuple[Any, ...]:
+    return job
+
+
+def _installation() -> str:
+    """What must be equal on all machines for them to compute the same."""
+    modules = ("blocks", "graph", "solvers", "studies.sweep")
+    code = digest([source_digest(f"loopwright.{module}") for module in modules])
+    return f"Python {sys.version_info.major}.{sys.version_info.minor} and Loopwright's code {code[:12]}"
+
+
+def sweep_chunk(job: tuple[str, str, bytes], part: _Part) -> Chunk:
+    """A worker's task."""
+    program, functions, tables, request = _unpack(*job)
+    tables = [own if shared is None else shared for shared, own in zip(tables, part.fields["tables"], strict=True)]
+    fields: dict[str, Any] = part.fields | {"tables": tables}
+    return run_chunk(Plan(program, functions, **fields), request, part.runs)
+
+
+@functools.lru_cache(maxsize=2)
+def _unpack(installation: str, code: str, packed: bytes) -> tuple[Any, ...]:
+    cure = "Install the same versions on every machine, and restart the workers."
+    if installation != (own := _installation()):
+        raise DiagramError(f"The client has {installation}, but a Dask worker has {own}. {cure}")
+    try:
+        program, functions, tables, request = pickle.loads(packed)
+    except (ImportError, AttributeError) as error:
+        raise DiagramError(f"A Dask worker lacks a package that the diagram's functions use: {error}. {cure}") from None
+    if digest(functions) != code:
+        raise DiagramError(f"The diagram's functions, or what they use, are not the same on a Dask worker. {cure}")
+    # Kernels are cached by fingerprint, so these must be taken from the very functions that will be compiled.
+    return dataclasses.replace(program, fingerprints=tuple(map(fingerprint, functions))), functions, tables, request
+
+
+def _pack(thing: Any) -> bytes:
+    names: set[str] = set()
+    while True:  # a module's members may mention further members
+        known, file = len(names), io.BytesIO()
+        try:
+            _Packer(file, names).dump(thing)
+        except (pickle.PicklingError, TypeError, ValueError) as error:
+            raise DiagramError(
+                f"The diagram's functions cannot be sent to Dask's workers: {error}. Let them use only numbers,"
+                " arrays and other functions, or sweep without client=."
+            ) from error
+        if len(names) == known:
+            return file.getvalue()
+
+
+class _Packer(cloudpickle.Pickler):
+    """Sends the user's code itself, not its name: a worker may lack the module, or have another version of it."""
+
+    def __init__(self, file: io.BytesIO, names: set[str]) -> None:
+        super().__init__(file)
+        self._names = names
+
+    def reducer_override(self, thing: Any) -> Any:
+        if (plain := unjitted(thing)) is not thing:  # Numba would hand a worker its copy from an earlier sweep
+            return _jit, (plain,)
+        if not isinstance(thing, type | types.FunctionType | types.ModuleType) or not is_local(home_of(thing)):
+            return super().reducer_override(thing)
+        if isinstance(thing, types.ModuleType):  # only the members in use, as the rest may be large or unsendable
+            members = {name: member for name, member in vars(thing).items() if name in self._names}
+            return _module, (thing.__name__,), members
+        if isinstance(thing, types.FunctionType):
+            self._names.update(names_in(thing.__code__))
+        module = sys.modules.get(home_of(thing))
+        if module is None or module.__name__ in cloudpickle.list_registry_pickle_by_value():
+            return super().reducer_override(thing)
+        cloudpickle.register_pickle_by_value(module)
+        try:
+            return super().reducer_override(thing)
+        finally:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _module(name: str) -> types.ModuleType:
+    return types.ModuleType(name)
+
+
+def _jit(function: Any) -> Any:
+    import numba
+
+    return numba.njit(function)

@@ -1,0 +1,201 @@
+"""The result of a sweep."""
+
+from __future__ import annotations
+
+import csv
+import dataclasses
+import math
+import numbers
+import os
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+import numpy as np
+
+from loopwright.blocks.errors import DiagramError, UnknownNameError, suggest
+from loopwright.graph.diagram import Diagram
+from loopwright.solvers.results import Run, as_cell, data_frame
+from loopwright.solvers.settings import RunSettings
+from loopwright.solvers.simulation import run_once
+
+from .sampling import Scenarios
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Columns(dict[str, np.ndarray]):
+    """Arrays by name; a wrong name gets a hint."""
+
+    def __init__(self, keyword: str, arrays: dict[str, np.ndarray], other_names: dict[str, str] | None = None) -> None:
+        super().__init__(arrays)
+        self._keyword = keyword
+        self.other_names = other_names or {}
+
+    def __missing__(self, name: str) -> np.ndarray:
+        if name in self.other_names:
+            return self[self.other_names[name]]
+        raise UnknownNameError(f"{name!r} was not among the sweep's {self._keyword}: {suggest(name, self)}")
+
+
+class Probability(NamedTuple):
+    """The share of runs that broke a limit, and its confidence interval from `low` to `high`."""
+
+    value: float
+    low: float
+    high: float
+    broken: int
+    """The runs that broke the limit, the `failed` ones among them."""
+    failed: int
+    runs: int
+
+
+def tail_of(confidence: float) -> float:
+    """The probability on each side of a confidence interval."""
+    if not isinstance(confidence, numbers.Real) or not 0 < confidence < 1:
+        raise DiagramError(f"confidence must be between 0 and 1, such as 0.95; not {confidence!r}.")
+    return (1 - confidence) / 2
+
+
+@dataclasses.dataclass(eq=False, repr=False)
+class Sweep:
+    """Many runs of a diagram. `mc[name]` is a kept signal's final value in each run, NaN where `ok` is False."""
+
+    ok: np.ndarray
+    """Whether each run finished and stayed finite."""
+    finished: np.ndarray
+    """Whether each run was made: all of them, unless the sweep was interrupted."""
+    params: Columns
+    """The value of each swept parameter in each run."""
+    traces: Columns
+    """Whole signals, as runs × samples."""
+    bands: Columns
+    """Percentiles of whole signals over the runs that are ok, as `percentiles` × samples."""
+    percentiles: tuple[float, ...]
+    band_errors: dict[str, float]
+    """For each band, a bound e: its percentile p lies between the exact percentiles p − e and p + e."""
+    t: np.ndarray
+    """The times of the samples in `traces` and `bands`."""
+    diagram: Diagram
+    _finals: Columns
+    _settings: RunSettings
+    _scenarios: Scenarios
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self._finals[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._finals.other_names
+
+    def __len__(self) -> int:
+        return len(self.ok)
+
+    def __repr__(self) -> str:
+        made = "" if self.finished.all() else f" interrupted after {np.count_nonzero(self.finished)},"
+        return f"<Sweep of {self.diagram.name!r}: {len(self)} runs,{made} {np.count_nonzero(self.ok)} ok>"
+
+    @property
+    def names(self) -> list[str]:
+        """The kept signals."""
+        return list(self._finals)
+
+    def complete(self) -> Self:
+        """This result; but if Ctrl-C cut the sweep short, the KeyboardInterrupt, for code that needs every run."""
+        if not self.finished.all():
+            raise KeyboardInterrupt
+        return self
+
+    def replay(self, run: int, *, jit: bool = True, interval: float | None = None) -> Run:
+        """One run again, with its parameters and noise and all signals. A failed run raises its error."""
+        if not isinstance(run, numbers.Integral) or not -len(self) <= run < len(self):
+            raise DiagramError(f"The sweep has runs 0 to {len(self) - 1}, and no run {run!r}.")
+        params = self._scenarios.common | {name: values[run] for name, values in self.params.items()}
+        return run_once(self.diagram, self._settings, params, jit, None, interval, int(self._scenarios.streams[run]))
+
+    def worst(self, name: str, *, lowest: bool = False) -> int:
+        """The number of the run with the highest final value of a signal, or the lowest, among those that are ok."""
+        values = self[name]
+        self._require_sound_runs()
+        return int(np.nanargmin(values) if lowest else np.nanargmax(values))
+
+    def probability(
+        self, name: str, *, above: float | None = None, below: float | None = None, confidence: float = 0.95
+    ) -> Probability:
+        """The probability that a signal ends `above` one limit or `below` another, with Clopper and Pearson's interval.
+
+        A failed run counts as breaking the limit. Runs that an interrupted sweep did not make are left out.
+        """
+        from scipy.stats import binomtest
+
+        values, limits = self[name], [limit for limit in (above, below) if limit is not None]
+        if not limits or not all(isinstance(limit, numbers.Real) and not math.isnan(limit) for limit in limits):
+            raise DiagramError(f"Give the limit as a number: probability({name!r}, above=…), below=…, or both.")
+        lo, hi = -math.inf if below is None else below, math.inf if above is None else above
+        if lo > hi:
+            raise DiagramError(f"Every value is above {hi:g} or below {lo:g}. Swap the two limits.")
+        runs = int(self.finished.sum())
+        broken = runs - int(((values >= lo) & (values <= hi)).sum())
+        low, high = binomtest(broken, runs).proportion_ci(1 - 2 * tail_of(confidence), "exact")
+        return Probability(broken / runs, float(low), float(high), broken, runs - int(self.ok.sum()), runs)
+
+    def to_numpy(self) -> np.ndarray:
+        """A structured array with a record for each run: its swept parameters, its kept values and `ok`."""
+        columns = self._columns()
+        table = np.empty(len(self), [(name, values.dtype) for name, values in columns.items()])
+        for name, values in columns.items():
+            table[name] = values
+        return table
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with the columns of `to_numpy`, and the run's number as its index."""
+        return data_frame(self._columns()).rename_axis("run")
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write a row for each run, with the columns of `to_numpy` after its number. No digit is lost."""
+        columns = self._columns()
+        with open(path, "w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow([_unused("run", "number", columns), *map(as_cell, columns)])
+            for at in range(0, len(self), 10_000):
+                rows = (values[at : at + 10_000].tolist() for values in columns.values())
+                writer.writerows(zip(range(at, len(self)), *rows, strict=False))
+
+    def plot_fan(self, *names: str, title: str | None = None) -> Figure:
+        """Plot percentiles over time, a row for each name: by default each signal in `bands` and `traces`."""
+        from loopwright.views.plots.sweep_plots import fan
+
+        return fan(self, names, title)
+
+    def plot_histogram(self, *names: str, limit: float | None = None, title: str | None = None) -> Figure:
+        """Plot how final values or parameters are distributed, by default the kept signals. `limit` draws a line."""
+        from loopwright.views.plots.sweep_plots import histogram
+
+        return histogram(self, names, limit, title)
+
+    def plot_scatter(self, name: str, *against: str, colour: str | None = None, title: str | None = None) -> Figure:
+        """Plot a final value against parameters or other final values, by default against each swept parameter."""
+        from loopwright.views.plots.sweep_plots import scatter
+
+        return scatter(self, name, against, colour, title)
+
+    def plot_heatmap(self, name: str, x: str, y: str, *, title: str | None = None) -> Figure:
+        """Plot a final value over two parameters: a cell for each point of a grid, or the mean of the runs in a bin."""
+        from loopwright.views.plots.sweep_plots import heatmap
+
+        return heatmap(self, name, x, y, title)
+
+    def _require_sound_runs(self) -> None:
+        if not self.ok.any():
+            raise DiagramError("Every run of the sweep failed. To see why, replay one: mc.replay(0).")
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        repeats = self.params.keys() & self.diagram._parameters.keys()  # a d.param can be both swept and kept
+        finals = {name: values for name, values in self._finals.items() if name not in repeats}
+        columns = {_unused(name, "parameter", finals): values for name, values in self.params.items()} | finals
+        columns[_unused("ok", "run", columns)] = self.ok
+        if not self.finished.all():
+            columns[_unused("finished", "run", columns)] = self.finished
+        return columns
+
+
+def _unused(name: str, kind: str, taken: dict[str, np.ndarray]) -> str:
+    return _unused(f"{name} ({kind})", kind, taken) if name in taken else name

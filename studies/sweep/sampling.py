@@ -1,0 +1,141 @@
+"""The values that a sweep gives to its parameters."""
+
+import numbers
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from loopwright.blocks import ops
+from loopwright.blocks.core.model import random_key
+from loopwright.blocks.errors import DiagramError, suggest
+from loopwright.solvers.settings import require_memory
+
+SAMPLINGS = ("random", "lhs", "sobol")
+
+
+class Scenarios(NamedTuple):
+    """What tells the runs of a sweep apart."""
+
+    varied: dict[str, np.ndarray]
+    """The parameters with a value for each run."""
+    common: dict[str, Any]
+    """Those that are the same in all runs."""
+    streams: np.ndarray
+    """For each run, the number of its noise: its own number, unless runs are to share their noise."""
+
+    @property
+    def runs(self) -> int:
+        return len(self.streams)
+
+
+def grid(axes: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """Every combination of the values, as `sweep` takes them. The last parameter varies fastest."""
+    values = {name: _as_array(name, given) for name, given in axes.items()}
+    runs = float(np.prod([float(len(axis)) for axis in values.values()]))
+    require_memory(runs * len(values), f"A grid of {runs:.3g} runs", "Use fewer values, or sample with distributions.")
+    return {name: mesh.ravel() for name, mesh in zip(values, np.meshgrid(*values.values(), indexing="ij"), strict=True)}
+
+
+def quantile_function(name: str, given: Any) -> Callable[[np.ndarray], np.ndarray] | None:
+    """The inverse of a SciPy distribution's cumulative function; None for anything else."""
+    if type(given).__name__.endswith("_gen"):
+        raise DiagramError(f"The distribution of {name!r} has no parameters. Call it, as in uniform(10, 4).")
+    return getattr(given, "ppf", None) or getattr(given, "icdf", None)
+
+
+def _as_array(name: str, given: Any) -> np.ndarray:
+    try:
+        values = np.array(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or not len(values):
+        raise DiagramError(
+            f"{name!r} needs a 1-D array with one number for each run, a frozen SciPy distribution, or one value"
+            f" for all runs; not {given!r:.80}."
+        )
+    return values
+
+
+def is_one_value(given: Any) -> bool:
+    """Whether a parameter is given the same value in all runs."""
+    return given is None or isinstance(given, numbers.Real | str | dict)
+
+
+def has_arrays(params: Mapping[str, Any]) -> bool:
+    """Whether the parameters settle the number of runs."""
+    return not all(is_one_value(given) or quantile_function(name, given) for name, given in params.items())
+
+
+def checked_params(params: Any, keyword: str = "params") -> Mapping[str, Any]:
+    """Refuse what is no dict of parameters."""
+    if not isinstance(params, Mapping):
+        raise DiagramError(f"{keyword} must be a dict such as {{'T.k': [10, 12]}}, not a {type(params).__name__}.")
+    return params
+
+
+def values_at(name: str, given: Any, probabilities: np.ndarray) -> np.ndarray:
+    """A distribution's values at these probabilities."""
+    quantile = quantile_function(name, given)
+    assert quantile is not None
+    try:
+        values = np.asarray(quantile(probabilities), dtype=np.float64)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.shape != probabilities.shape or np.isnan(values).any():
+        raise DiagramError(
+            f"The distribution of {name!r} gives no numbers. Check its arguments: each is one number, and a scale"
+            " is above 0, as in uniform(loc=10, scale=4)."
+        )
+    return values
+
+
+def sample(params: Mapping[str, Any], runs: int | None, seed: int, sampling: str) -> Scenarios:
+    """Draw from the distributions, and check that the arrays have a value for each run."""
+    if sampling not in SAMPLINGS:
+        raise DiagramError(f"There is no sampling {sampling!r}: {suggest(sampling, SAMPLINGS)}")
+    common = {name: x for name, x in checked_params(params).items() if is_one_value(x)}
+    drawn = sorted(name for name, x in params.items() if quantile_function(name, x))
+    arrays = {name: _as_array(name, x) for name, x in params.items() if name not in common and name not in drawn}
+    runs = _count(runs, arrays)
+    require_memory(runs * (4.0 * len(params) + 4), f"A sweep of {runs:.3g} runs", "Split it into several sweeps.")
+    for name, probabilities in zip(drawn, unit_samples(drawn, runs, seed, sampling), strict=True):
+        arrays[name] = values_at(name, params[name], probabilities)
+    return Scenarios({name: arrays[name] for name in params if name in arrays}, common, np.arange(runs))
+
+
+def whole_number(keyword: str, given: Any) -> int:
+    """A count, which may be written as 1e5."""
+    if not (isinstance(given, int | float | np.integer | np.floating) and 1 <= given < np.inf and given % 1 == 0):
+        raise DiagramError(f"{keyword} must be a whole number from 1 up, but it is {given!r}.")
+    return int(given)
+
+
+def _count(runs: Any, arrays: dict[str, np.ndarray]) -> int:
+    lengths = {name: len(values) for name, values in arrays.items()}
+    if runs is None and not lengths:
+        raise DiagramError("The number of runs is not set. Give runs=, or an array for a parameter.")
+    lengths |= {} if runs is None else {"runs=": whole_number("runs", runs)}
+    if len(set(lengths.values())) > 1:
+        found = ", ".join(f"{name} {length}" for name, length in lengths.items())
+        raise DiagramError(f"Each array needs one value for each run, but the lengths are: {found}. See also grid().")
+    return next(iter(lengths.values()))
+
+
+def unit_samples(names: list[str], runs: int, seed: int, sampling: str) -> list[np.ndarray]:
+    """For each name, numbers between 0 and 1. But for Sobol points, they do not depend on the other names."""
+    if sampling == "sobol" and names:
+        from scipy.stats import qmc
+
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The balance properties")  # a power of two is best, but any count works
+            points = qmc.Sobol(len(names), bits=52, rng=random_key(seed, "sobol")).random(runs)
+        return list(points.T + 2.0**-53)
+
+    def draws(purpose: str) -> np.ndarray:
+        return ops.uniform(float(random_key(seed, purpose) >> 11), np.arange(runs))
+
+    if sampling == "lhs":
+        return [(np.argsort(draws(f"stratum {name}")) + draws(f"parameter {name}")) / runs for name in names]
+    return [draws(f"parameter {name}") for name in names]

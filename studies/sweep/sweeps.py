@@ -1,0 +1,238 @@
+"""Many runs of one diagram, several to a vector register."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from loopwright.blocks.errors import DiagramError
+from loopwright.graph.diagram import Diagram
+from loopwright.graph.netlist import PerRun
+from loopwright.graph.system.system import System
+from loopwright.solvers.codegen.plan import Plan
+from loopwright.solvers.runtime.active_run import main_signals, signal_names
+from loopwright.solvers.runtime.planning import plan_for, system_for
+from loopwright.solvers.settings import RunSettings, finite_steps, record_stride, require_memory, settings_for
+
+from .bands import (
+    PERCENTILES,
+    PILOT_RUNS,
+    Tally,
+    band_stride,
+    checked_percentiles,
+    counted_band,
+    edges_of,
+    exact_band,
+    pilot_runs,
+)
+from .checkpoints import Checkpoint, describe_sweep
+from .chunks import Backend, Chunk, Request, Threads, run_chunks
+from .progress import ProgressBar
+from .result import Columns, Sweep
+from .sampling import Scenarios, sample
+
+
+def sweep(
+    diagram: Diagram,
+    params: Mapping[str, Any] | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    keep: Iterable[str] | None = None,
+    trace: Iterable[str] | None = None,
+    workers: int | None = None,
+    client: Any = None,
+    *,
+    t_end: float | None = None,
+    dt: float | None = None,
+    method: str | None = None,
+    start: str | None = None,
+    jit: bool = True,
+    interval: float | None = None,
+    sampling: str = "random",
+    bands: Iterable[str] | None = None,
+    percentiles: Sequence[float] = PERCENTILES,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Sweep:
+    """Run a diagram many times, with `simulate`'s settings.
+
+    A value in `params` is an array with one entry per run, a frozen SciPy distribution, or one value for all runs.
+    `sampling` draws from the distributions: "random", "lhs" (Latin hypercube) or "sobol".
+
+    `keep` names signals whose final values to keep (by default the top-level ones), `trace` those to keep whole, and
+    `bands` those of which to keep only the `percentiles` over the runs. Traces and bands have a sample every
+    `interval`: by default every step, or about 500 in all if there are only bands.
+
+    `workers` is the number of threads, by default one for each core; with a Dask `client`, its cluster does the work.
+    A `checkpoint` folder stores finished runs, and the same call resumes from it. `progress` forces the progress bar
+    on or off. Ctrl-C returns the runs that have finished, with a warning: see `Sweep.complete`.
+    """
+    settings = settings_for(diagram, t_end, dt, method, start, seed)
+    scenarios = sample({} if params is None else params, runs, settings.seed, sampling)
+    return run_sweep(
+        diagram,
+        settings,
+        scenarios,
+        backend_for(workers, client),
+        keep,
+        trace=signal_names(trace),
+        bands=signal_names(bands),
+        percentiles=PERCENTILES if percentiles is PERCENTILES else checked_percentiles(percentiles),
+        interval=interval,
+        jit=jit,
+        checkpoint=checkpoint,
+        progress=progress,
+    )
+
+
+def backend_for(workers: int | None, client: Any) -> Backend:
+    """Threads, or a Dask cluster."""
+    if client is None:
+        return Threads(workers)
+    if workers is not None:
+        raise DiagramError("With a client, the cluster decides the number of workers. Leave out workers=.")
+    from .cluster import Cluster
+
+    return Cluster(client)
+
+
+def run_sweep(
+    diagram: Diagram,
+    settings: RunSettings,
+    scenarios: Scenarios,
+    backend: Backend,
+    keep: Iterable[str] | None,
+    *,
+    trace: Sequence[str] = (),
+    bands: Sequence[str] = (),
+    percentiles: tuple[float, ...] = PERCENTILES,
+    interval: float | None = None,
+    jit: bool = True,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> Sweep:
+    """`sweep`, once the scenarios are drawn."""
+    steps, runs = finite_steps(settings), scenarios.runs
+    every = band_stride(steps) if bands and not trace and interval is None else record_stride(interval, settings.dt)
+    overrides = scenarios.common | {name: PerRun(values) for name, values in scenarios.varied.items()}
+    diagram = diagram._pinned()  # so that a replay has the blocks of this sweep
+    system = system_for(diagram, settings, overrides, scenarios.streams)
+    kept = main_signals(system) if keep is None else signal_names(keep)
+    counted = [name for name in bands if name not in trace and runs > PILOT_RUNS]  # other bands come from traces
+    # Sorted, so that a checkpoint does not depend on the order in which they were named.
+    names = {"finals": sorted(kept), "traces": sorted({*trace, *bands} - {*counted}), "counted": sorted(counted)}
+    nodes = [[system.signal(name) for name in group] for group in names.values()]
+    samples = steps // every + 1 if trace or bands else 0
+    require_memory(
+        runs * (len(kept) + float(samples) * len(names["traces"])) + float(samples) * len(counted) * PILOT_RUNS * 16,
+        f"Keeping {len(kept)} final values and {len({*trace, *bands})} signals of {samples:,} samples"
+        f" for {runs:,} runs",
+        "Thin the samples with interval=, ask for bands= in place of trace=, keep measures such as IAE, or make fewer"
+        " runs.",
+    )
+    plan = plan_for(system, settings, runs)
+    finals, traced, tallied = ([plan.program.observed[node] for node in group] for group in nodes)
+    results = _Results(runs, Request(steps, every, jit, finals, traced, tallied))
+    store = None
+    if checkpoint is not None:
+        store = Checkpoint(checkpoint, describe_sweep(system, settings, scenarios, results.request, names))
+    other_names = _other_names(system, kept)
+    del system  # it holds every intermediate value of every run, several times the size of the plan
+    try:
+        with ProgressBar(diagram.name, runs, progress) as bar:
+            _make_runs(backend, plan, results, store, bar)
+    except KeyboardInterrupt:
+        if not results.finished.any():
+            raise
+        results.forget_unfinished()
+        warnings.warn(f"Interrupted after {results.finished.sum():,} of {runs:,} runs; see `.finished`.", stacklevel=3)
+
+    ends, traces = (
+        dict(zip(names["finals"], results.finals, strict=True)),
+        dict(zip(names["traces"], results.traces, strict=True)),
+    )
+    found = {
+        name: results.band(names["counted"].index(name), percentiles)
+        if name in counted
+        else (exact_band(traces[name], results.ok, percentiles), 0.0)
+        for name in bands
+    }
+    return Sweep(
+        results.ok,
+        results.finished,
+        Columns("params", scenarios.varied),
+        Columns("trace", {name: traces[name] for name in trace}),
+        Columns("bands", {name: band for name, (band, _) in found.items()}),
+        percentiles,
+        {name: error for name, (_, error) in found.items()},
+        np.arange(samples) * every * settings.dt,
+        diagram,
+        Columns("keep", {name: ends[name] for name in kept}, other_names),
+        settings,
+        scenarios,
+    )
+
+
+def _other_names(system: System, kept: Sequence[str]) -> dict[str, str]:
+    """The kept signal behind each further name that it has, such as "tank.level" behind "tank"."""
+    by_node = {system.signals[name]: name for name in kept}
+    return {name: by_node[node] for name, node in system.signals.items() if node in by_node}
+
+
+class _Results:
+    """What a request has given so far."""
+
+    def __init__(self, runs: int, request: Request) -> None:
+        self.request = request
+        self.ok, self.finished = np.zeros(runs, bool), np.zeros(runs, bool)
+        self.finals = np.empty((len(request.finals), runs))
+        self.traces = np.empty((len(request.traced), runs, request.samples))
+        self.tally: Tally | None = None
+        self.count = 0
+
+    def add(self, chunk: Chunk) -> None:
+        runs = chunk.runs
+        self.finals[:, runs], self.traces[:, runs], self.ok[runs] = chunk.finals, chunk.traces, chunk.ok
+        self.count += len(runs)
+        # One statement without a call after the sum, so that Ctrl-C cannot leave runs counted but unfinished.
+        self.tally, self.finished[runs] = chunk.tally and chunk.tally.plus(self.tally), True
+
+    def forget_unfinished(self) -> None:
+        missing = ~self.finished
+        self.finals[:, missing], self.traces[:, missing], self.ok[missing] = np.nan, np.nan, False
+
+    def band(self, signal: int, percentiles: tuple[float, ...]) -> tuple[np.ndarray, float]:
+        assert self.request.edges is not None and self.tally is not None
+        return counted_band(self.request.edges, self.tally, signal, int(self.ok.sum()), percentiles)
+
+
+def _make_runs(backend: Backend, plan: Plan, results: _Results, store: Checkpoint | None, bar: ProgressBar) -> None:
+    def tick() -> None:
+        bar.show(results.count)
+
+    def collect(chunk: Chunk) -> None:
+        results.add(chunk)
+        if store:
+            store.add(chunk)
+
+    request = results.request
+    if request.counted:
+        edges = store.read_edges() if store else None
+        if edges is None:
+            pilot = _Results(PILOT_RUNS, request._replace(finals=[], traced=request.counted, counted=[]))
+            run_chunks(backend, plan.take(pilot_runs(plan.runs)), pilot.request, np.arange(PILOT_RUNS), pilot.add, tick)
+            edges = edges_of(pilot.traces[:, pilot.ok])
+            if store:
+                store.write_edges(edges)
+        request = results.request = request._replace(edges=edges)
+    try:
+        for chunk in store.read_chunks() if store else ():
+            if not results.finished[chunk.runs].any():  # two processes on one folder may both have made a run
+                results.add(chunk)
+        tick()
+        run_chunks(backend, plan, request, np.flatnonzero(~results.finished), collect, tick)
+    finally:
+        if store:
+            store.flush()

@@ -1,0 +1,90 @@
+"""Block-diagram drawings of a diagram: SVG, PNG, DOT and Mermaid."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from loopwright.blocks.errors import DiagramError, suggest
+from loopwright.graph.diagram import Diagram
+from loopwright.graph.netlist import Netlist
+
+from . import picture as drawing_picture
+from . import text as drawing_text
+from .sketch import Sketch
+
+FORMATS = {".svg": "svg", ".png": "png", ".dot": "dot", ".gv": "dot", ".mmd": "mermaid", ".mermaid": "mermaid"}
+
+
+class Drawing:
+    """A diagram as `draw` found it. It shows itself in a notebook."""
+
+    def __init__(self, netlist: Netlist, opened: set[str], tracking: bool, measures: bool) -> None:
+        self._sketch = lambda: Sketch(netlist, opened, tracking=tracking, measures=measures)
+        self._name = netlist.diagram.name
+
+    def svg(self) -> str:
+        """One <svg> element, for a file or to put into a page. It needs the extra `draw`."""
+        return drawing_picture.inline_svg(drawing_picture.picture(self._sketch(), "svg"))
+
+    def png(self) -> bytes:
+        """The bytes of a PNG file. It needs the extra `draw`."""
+        return drawing_picture.picture(self._sketch(), "png")
+
+    def dot(self) -> str:
+        """Text for Graphviz."""
+        return drawing_text.dot(self._sketch())
+
+    def mermaid(self) -> str:
+        """Text for Mermaid."""
+        return drawing_text.mermaid(self._sketch())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the format that the suffix names: .svg, .png, .dot or .gv, .mmd or .mermaid."""
+        file = Path(path)
+        if file.suffix.lower() not in FORMATS:
+            raise DiagramError(
+                f"The name {str(file)!r} tells no format to draw. End it in one of {', '.join(FORMATS)}."
+            )
+        content = getattr(self, FORMATS[file.suffix.lower()])()
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_bytes(content.encode() if isinstance(content, str) else content)
+
+    def __repr__(self) -> str:
+        return f"<Drawing of {self._name!r}>"
+
+    def _repr_svg_(self) -> str | None:
+        with contextlib.suppress(DiagramError):  # without pygraphviz a notebook shows the text above
+            return self.svg()
+        return None
+
+
+def draw(
+    diagram: Diagram,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    open: bool | str | Iterable[str] = False,
+    tracking: bool = True,
+    measures: bool = False,
+    params: Mapping[str, Any] | None = None,
+) -> Drawing:
+    """Draw a diagram from left to right, and save it if `path` is given, in the format of its suffix.
+
+    Subsystems are single boxes unless `open` names them, or is True for all. `tracking=False` leaves out the dashed
+    anti-windup wires. `measures=True` adds the measures, such as `IAE`, that feed nothing.
+    `params` is as in `simulate`.
+    """
+    netlist = Netlist(diagram, params)
+    known = [name for name in netlist.scopes if name]
+    names = known * open if isinstance(open, bool) else [open] if isinstance(open, str) else list(open)
+    for name in names:
+        if name not in known:
+            raise DiagramError(f"Diagram {diagram.name!r} has no subsystem {name!r} to open: {suggest(name, known)}")
+    opened = {outer.name for name in names for outer in netlist.scopes[name].outwards()}
+    drawing = Drawing(netlist, opened, tracking, measures)
+    if path is not None:
+        drawing.save(path)
+    return drawing

@@ -1,0 +1,158 @@
+"""Plots of sweeps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from loopwright.blocks.errors import DiagramError, UnknownNameError, counted, suggest
+from loopwright.studies.sweep.bands import exact_band
+from loopwright.studies.sweep.result import Sweep
+
+from .time_plots import COLOURS, MOST_DEFAULT_PANELS, add_legend, literal, new_figure, time_label
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_POINTS, MOST_GRID_LEVELS = 20_000, 400
+
+
+def fan(mc: Sweep, names: Sequence[str], title: str | None) -> Figure:
+    """Shade between the outermost percentiles, then the next pair, and so on; one that is left over is a line."""
+    known = list(mc.bands | mc.traces)
+    if not known:
+        raise DiagramError("The sweep kept no whole signal. Sweep with bands=[names] or trace=[names].")
+    for name in set(names) - set(known):
+        raise UnknownNameError(f"{name!r} was not among the sweep's bands or trace: {suggest(name, known)}")
+    names, order = names or known, np.argsort(mc.percentiles)
+    levels, pairs = np.array(mc.percentiles)[order], len(order) // 2
+    figure, axes = _figure(mc, title, len(names), height=2.4, sharex=True)
+    for axis, name in zip(axes, names, strict=True):
+        band = (mc.bands[name] if name in mc.bands else exact_band(mc.traces[name], mc.ok, mc.percentiles))[order]
+        handles, labels = [], []
+        for i in range(pairs):
+            shade = _tint(0.25 + 0.35 * i / max(pairs - 1, 1))
+            handles.append(axis.fill_between(mc.t, band[i], band[-1 - i], color=shade, linewidth=0.6))
+            labels.append(f"{levels[i]:g} to {levels[-1 - i]:g} %")
+        if len(levels) % 2:
+            handles += axis.plot(mc.t, band[pairs], color="#003A5C", linewidth=1.2)
+            labels.append("median" if levels[pairs] == 50 else f"{levels[pairs]:g} %")
+        axis.set_ylabel(_label(mc, name), fontsize="small")
+        axis.ticklabel_format(axis="y", useOffset=False)
+        axis.margins(x=0)
+        add_legend(axis, handles, labels)
+    axes[-1].set_xlabel(time_label(mc.diagram.time_unit))
+    figure.align_ylabels()
+    return figure
+
+
+def histogram(mc: Sweep, names: Sequence[str], limit: float | None, title: str | None) -> Figure:
+    """A histogram for each name, with its median and its 5th and 95th percentiles."""
+    columns = {name: _column(mc, name)[mc.ok] for name in names or mc.names[:MOST_DEFAULT_PANELS]}
+    figure, axes = _figure(mc, title, len(columns), height=2.2)
+    for axis, (name, values) in zip(axes, columns.items(), strict=True):
+        values = values[np.isfinite(values)]
+        axis.hist(values, _bins(values, int(np.clip(np.sqrt(len(values)), 10, 80))), color=_tint(0.6))
+        marks = {} if limit is None else {f"limit: {limit:g}": axis.axvline(limit, color=COLOURS[1])}
+        levels = dict(zip((5, 50, 95), np.percentile(values, (5, 50, 95)), strict=True)) if len(values) else {}
+        digits = next((n for n in range(4, 10) if len({f"{x:.{n}g}" for x in levels.values()}) > 1), 4)
+        for level, value in levels.items():
+            dash = "--" if level == 50 else ":"
+            marks[f"{level} %: {value:.{digits}g}"] = axis.axvline(value, color="black", linestyle=dash, linewidth=1)
+        add_legend(axis, list(marks.values()), list(marks))
+        axis.set(xlabel=_label(mc, name), ylabel="Runs")
+        axis.locator_params(axis="x", nbins=6)  # room for values that differ in late digits
+        axis.locator_params(axis="y", integer=True)
+    return figure
+
+
+def scatter(mc: Sweep, name: str, against: Sequence[str], colour: str | None, title: str | None) -> Figure:
+    """A panel for each of `against`. A large sweep is thinned, but its highest and lowest runs always show."""
+    y, xs = _column(mc, name), {x: _column(mc, x) for x in against or mc.params}
+    shades = None if colour is None else _column(mc, colour)
+    if not xs:
+        raise DiagramError("The sweep varied no parameter. Name a kept signal to plot against.")
+    columns = len(xs) if len(xs) <= 3 else 2 if len(xs) == 4 else 3
+    figure, axes = _figure(mc, title, -(-len(xs) // columns), columns, height=3.6 - 0.4 * columns, sharey=True)
+    shown = np.flatnonzero(mc.ok)
+    if len(shown) > MOST_POINTS:
+        extremes = shown[[y[shown].argmin(), y[shown].argmax()]]
+        shown = np.union1d(np.random.default_rng(0).choice(shown, MOST_POINTS, replace=False), extremes)
+    style = {"s": np.clip(6000 / len(shown), 2, 20), "alpha": 0.6, "linewidths": 0, "rasterized": True}
+    for axis, (x, values) in zip(axes, xs.items(), strict=False):
+        points = axis.scatter(values[shown], y[shown], c=COLOURS[0] if shades is None else shades[shown], **style)
+        axis.set_xlabel(_label(mc, x))
+    for axis in axes[::columns]:
+        axis.set_ylabel(_label(mc, name))
+    for axis in axes[len(xs) :]:
+        axis.set_visible(False)
+    if colour is not None:
+        _add_colour_bar(figure, points, axes, _label(mc, colour))
+    return figure
+
+
+def heatmap(mc: Sweep, name: str, x: str, y: str, title: str | None) -> Figure:
+    """The mean of the sound runs in each cell; a cell without any stays blank."""
+    values, across, up = (_column(mc, column) for column in (name, x, y))
+    edges = [_cell_edges(column[np.isfinite(column)], len(mc)) for column in (across, up)]
+    counts, sums = (np.histogram2d(across[mc.ok], up[mc.ok], edges, weights=w)[0] for w in (None, values[mc.ok]))
+    figure, (axis,) = _figure(mc, title, 1, height=4.2)
+    axis.grid(False)
+    mesh = axis.pcolormesh(*edges, np.ma.masked_where(counts == 0, sums / np.maximum(counts, 1)).T, rasterized=True)
+    _add_colour_bar(figure, mesh, [axis], _label(mc, name) + (", mean of each cell" if counts.max() > 1 else ""))
+    axis.set(xlabel=_label(mc, x), ylabel=_label(mc, y))
+    return figure
+
+
+def _figure(mc: Sweep, title: str | None, rows: int, columns: int = 1, **options: Any) -> Any:
+    mc._require_sound_runs()
+    if not rows:
+        raise DiagramError("There is nothing to plot: the sweep kept no signal. Sweep with keep=[names].")
+    made, failed = int(mc.finished.sum()), int((mc.finished & ~mc.ok).sum())
+    left_out = f", of which {failed:,} failed and are left out" if failed else ""
+    default = f"{mc.diagram.name}: {counted(made, 'run')}{left_out}"
+    return new_figure(rows, columns, title=default if title is None else title, **options)
+
+
+def _add_colour_bar(figure: Figure, coloured: Any, axes: list[Any], label: str) -> None:
+    from matplotlib.ticker import ScalarFormatter
+
+    figure.colorbar(coloured, ax=axes, label=label, format=ScalarFormatter(useOffset=False))
+
+
+def _column(mc: Sweep, name: str) -> np.ndarray:
+    columns = mc.params | mc._finals
+    if name not in columns:
+        raise UnknownNameError(f"{name!r} was not among the sweep's keep or params: {suggest(name, columns)}")
+    return mc.params[name] if name in mc.params and name in mc.diagram._parameters else columns[name]
+
+
+def _label(mc: Sweep, name: str) -> str:
+    """A signal's axis label in the diagram's own plot, which has its unit, or else its name."""
+    for label, legend in mc.diagram._panels:
+        if name in legend:
+            return literal(label if len(legend) == 1 else f"{label}, {legend[name]}")
+    return literal(name)
+
+
+def _tint(strength: float) -> tuple[float, ...]:
+    from matplotlib.colors import to_rgb
+
+    return tuple(1 - strength * (1 - part) for part in to_rgb(COLOURS[0]))
+
+
+def _bins(values: np.ndarray, count: int) -> np.ndarray:
+    """Even bins, also for values that differ only by rounding."""
+    lo, hi = (values.min(), values.max()) if len(values) else (0.0, 0.0)
+    margin = 0.0 if hi - lo > 1e-9 * abs(hi) else 0.01 * abs(hi) or 0.5
+    return np.linspace(lo - margin, hi + margin, count + 1)
+
+
+def _cell_edges(values: np.ndarray, runs: int) -> np.ndarray:
+    levels = np.unique(values)
+    if len(levels) == 1 or len(levels) > min(MOST_GRID_LEVELS, runs / 2):
+        return _bins(values, 1 if len(levels) == 1 else int(np.clip(np.sqrt(runs / 8), 3, 60)))
+    middles = (levels[:-1] + levels[1:]) / 2
+    return np.r_[2 * levels[0] - middles[0], middles, 2 * levels[-1] - middles[-1]]

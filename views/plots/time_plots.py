@@ -1,0 +1,162 @@
+"""Time plots of runs, and what all plots share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from loopwright.blocks.errors import DiagramError
+from loopwright.graph.diagram import Panel
+from loopwright.solvers.results import Run
+from loopwright.studies.diagnose.ownership import Handovers, handovers
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart, and three more.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933", "#888888")
+DASHES = ("-", "--", "-.", ":")
+SHARED_COLOUR, SHARED_DASHES = "#555555", ("--", ":", "-.", "-")
+MOST_DEFAULT_PANELS = 8
+
+
+def literal(text: object) -> str:
+    """Text that Matplotlib shows as it is, not as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def labelled(results: Any, kind: type, source: str) -> dict[str, Any]:
+    """One result, or several to compare, as {label: result}."""
+    cases = dict(results) if isinstance(results, Mapping) else {"": results}
+    if not cases or not all(isinstance(result, kind) for result in cases.values()):
+        raise DiagramError(f"Give the result of {source}, or several as {{label: result}}.")
+    return cases
+
+
+def new_figure(rows: int = 1, columns: int = 1, *, title: str = "", height: float = 1.9, **options: Any) -> Any:
+    """A figure of page width and its axes, as a flat list."""
+    from matplotlib import pyplot
+
+    size = (8.0, 0.9 + height * rows)
+    figure, axes = pyplot.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, **options)
+    if title:
+        figure.suptitle(literal(title), fontsize="medium", wrap=True)
+    for axis in axes.flat:
+        axis.set_prop_cycle(color=COLOURS)
+        axis.grid(alpha=0.3)
+        axis.ticklabel_format(useOffset=False)  # 46.001, not 0.001 under a "+4.6e1"
+        axis.spines[["top", "right"]].set_visible(False)
+    return figure, list(axes.flat)
+
+
+def add_legend(axis: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    """A legend beside the axes, where it hides nothing."""
+    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1.0, 0.5), "ncols": 1 + (len(labels) - 1) // 8}
+    legend = axis.legend(handles, ["entry"] * len(labels), frameon=False, fontsize="small", **place)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(literal(label))  # set afterwards, as Matplotlib drops a label that starts with "_"
+
+
+def time_label(unit: str) -> str:
+    """The label of a time axis."""
+    return literal(f"Time [{unit}]" if unit else "Time")
+
+
+def is_setpoint(legend_entry: str) -> bool:
+    """Whether a line is a setpoint's, and so is dashed."""
+    return legend_entry == "sp" or "setpoint" in legend_entry.lower()
+
+
+def panels_of(run: Run, signals: Sequence[str | Sequence[str]] = ()) -> list[Panel]:
+    """The rows of a plot: those asked for, or the diagram's, or one for each of its first signals."""
+    declared = run.diagram._panels
+    if not signals:
+        recorded = [Panel(label, {k: v for k, v in names.items() if k in run}) for label, names in declared]
+        for name in (name for panel in declared for name in panel.signals):
+            run._system.signal(name)  # a misspelt name is an error; one that was not recorded is left out
+        if any(panel.signals for panel in recorded):
+            return [panel for panel in recorded if panel.signals]
+    panels = []
+    for row in signals or run.names[:MOST_DEFAULT_PANELS]:
+        names = list(row) if isinstance(row, Iterable) and not isinstance(row, str) else [row]
+        if not names or not all(isinstance(name, str) for name in names):
+            raise DiagramError(
+                f'A row of a plot is a name or a list of names, as in plot("T", ["u", "v"]); not {row!r}.'
+            )
+        home = next((panel for panel in declared if set(names) <= set(panel.signals)), Panel(", ".join(names), {}))
+        panels.append(Panel(home.label, {name: home.signals.get(name, name) for name in names}))
+    if not panels:
+        raise DiagramError("There is nothing to plot: the run recorded no signal.")
+    return panels
+
+
+def plot(
+    runs: Run | Mapping[str, Run],
+    *signals: str | Sequence[str],
+    against: Mapping[str, str] | str | None = None,
+    title: str | None = None,
+    control: bool | str | Sequence[str] = False,
+) -> Figure:
+    """Plot a run, or several as {label: run} to compare them; a signal that is the same in all is drawn once.
+
+    Each of `signals` is a row: a name or a list of names. Without any, the rows are the diagram's panels.
+    `against` puts a signal on the horizontal axis in place of time: a name, or {name: axis label}.
+    `control` adds bands that show who sets each manipulated variable (True), or each of some named signals.
+    """
+    cases = labelled(runs, Run, "lw.simulate")
+    first = next(iter(cases.values()))
+    panels = panels_of(first, signals)
+    x, x_label = next(iter(against.items())) if isinstance(against, Mapping) else (against, against)
+    if control and (x is not None or len(cases) > 1):
+        raise DiagramError("control= draws bands over the time of one run. Plot each run alone, without against=.")
+    table = handovers(first, None if control is True else control) if control else Handovers()
+    heights = [1.0] * len(panels) + [0.15 + 0.15 * len(table.at(0))] * bool(table)
+    title = first.diagram.name if title is None else title
+    figure, axes = new_figure(
+        len(heights), title=title, height=1.9 * sum(heights) / len(heights), sharex=True, height_ratios=heights
+    )
+    if table:
+        from .ownership import draw_bands
+
+        draw_bands(axes[-1], table)
+    for axis, panel in zip(axes, panels, strict=False):
+        lines, labels = [], []
+        for run, name, label, style in _lines(cases, panel, x):
+            lines += axis.plot(run.t if x is None else run[x], run[name], linewidth=1.3, **style)
+            labels.append(label)
+        axis.set_ylabel(literal(panel.label), fontsize="small")
+        axis.margins(x=0)
+        if labels != [panel.label]:
+            add_legend(axis, lines, labels)
+    axes[-1].set_xlabel(time_label(first.diagram.time_unit) if x is None else literal(x_label))
+    figure.align_ylabels()
+    return figure
+
+
+def _lines(cases: Mapping[str, Run], panel: Panel, x: str | None) -> Iterator[tuple[Run, str, str, dict[str, Any]]]:
+    """A panel's lines, each as its run, signal, legend entry and style. Colour tells runs apart, or else signals."""
+    first, *others = cases.values()
+    shared = [name for name in panel.signals if others and all(_is_same(first, run, name, x) for run in others)]
+    own = [name for name in panel.signals if name not in shared]
+    for number, (case, run) in enumerate(cases.items()):
+        for position, name in enumerate(own):
+            if run is not first and name not in run:
+                continue
+            colour, dash = (number, position) if others else (position, position // len(COLOURS))
+            style = {"color": COLOURS[colour % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)]}
+            if is_setpoint(panel.signals[name]) and not others:
+                style["linestyle"] = "--"
+            parts = [str(case)] if case != "" and len(panel.signals) == 1 else [panel.signals[name], str(case)]
+            yield run, name, ", ".join(filter(None, parts)), style
+    for position, name in enumerate(shared):
+        dashes = SHARED_DASHES[position % len(SHARED_DASHES)] if len(panel.signals) > 1 else "-"
+        yield first, name, panel.signals[name], {"color": SHARED_COLOUR, "linestyle": dashes, "zorder": 1.9}
+
+
+def _is_same(one: Run, other: Run, name: str, x: str | None) -> bool:
+    """Whether two runs draw the same line for a signal."""
+    across = (one.t, other.t) if x is None else (one[x], other[x])
+    return name in other and np.array_equal(*across) and np.array_equal(one[name], other[name])

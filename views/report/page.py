@@ -1,0 +1,84 @@
+"""One self-contained HTML page about a run."""
+
+import os
+import string
+from collections.abc import Iterable, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.measures import Measure
+from loopwright.solvers.results import Run
+from loopwright.studies.diagnose.ownership import Handovers, handovers
+from loopwright.views.drawing.drawing import Drawing
+
+from .plots import MOST_POINTS, interactive_plots
+
+MOST_HANDOVERS = 1000
+
+
+def write_report(run: Run, path: str | os.PathLike[str]) -> None:
+    """Write the page: drawing, plots, hand-overs, measures and parameters."""
+    context, unit = run._system.context, run.diagram.time_unit
+    table, merged = _handovers(run)
+    rows = [(x.variable, x.start, x.end, x.owner, x.kind, ", ".join(x.through)) for x in table]
+    page = string.Template(Path(__file__).with_suffix(".html").read_text(encoding="utf-8")).substitute(
+        title=escape(run.diagram.name),
+        settings=escape(f"From 0 to {run.t[-1]:g} {unit}".strip() + f", by {context.method} with dt = {context.dt:g}."),
+        drawing=_drawing(run),
+        thinning=f"Lines are thinned to {MOST_POINTS:,} points, keeping the peaks." * (len(run.t) > MOST_POINTS),
+        plots=interactive_plots(run, table),
+        handovers=merged + _table(["variable", "from", "to", "set by", "kind", "through"], rows, "No controller acts."),
+        measures=_table(["name", "measure", "final value"], _measures(run), "The diagram has no measure, such as IAE."),
+        parameters=_table(["block", "parameters"], _parameters(run), "The diagram has no parameters."),
+    )
+    Path(path).write_text(page, encoding="utf-8")
+
+
+def _note(text: str) -> str:
+    return f'<p class="note">{escape(text)}</p>'
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[Any]], if_empty: str) -> str:
+    def line(tag: str, cells: Sequence[Any]) -> str:
+        texts = (escape(f"{cell:.6g}" if isinstance(cell, float) else str(cell)) for cell in cells)
+        return f"<tr>{''.join(f'<{tag}>{text}</{tag}>' for text in texts)}</tr>\n"
+
+    body = "".join(line("td", row) for row in rows)
+    return f'<div class="rows"><table>{line("th", headings)}{body}</table></div>' if body else _note(if_empty)
+
+
+def _drawing(run: Run) -> str:
+    try:
+        svg = Drawing(run._system.netlist, set(), tracking=True, measures=False).svg()
+    except DiagramError as error:  # the rest of the page is still worth having
+        return _note(str(error))
+    return f'<input type="checkbox" id="full"><label for="full">Full size</label>{svg}'
+
+
+def _handovers(run: Run) -> tuple[Handovers, str]:
+    """The hand-overs, and a note if there were so many that short ones had to be merged."""
+    table, shortest = handovers(run), run.t[-1] / 1000
+    if len(table) <= MOST_HANDOVERS:
+        return table, ""
+    return handovers(run, shortest=shortest), _note(f"Of {len(table):,} spells, those under {shortest:g} are merged.")
+
+
+def _measures(run: Run) -> list[tuple[str, str, float]]:
+    return [
+        (name, type(instance.block).__name__, float(run[name][-1]))
+        for name, instance in sorted(run._system.netlist.instances.items())
+        if isinstance(instance.block, Measure) and name in run
+    ]
+
+
+def _parameters(run: Run) -> list[tuple[str, str]]:
+    by_block: dict[str, list[str]] = {}
+    for name, value in sorted(run.params.items()):
+        block, _, parameter = name.rpartition(".")
+        if np.isfinite(value):  # an infinite limit is one that is not in use
+            by_block.setdefault(block or "(diagram)", []).append(f"{parameter} = {value:.6g}")
+    return [(block, ", ".join(values)) for block, values in sorted(by_block.items())]
