@@ -10,7 +10,7 @@ from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.terms import bind
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.ops import lookup
-from loopwright.graph.diagram import Diagram, Subsystem
+from loopwright.graph.diagram import Diagram, MethodName, StartName, Subsystem
 
 from .results import Run
 from .simulation import simulate
@@ -32,8 +32,8 @@ def drive(
     dt: float = 1.0,
     *,
     t_end: float | None = None,
-    method: str | None = None,
-    start: str | None = None,
+    method: MethodName | None = None,
+    start: StartName | None = None,
     seed: int | None = None,
     jit: bool = True,
     **inputs: Any,

@@ -1,9 +1,8 @@
 """One run of a diagram."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
-from loopwright.graph.diagram import Diagram
+from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName
 
 from .results import Run
 from .runtime.active_run import ActiveRun
@@ -15,9 +14,9 @@ def simulate(
     diagram: Diagram,
     t_end: float | None = None,
     dt: float | None = None,
-    method: str | None = None,
-    params: Mapping[str, Any] | None = None,
-    start: str | None = None,
+    method: MethodName | None = None,
+    params: Overrides | None = None,
+    start: StartName | None = None,
     seed: int | None = None,
     jit: bool = True,
     *,
@@ -36,7 +35,7 @@ def simulate(
 def run_once(
     diagram: Diagram,
     settings: RunSettings,
-    params: Mapping[str, Any] | None,
+    params: Overrides | None,
     jit: bool = True,
     record: Iterable[str] | None = None,
     interval: float | None = None,

@@ -6,10 +6,9 @@ import math
 import numbers
 from collections.abc import Iterable, Mapping
 from copy import copy as shallow_copy
-from typing import Any
 
 from loopwright.blocks.errors import DiagramError
-from loopwright.graph.diagram import Diagram
+from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName
 
 from .codegen.plan import Plan
 from .results import Run
@@ -26,9 +25,9 @@ class Stepper:
         diagram: Diagram,
         *,
         dt: float | None = None,
-        method: str | None = None,
-        params: Mapping[str, Any] | None = None,
-        start: str | None = None,
+        method: MethodName | None = None,
+        params: Overrides | None = None,
+        start: StartName | None = None,
         seed: int | None = None,
         jit: bool = True,
         record: Iterable[str] | None = None,
@@ -63,7 +62,7 @@ class Stepper:
             raise DiagramError(f"The run is at t = {self.t:g} and cannot go to {time:g}. To go back, keep a copy().")
         self.step(round(steps))
 
-    def set(self, params: Mapping[str, Any]) -> None:
+    def set(self, params: Overrides) -> None:
         """Change parameters from the current sample on. An input is a `Constant` or a `d.param`, set by its name."""
         if not isinstance(params, Mapping):
             raise DiagramError(f"set() takes a dict such as {{'u': 1.0}}, not {params!r}.")
