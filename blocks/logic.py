@@ -5,10 +5,10 @@ Comparisons need no block of their own: `<`, `<=`, `>`, `>=`, `==` and `!=` on s
 
 from .core.block import Block
 from .core.model import Model
-from .core.operators import Operator
 from .core.parameters import Number, param
 from .core.terms import Term, bind, fold
 from .ops import Value, maximum, where
+from .signals import OPERATORS
 
 
 class Switch(Block):
@@ -30,7 +30,7 @@ class And(Block):
     inputs = ("*u",)
 
     def define(self, m: Model) -> None:
-        m.output("y", fold(Operator.FUNCTIONS["and"], [1.0, *m.each("u")]))
+        m.output("y", fold(OPERATORS["and"], [1.0, *m.each("u")]))
 
 
 class Or(Block):
@@ -39,14 +39,14 @@ class Or(Block):
     inputs = ("*u",)
 
     def define(self, m: Model) -> None:
-        m.output("y", fold(Operator.FUNCTIONS["or"], [0.0, *m.each("u")]))
+        m.output("y", fold(OPERATORS["or"], [0.0, *m.each("u")]))
 
 
 class Not(Block):
     """y = 1 if u is 0, else 0. `~u` does the same."""
 
     def define(self, m: Model) -> None:
-        m.output("y", bind(Operator.FUNCTIONS["not"], "u"))
+        m.output("y", bind(OPERATORS["not"], "u"))
 
 
 def _flip_flop(m: Model, y0: Number, update: Term) -> None:
@@ -124,5 +124,5 @@ class OffDelay(Block):
     time: Number = param(at_least=0)
 
     def define(self, m: Model) -> None:
-        is_off = m.let("is_off", bind(Operator.FUNCTIONS["not"], "u"))
+        is_off = m.let("is_off", bind(OPERATORS["not"], "u"))
         m.output("y", bind(where, _timer(m, is_off, self.time, has_run_out=True), 1.0, 0.0))

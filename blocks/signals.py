@@ -5,8 +5,8 @@ from __future__ import annotations
 import functools
 import numbers
 import sys
-from collections.abc import Callable
-from typing import Any, NamedTuple, NoReturn, Self, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, NoReturn, Self, TypeAlias, TypeGuard
 
 import numpy as np
 
@@ -80,9 +80,13 @@ def _calculate(symbol: str, *operands: float) -> float:
     return OPERATORS[symbol](*operands)
 
 
+def _is_signal_like(thing: object) -> TypeGuard[SignalLike]:
+    return isinstance(thing, Operand | numbers.Real)
+
+
 def _binary(symbol: str, reflected: bool = False) -> Callable[[Operand, SignalLike], Signal]:
     def method(self: Operand, other: SignalLike) -> Signal:
-        if not isinstance(other, Operand | numbers.Real):
+        if not _is_signal_like(other):
             return NotImplemented
         return _apply(symbol, other, self) if reflected else _apply(symbol, self, other)
 
@@ -90,20 +94,20 @@ def _binary(symbol: str, reflected: bool = False) -> Callable[[Operand, SignalLi
 
 
 class Operand:
-    """Something on which arithmetic makes blocks."""
+    """A signal, a block or a subsystem: arithmetic on it makes blocks."""
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *arguments: object, **options: object) -> Signal:
         """`np.sqrt(signal)` and the like make a block, and so does arithmetic with a NumPy number on the left."""
-        operands = tuple(x.item() if isinstance(x, np.ndarray | np.generic) and not x.ndim else x for x in operands)
-        if method != "__call__" or options or not all(isinstance(x, Operand | numbers.Real) for x in operands):
+        scalars = (x.item() if isinstance(x, np.ndarray | np.generic) and not x.ndim else x for x in arguments)
+        operands = tuple(filter(_is_signal_like, scalars))
+        if method != "__call__" or options or len(operands) < len(arguments):
             raise DiagramError(
-                f"A signal is one number at a time, and cannot meet an array in {ufunc.__name__} ({user_location()})."
-                " TimeSeries makes a source from arrays."
+                f"A signal is one number at a time, and cannot be combined with an array in {ufunc.__name__}"
+                f" ({user_location()}). TimeSeries makes a source from arrays."
             )
         if ufunc in _SYMBOLS:
             return _apply(_SYMBOLS[ufunc], *operands)
-        is_fixed = all(isinstance(x, Expression | numbers.Real) for x in operands)
-        if is_fixed:
+        if all(isinstance(x, Expression | numbers.Real) for x in operands):
             return Formula(ufunc, operands)
         return Wired(ufunc, {f"u[{i}]": operand for i, operand in enumerate(operands)})
 
@@ -132,8 +136,7 @@ class Operand:
 class Signal(Operand):
     """A value over time. It has no numbers until its diagram runs."""
 
-    __eq__ = _binary("==")
-    __ne__ = _binary("!=")
+    __eq__, __ne__ = _binary("=="), _binary("!=")  # type: ignore[assignment]  # they give a signal, not a bool
     __hash__ = object.__hash__
 
     def __bool__(self) -> NoReturn:
@@ -156,6 +159,12 @@ class Expression(Signal):
 SignalLike: TypeAlias = Operand | Real
 """What an input takes: a signal, a source block, a parameter or a number."""
 
+OptionalSignal: TypeAlias = SignalLike | None
+"""What an optional input takes. None leaves it unconnected."""
+
+Signals: TypeAlias = SignalLike | Sequence[SignalLike]
+"""What a variadic input takes: one signal, or a list of them."""
+
 NumberLike: TypeAlias = Signal | Real
 """What a numeric parameter takes: a number, a `Diagram.param`, or arithmetic on those. `d["k"]` may name one."""
 
@@ -163,7 +172,7 @@ NumberLike: TypeAlias = Signal | Real
 class Formula(Expression):
     """Arithmetic on parameters."""
 
-    def __init__(self, function: Callable[..., Any], operands: tuple[Any, ...]) -> None:
+    def __init__(self, function: Callable[..., float], operands: tuple[SignalLike, ...]) -> None:
         self.function = function
         self.operands = operands
 
@@ -171,7 +180,7 @@ class Formula(Expression):
 class Wired(Signal):
     """One use of a block or subsystem, with its inputs. As a signal it is the first output."""
 
-    def __init__(self, part: Operand | Operation | np.ufunc, inputs: dict[str, SignalLike]) -> None:
+    def __init__(self, part: Operand | Operation | np.ufunc, inputs: Mapping[str, Signals]) -> None:
         self.part = part
         self.location = user_location()
         self.inputs = {port: as_signal(signal, f"Input {port!r}") for port, signal in inputs.items()}
@@ -191,7 +200,7 @@ class Chosen(Signal):
         self.location = user_location()
 
 
-def as_signal(thing: SignalLike, role: str) -> Signal | float:
+def as_signal(thing: object, role: str) -> Signal | float:
     """Accept a signal or a number, and wire a block that needs no inputs."""
     if isinstance(thing, Signal):
         return thing

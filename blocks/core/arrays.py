@@ -1,29 +1,35 @@
 """Parameters that are lists of numbers, any of which may be a `d.param` and so differ between runs."""
 
 import numbers
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from types import EllipsisType
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 
+from loopwright.blocks.signals import NumberLike
+
 from .model import Model
-from .parameters import Number
+from .parameters import Argument, Number
 from .terms import TableTerm
 
+NumericList: TypeAlias = Argument[Iterable[NumberLike], Sequence[Number] | np.ndarray]
+"""A block's attribute that is a list or an array of numbers."""
 
-def is_list(thing: Any) -> bool:
+
+def is_list(thing: object) -> TypeGuard[Iterable[object]]:
     """Whether a constructor's argument holds several entries."""
     return isinstance(thing, Iterable) and not isinstance(thing, str | Mapping) and getattr(thing, "ndim", 1) > 0
 
 
-def as_list(thing: Any) -> list[Any]:
+def as_list(thing: object) -> list[Any]:
     """A constructor's argument as a list of its own; one number is a list of one."""
     if isinstance(thing, np.ndarray):
         thing = thing.tolist()
     return list(thing) if is_list(thing) else [thing]
 
 
-def as_series(thing: Any) -> Any:
+def as_series(thing: object) -> np.ndarray | list[Any]:
     """Like `as_list`, but plain numbers become an array, which stays quick however long it is."""
     if hasattr(thing, "__array__"):
         return np.array(thing, ndmin=1)
@@ -31,7 +37,7 @@ def as_series(thing: Any) -> Any:
     return np.array(entries) if set(map(type, entries)) <= {int, float, np.float64} else entries
 
 
-def vector(m: Model, name: str, entries: Any) -> np.ndarray:
+def vector(m: Model, name: str, entries: object) -> np.ndarray:
     """A checked list of numbers. Its shape is (entries,), or (runs, entries) if one of them is swept."""
     rule = f"{name} must be a list of numbers"
     if isinstance(entries, np.ndarray) and entries.dtype != object:
@@ -56,9 +62,9 @@ def require_each(m: Model, holds: np.ndarray, rule: str, name: str, values: np.n
         m.require(entry(holds, index), rule, **{f"{name}[{index}]": entry(values, index)})
 
 
-def matrix(m: Model, name: str, rows: Any, shape: tuple[int, int]) -> np.ndarray:
+def matrix(m: Model, name: str, rows: object, shape: tuple[int, int]) -> np.ndarray:
     """A checked list of rows, with the runs as its first axis if an entry is swept."""
-    lengths = [len(row) if is_list(row) else None for row in as_list(rows)]
+    lengths = [len(as_list(row)) if is_list(row) else None for row in as_list(rows)]
     rule = f"{name} must be {shape[0]} × {shape[1]}, as a list of rows"
     m.require(lengths == [shape[1]] * shape[0], rule, **{"the lengths of its rows": lengths})
     if 0 in shape:
@@ -69,7 +75,7 @@ def matrix(m: Model, name: str, rows: Any, shape: tuple[int, int]) -> np.ndarray
 
 def entry(array: np.ndarray, *index: int) -> Number:
     """One entry of a vector or matrix: a float, or an array with one per run."""
-    place: Any = (..., *index)
+    place: tuple[EllipsisType | int, ...] = (..., *index)
     return array[place][()]
 
 

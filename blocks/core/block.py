@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
 
 from loopwright.blocks.errors import KeywordError, suggest
-from loopwright.blocks.signals import Operand, SignalLike, Wired, user_location
+from loopwright.blocks.signals import NumberLike, Operand, SignalLike, Signals, Wired, user_location
 
-from .parameters import Bounds, Number, bounds_of, required
+from .parameters import Bounds, bounds_of, required
 
 if TYPE_CHECKING:
     from .model import Model
@@ -24,7 +24,7 @@ class Block(Operand):
     with `param` are numeric: they are checked, and can be swept. The rest are options.
 
     `inputs` names the ports that must be wired; one written "*u" takes any number of signals. `optional` names ports
-    that may stay open. An optional port with the name of a parameter replaces that parameter when it is wired.
+    that may stay unconnected. One with the name of a parameter replaces that parameter when it is wired.
     """
 
     inputs: ClassVar[Sequence[str]] = ("u",)
@@ -44,7 +44,7 @@ class Block(Operand):
         construct = cls.__init__
 
         @functools.wraps(construct)
-        def checked(self: Block, /, *args: Any, **keywords: Any) -> None:
+        def checked(self: Block, /, *args: object, **keywords: object) -> None:
             leading = sum(not field.kw_only for field in fields)
             if leading < len(args) <= leading + len(cls._then_by_position):
                 further = dict(zip(cls._then_by_position, args[leading:], strict=False))
@@ -69,14 +69,15 @@ class Block(Operand):
         raise NotImplementedError(f"{type(self).__name__} needs a method define(self, m) that states its equations.")
 
     def ports(self) -> tuple[Sequence[str], Sequence[str]]:
-        """The required and the optional inputs. Override it when they depend on the constructor's arguments."""
+        """Return the required and the optional inputs. Override it if they depend on the constructor's arguments."""
         return _names(self.inputs), _names(self.optional)
 
-    def named_parameters(self) -> Mapping[str, Number]:
-        """Numeric parameters whose names the user chose. Override it to make them usable and sweepable by name."""
+    def named_parameters(self) -> Mapping[str, NumberLike]:
+        """Return the numeric parameters whose names the user chose. Override it to use and sweep them by name."""
         return {}
 
-    def __call__(self, /, *signals: SignalLike, **named: SignalLike) -> Wired:
+    # `Any` lets a subclass declare its own ports, under TYPE_CHECKING, for type checkers and editors.
+    def __call__(self, /, *signals: Any, **named: Any) -> Wired:
         """Wire the inputs, by position or by name."""
         return Wired(self, match_ports(type(self).__name__, *self.ports(), signals, named))
 
@@ -100,16 +101,16 @@ def match_ports(
     title: str,
     required: Sequence[str],
     optional: Sequence[str],
-    signals: Sequence[SignalLike],
-    named: Mapping[str, SignalLike],
-) -> dict[str, SignalLike]:
+    signals: Sequence[Signals],
+    named: Mapping[str, Signals | None],
+) -> dict[str, Signals]:
     """Assign a call's arguments to ports. The signals of a variadic port "*u" become "u[0]", "u[1]", …"""
 
     def refuse(problem: str, cure: str) -> KeywordError:
         return KeywordError(f"{title} {problem} ({user_location()}): {cure}")
 
     remaining, keywords = list(signals), {port: signal for port, signal in named.items() if signal is not None}
-    inputs: dict[str, SignalLike] = {}
+    inputs: dict[str, Signals] = {}
     known = [port.lstrip("*") for port in (*required, *optional)]
     for port in keywords:
         if port not in known:
@@ -134,3 +135,21 @@ def match_ports(
     if remaining:
         raise refuse(f"takes {len(required)} inputs by position, not {len(signals)}", usage)
     return inputs | {port: keywords[port] for port in optional if port in keywords}
+
+
+class SingleInput(Block):
+    """A block with the one required input `u`."""
+
+    if TYPE_CHECKING:
+
+        def __call__(self, u: SignalLike) -> Wired: ...
+
+
+class VariadicInput(Block):
+    """A block that takes any number of signals, one by one or in lists."""
+
+    inputs: ClassVar[Sequence[str]] = ("*u",)
+
+    if TYPE_CHECKING:
+
+        def __call__(self, *signals: Signals, u: Signals = ...) -> Wired: ...

@@ -3,7 +3,7 @@
 import dataclasses
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from loopwright.blocks.ops import Value
 from .parameters import Number, describe_failure, in_all_runs
 from .terms import TableTerm, Term, bind
 
-Names = str | Sequence[str]
+_Name = TypeVar("_Name", str, Sequence[str])
 
 
 @dataclasses.dataclass(slots=True)
@@ -24,7 +24,7 @@ class Definition:
     kind: str
     names: tuple[str, ...]
     is_vector: bool
-    terms: dict[str, Term]
+    terms: dict[str, Term | None]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Model:
     Where a method takes `name`, a tuple of names takes a function that returns as many values.
     """
 
-    def __init__(self, name: str, title: str, wired: Iterable[str], values: Mapping[str, Any], context: Context):
+    def __init__(self, name: str, title: str, wired: Iterable[str], values: Mapping[str, object], context: Context):
         self.dt = context.dt
         self.method = context.method
         self._name = name
@@ -61,20 +61,20 @@ class Model:
         self._poles: list[tuple[Number, bool]] = []
         self._streams = 0
 
-    def parameter(self, name: str) -> Number:
-        """The value of a parameter, also one from `Block.named_parameters`; None if the block has no such."""
-        return self._values.get(name)
+    def parameter(self, name: str) -> Number | None:
+        """Return the value of the parameter `name`, also one from `Block.named_parameters`; None if there is none."""
+        return cast(Number | None, self._values.get(name))
 
     def has(self, port: str) -> bool:
-        """Whether an optional input is wired."""
+        """Return whether the optional input `port` is wired."""
         return port in self._wired
 
     def each(self, port: str) -> list[str]:
-        """The names of a variadic input's signals. The port's own name gives them all as a tuple."""
+        """Return the names of the signals at the variadic input `port`. Its own name gives them all as a tuple."""
         return [name for name in self._wired if name.startswith(f"{port}[")]
 
-    def output(self, name: str, value: Term = None, *, rest: Term = None) -> None:
-        """Add an output; the first is the block's main one. Without `value`, it shows what has that name.
+    def output(self, name: str, value: Term | None = None, *, rest: Term | None = None) -> None:
+        """Add the output `name`; the first is the main one. `value` defaults to what has that name in the block.
 
         `rest` replaces it in steady-state and linear analysis: a sticking valve gives its input there.
         """
@@ -85,8 +85,10 @@ class Model:
         value = name if value is None else value
         self._outputs[name] = value if rest is None else self.let(f"output.{name}", value, rest=rest)
 
-    def let(self, name: Names, value: Term, *, mean: Term = None, end: Term = None, rest: Term = None) -> Term:
-        """Name an intermediate value, and return the name.
+    def let(
+        self, name: _Name, value: Term, *, mean: Term | None = None, end: Term | None = None, rest: Term | None = None
+    ) -> _Name:
+        """Give an intermediate `value` a `name`, and return the name.
 
         A source that can jump between two samples also gives its `mean` over the step, which is what gets integrated,
         and its value just before the step's `end`. `rest` is as for `output`.
@@ -94,57 +96,66 @@ class Model:
         return self._add("let", name, value=value, mean=mean, end=end, rest=rest)
 
     def state(
-        self, name: Names, start: Term, rate: Term, *, exact: Term = None, lo: Term = None, hi: Term = None,
-        jump: Term = None,
-    ) -> Term:  # fmt: skip
-        """Add a continuous state with d(state)/dt = rate. A list as `start` makes it a vector, passed as a tuple.
+        self, name: _Name, start: Term, rate: Term, *, exact: Term | None = None, lo: Term | None = None,
+        hi: Term | None = None, jump: Term | None = None,
+    ) -> _Name:  # fmt: skip
+        """Add a continuous state with d(state)/dt = `rate`, and return its `name`.
 
-        `start` may read inputs, at t = 0. `exact` is the state one step later with inputs held, for "zoh". The state
-        stays within `lo` and `hi`. `jump` replaces it at each sample, and reads the value before as `last_<name>`.
+        `start` is its initial value, and may read inputs; a list makes the state a vector, passed as a tuple. `exact`
+        is the state one step later with inputs held, for "zoh". The state stays within `lo` and `hi`. `jump` resets it
+        at each sample, and reads the value before as `last_<name>`.
         """
         return self._add("state", name, start=start, rate=rate, exact=exact, lo=lo, hi=hi, jump=jump)
 
     def discrete(
-        self, name: Names, update: Term, *, start: Term = 0.0, every: Number = None, steady: Term = None,
-        logic: bool = False,
-    ) -> Term:  # fmt: skip
-        """Add a value that is computed at each sample, or once in `every` time units, and then held.
+        self, name: _Name, update: Term, *, start: Term = 0.0, every: Number | None = None,
+        steady: Term | None = None, logic: bool = False,
+    ) -> _Name:  # fmt: skip
+        """Add a discrete state, set to `update` at each sample or once in `every` time units, and return its `name`.
 
-        `last_<name>` is its value one step earlier, at first `start`. A steady start solves for the `last_<name>` that
-        equals `steady`; with `logic` it repeats `update` until nothing changes; with neither it keeps `start`.
+        It is held in between. `last_<name>` is its value one step earlier, at first `start`. A steady start solves for
+        the `last_<name>` that equals `steady`; with `logic` it repeats `update` until nothing changes; with neither it
+        keeps `start`.
         """
         due = None if every is None else self._due(every)
         return self._add("discrete", name, update=update, start=start, due=due, every=every, steady=steady, logic=logic)
 
-    def carry(self, name: Names, update: Term, *, start: Term = 0.0, steady: Term = None) -> Term:
-        """Add a value that is what `update` gave just before the current step began, ahead of any jump there."""
+    def carry(self, name: _Name, update: Term, *, start: Term = 0.0, steady: Term | None = None) -> _Name:
+        """Add the value that `update` had just before this step began, ahead of any jump there; return its `name`.
+
+        `start` and `steady` are as for `discrete`.
+        """
         return self._add("carry", name, update=update, start=start, steady=steady)
 
-    def timed(self, names: Sequence[str], function: Term) -> Term:
-        """Add values that depend on `n`, parameters and tables alone, and are computed only when they change.
+    def timed(self, names: Sequence[str], function: Term) -> Sequence[str]:
+        """Add values that depend on `n`, parameters and tables alone, and return their `names`.
 
-        `function` returns the values and then the number of the next step at which one of them may differ.
+        They are computed only when they change: `function` returns the values, and then the number of the next step
+        at which one of them may differ.
         """
         return self._add("timed", names, function=function)
 
     def delay(
-        self, name: Names, value: Term, time: Term, *, start: Term = 0.0, longest: Number = None, blend: Term = None
-    ) -> Term:
-        """Add `value` as it was `time` ago, and `start` before the run. A time that is a signal needs `longest`.
+        self, name: _Name, value: Term, time: Term, *, start: Term = 0.0, longest: Number | None = None,
+        blend: Term | None = None,
+    ) -> _Name:  # fmt: skip
+        """Add a transport delay: `value` as it was `time` ago, and `start` before the run. Return its `name`.
+
+        A time that is a signal needs `longest`, the maximum delay.
 
         With a time of d steps and a fraction, integration sees (1 − blend) of the value d steps ago and `blend` of
         that d + 1 steps ago. `blend` defaults to the fraction; several names take one each.
         """
         return self._add("delay", name, value=value, time=time, start=start, longest=longest, blend=blend)
 
-    def table(self, entries: Iterable[Number]) -> Term:
-        """A term for read-only numbers, which step functions read with `lookup` and `search`."""
+    def table(self, entries: Iterable[Number]) -> TableTerm:
+        """Return a term for the read-only numbers `entries`, which step functions read with `lookup` and `search`."""
         table = TableTerm(entries)
         self.require(table.rows.size > 0, "a table needs at least one entry")
         return table
 
-    def stream(self) -> Term:
-        """A term for a random stream of this block's own, for `uniform` and `normal`."""
+    def stream(self) -> Number:
+        """Return a term for a random stream of this block's own, for `uniform` and `normal`."""
         self._streams += 1
         key = random_key(self._context.seed, f"{self._name}\0{self._streams}")
         with np.errstate(over="ignore"):
@@ -152,35 +163,35 @@ class Model:
         return (bits >> np.uint64(11)) * 1.0
 
     def steps(self, time: Number) -> Number:
-        """A time in steps, made whole where only rounding keeps it from being so: 0.3 / 0.1 gives 3."""
+        """Return `time` in steps, made whole where only rounding keeps it from being so: 0.3 / 0.1 gives 3."""
         return in_steps(time, self.dt)
 
     def period(self, sample_time: Number) -> Number:
-        """A sample time in steps. One shorter than a step is refused, since samples would be lost."""
+        """Return `sample_time` in steps. One shorter than a step is refused, since samples would be lost."""
         steps = self.steps(sample_time)
         rule = "the sample time must be at least one step (shorten dt, or lengthen the sample time)"
         self.require(steps >= 1, rule, sample_time=sample_time, dt=self.dt)
         return steps
 
     def poles(self, *poles: Number, exact: bool = False) -> None:
-        """Declare the block's poles, so that a step too long for them is refused. `exact`: "zoh" copes with them."""
+        """Declare the block's `poles`, so that a step too long for them is refused; with `exact`, not under "zoh"."""
         self._poles += [(pole, exact) for pole in poles]
 
-    def require(self, condition: Any, rule: str, /, *parameters: str, **values: Any) -> None:
-        """Refuse to run unless a condition holds in every run. The message shows the named parameters and values."""
+    def require(self, condition: object, rule: str, /, *parameters: str, **values: object) -> None:
+        """Refuse to run unless `condition` holds in every run. The error gives `rule`, `parameters` and `values`."""
         if not in_all_runs(condition):
             found = describe_failure(condition, {name: self._values[name] for name in parameters} | values)
             raise DiagramError(f"{self._title}: {rule}{', but ' + found if found else ''}.")
 
     def fail_if(self, condition: Term, reason: str) -> None:
-        """Fail a run at the first step in which a condition on signals holds. `reason` goes into the error."""
+        """Fail a run at the first step in which `condition`, on signals, holds. `reason` goes into the error."""
         self._add("failure", (), condition=condition, reason=reason)
 
     def _due(self, every: Number) -> Term:
         (due,) = self.timed([f"due.{len(self._definitions)}"], bind(_is_due, "clock.n", self.period(every)))
         return due
 
-    def _add(self, kind: str, name: Names, **terms: Term) -> Term:
+    def _add(self, kind: str, name: _Name, **terms: Term | None) -> _Name:
         if isinstance(name, str):
             start = terms.get("start")
             if isinstance(start, list | tuple):

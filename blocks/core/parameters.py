@@ -2,6 +2,7 @@
 
 import dataclasses
 import numbers
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
@@ -10,6 +11,9 @@ from loopwright.blocks.signals import NumberLike
 
 Number: TypeAlias = float | np.ndarray
 """A numeric parameter inside `Block.define`: a float, or an array with one per run."""
+
+Condition: TypeAlias = bool | np.bool_ | np.ndarray
+"""A comparison of such numbers."""
 
 _Given = TypeVar("_Given")
 _Inside = TypeVar("_Inside")
@@ -26,6 +30,7 @@ class Argument(Generic[_Given, _Inside]):
 
 Numeric: TypeAlias = Argument[NumberLike, Number]
 OptionalNumeric: TypeAlias = Argument[NumberLike | None, Number | None]
+_NUMERIC_ANNOTATIONS = (float, "float", float | None, "float | None", Number, "Number", Numeric, "Numeric")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,11 +42,12 @@ class Bounds:
     at_most: float | None = None
     infinite: bool = False
 
-    def violation(self, value: Number) -> tuple[Any, str] | None:
+    def violation(self, value: Number) -> tuple[Condition, str] | None:
         """The first rule that `value` breaks: where it holds, run by run, and its wording."""
+        holds: Condition
         if not in_all_runs(holds := value == value):
             return holds, "must be a number"
-        if not self.infinite and not in_all_runs(holds := abs(value) < np.inf):
+        if not self.infinite and not in_all_runs(holds := (-np.inf < value) & (value < np.inf)):
             return holds, "must be finite"
         if self.above is not None and not in_all_runs(holds := value > self.above):
             return holds, f"must be above {self.above:g}"
@@ -53,14 +59,29 @@ class Bounds:
 
 
 def param(
-    default: Any = dataclasses.MISSING,
+    default: object = dataclasses.MISSING,
     *,
     above: float | None = None,
     at_least: float | None = None,
     at_most: float | None = None,
     infinite: bool = False,
 ) -> Any:
-    """Declare a numeric parameter of a block, with its checks. A default of None makes it optional."""
+    """Declare a numeric parameter of a block, which is checked and can be swept.
+
+    Args:
+        default: its value unless one is given. Without a default it is required; None makes it optional.
+        above, at_least, at_most: its bounds.
+        infinite: whether it may be ±inf. An infinite default allows that too.
+
+    Returns:
+        A dataclass field, to be assigned to an annotated attribute of a `Block`.
+
+    Example:
+        >>> class Tank(lw.Block):
+        ...     area: float = lw.param(1.0, above=0)
+        >>> Tank().area
+        1.0
+    """
     is_infinite = isinstance(default, float) and abs(default) == np.inf
     bounds = Bounds(above, at_least, at_most, infinite or is_infinite)
     return dataclasses.field(default=default, metadata={"bounds": bounds})
@@ -73,28 +94,27 @@ def required(
     return param(above=above, at_least=at_least, at_most=at_most, infinite=infinite)
 
 
-def bounds_of(field: dataclasses.Field[Any]) -> Bounds | None:
+def bounds_of(field: dataclasses.Field[object]) -> Bounds | None:
     """The checks of a numeric field; None for an option, which cannot be swept."""
     if "bounds" in field.metadata:
         return field.metadata["bounds"]
     is_number = isinstance(field.default, numbers.Real)
-    if field.type in (float, "float", Number, "Number", float | None, "float | None") or (
-        field.type is Any and is_number
-    ):
-        return Bounds(infinite=is_number and abs(field.default) == np.inf)  # type: ignore[arg-type]
+    if field.type in _NUMERIC_ANNOTATIONS or (field.type is Any and is_number):
+        return Bounds(infinite=is_number and field.default in (-np.inf, np.inf))
     return None
 
 
-def in_all_runs(condition: Any) -> bool:
+def in_all_runs(condition: object) -> bool:
     """Whether a condition on parameters holds in every run."""
     return bool(condition.all() if isinstance(condition, np.ndarray) else condition)
 
 
-def describe_failure(holds: Any, values: dict[str, Number]) -> str:
+def describe_failure(holds: object, values: Mapping[str, object]) -> str:
     """The values in the first run where a condition fails, such as "lo = 2, hi = 1 in run 7"."""
-    run = int(np.argmin(holds)) if np.ndim(holds) else None
+    holds = np.asarray(holds)
+    run = int(np.argmin(holds)) if holds.ndim else None
 
-    def shown(value: Any) -> str:
+    def shown(value: object) -> str:
         if run is not None and isinstance(value, np.ndarray) and value.shape == holds.shape:
             value = value[run]
         return f"{float(value):.10g}" if isinstance(value, numbers.Real) else repr(value)

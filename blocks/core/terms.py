@@ -3,21 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from loopwright.blocks.ops import Value
+from loopwright.blocks.signals import Real
 
 from .parameters import Number
 
 
 class bind:  # lower case, like functools.partial, which it resembles
-    """A step function with some arguments given as terms. The others are found by their names, as usual."""
+    """A step function with some arguments given as terms. The others are found by their names, as usual.
+
+    Args:
+        function: the step function.
+        positional, named: terms for its arguments: names in the block, numbers, step functions or other binds.
+
+    Example:
+        >>> rate = lw.bind(lambda u, x, decay: decay * (u - x), decay=1 / 5)
+    """
 
     __slots__ = ("function", "named", "positional")
 
-    def __init__(self, function: Callable[..., Any], /, *positional: Term, **named: Term | Verbatim) -> None:
+    def __init__(self, function: Callable[..., object], /, *positional: Term, **named: Term | Verbatim) -> None:
         self.function = function
         self.positional = positional
         self.named = named
@@ -26,7 +35,7 @@ class bind:  # lower case, like functools.partial, which it resembles
 class Verbatim:
     """A keyword argument of a `bind` that is no term, and reaches the function as it is."""
 
-    def __init__(self, value: Any) -> None:
+    def __init__(self, value: object) -> None:
         self.value = value
 
 
@@ -41,7 +50,7 @@ class TableTerm:
         self.rows = np.ascontiguousarray(entries, dtype=np.float64)
 
 
-Term: TypeAlias = str | Number | Callable[..., object] | bind | TableTerm | Sequence["Term"]
+Term: TypeAlias = str | Real | Number | Callable[..., object] | bind | TableTerm | Sequence["Term"]
 """A name in the block, a number (or one per run), a step function, a `bind`, a table, or a tuple of terms."""
 
 
@@ -61,7 +70,7 @@ def _add_scaled(total: Value, k: Value, x: Value) -> Value:
     return total + k * x
 
 
-def weighted_sum(pairs: Iterable[tuple[Term, Term]], offset: Term = None) -> Term:
+def weighted_sum(pairs: Iterable[tuple[Term, Term]], offset: Term | None = None) -> Term:
     """The term offset + Σ weight · value, from (weight, value) pairs."""
     total = offset
     for weight, value in pairs:
