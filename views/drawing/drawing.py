@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 from loopwright.blocks.errors import DiagramError, suggest
-from loopwright.graph.diagram import Diagram
+from loopwright.graph.diagram import Diagram, Overrides
 from loopwright.graph.netlist import Netlist
 
 from . import picture as drawing_picture
@@ -20,34 +19,34 @@ FORMATS = {".svg": "svg", ".png": "png", ".dot": "dot", ".gv": "dot", ".mmd": "m
 
 
 class Drawing:
-    """A diagram as `draw` found it. It shows itself in a notebook."""
+    """A block diagram, as it was when `draw` was called. It shows itself in a notebook."""
 
     def __init__(self, netlist: Netlist, opened: set[str], tracking: bool, measures: bool) -> None:
         self._sketch = lambda: Sketch(netlist, opened, tracking=tracking, measures=measures)
         self._name = netlist.diagram.name
 
     def svg(self) -> str:
-        """One <svg> element, for a file or to put into a page. It needs the extra `draw`."""
+        """Return one <svg> element, for a file or to put into a page. It needs the extra `draw`."""
         return drawing_picture.inline_svg(drawing_picture.picture(self._sketch(), "svg"))
 
     def png(self) -> bytes:
-        """The bytes of a PNG file. It needs the extra `draw`."""
+        """Return the bytes of a PNG file. It needs the extra `draw`."""
         return drawing_picture.picture(self._sketch(), "png")
 
     def dot(self) -> str:
-        """Text for Graphviz."""
+        """Return the text of a DOT file, for Graphviz."""
         return drawing_text.dot(self._sketch())
 
     def mermaid(self) -> str:
-        """Text for Mermaid."""
+        """Return the text of a Mermaid flowchart."""
         return drawing_text.mermaid(self._sketch())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the format that the suffix names: .svg, .png, .dot or .gv, .mmd or .mermaid."""
+        """Write the file `path`, in the format of its suffix: .svg, .png, .dot or .gv, .mmd or .mermaid."""
         file = Path(path)
         if file.suffix.lower() not in FORMATS:
             raise DiagramError(
-                f"The name {str(file)!r} tells no format to draw. End it in one of {', '.join(FORMATS)}."
+                f"Cannot tell the format to draw from the name {str(file)!r}. End it in one of {', '.join(FORMATS)}."
             )
         content = getattr(self, FORMATS[file.suffix.lower()])()
         file.parent.mkdir(parents=True, exist_ok=True)
@@ -69,13 +68,25 @@ def draw(
     open: bool | str | Iterable[str] = False,
     tracking: bool = True,
     measures: bool = False,
-    params: Mapping[str, Any] | None = None,
+    params: Overrides | None = None,
 ) -> Drawing:
-    """Draw a diagram from left to right, and save it if `path` is given, in the format of its suffix.
+    """Draw a block diagram from left to right.
 
-    Subsystems are single boxes unless `open` names them, or is True for all. `tracking=False` leaves out the dashed
-    anti-windup wires. `measures=True` adds the measures, such as `IAE`, that feed nothing.
-    `params` is as in `simulate`.
+    Args:
+        diagram: the diagram to draw.
+        path: a file to save it to, in the format of its suffix.
+        open: the subsystems whose contents are shown, or True for all. The others are single boxes.
+        tracking: False leaves out the dashed anti-windup wires.
+        measures: True adds the measures, such as `IAE`, that feed nothing.
+        params: as for `simulate`.
+
+    Returns:
+        A `Drawing`, which gives SVG, PNG, DOT or Mermaid.
+
+    Example:
+        >>> d["y"] = b.Lag(2)(b.Steps(0, {1: 1}))
+        >>> print(lw.draw(d).mermaid())
+        flowchart LR...
     """
     netlist = Netlist(diagram, params)
     known = [name for name in netlist.scopes if name]

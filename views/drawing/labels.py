@@ -2,7 +2,6 @@
 
 import numbers
 from collections.abc import Mapping
-from typing import Any
 
 from loopwright.blocks.core.operators import Operator
 from loopwright.blocks.sources.basic import Steps
@@ -48,7 +47,7 @@ def block_settings(instance: Instance) -> list[str]:
     return settings(values)
 
 
-def settings(values: Mapping[str, Any]) -> list[str]:
+def settings(values: Mapping[str, object]) -> list[str]:
     """A line for each of the first values that are short enough; a pair of limits shares one."""
     texts = {name: text for name, value in values.items() if 0 < len(text := _shown(value)) <= LONGEST_VALUE}
     texts = {name: text for name, text in texts.items() if text not in ("∞", "−∞")}
@@ -60,7 +59,7 @@ def settings(values: Mapping[str, Any]) -> list[str]:
     return shown if len(shown) <= MOST_SETTINGS else [*shown[: MOST_SETTINGS - 1], "…"]
 
 
-def _shown(value: Any) -> str:
+def _shown(value: object) -> str:
     """A value as short text, or "" for one that has none."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, bool | str):

@@ -5,12 +5,15 @@ from __future__ import annotations
 import dataclasses
 import math
 import threading
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from loopwright.blocks.errors import DiagramError
 
 from .sketch import Box, Sketch, Wire
 from .text import box_label, dot_ends, dot_graph, dot_nodes, row_offset, styled
+
+if TYPE_CHECKING:
+    from pygraphviz import AGraph
 
 POINTS = 72
 STUB = 16  # the room above and below a sum for an arrow
@@ -37,7 +40,7 @@ class Entry(NamedTuple):
     side: int = 0
 
 
-def graphviz(text: str) -> Any:
+def graphviz(text: str) -> AGraph:
     """A graph that the Graphviz inside pygraphviz can lay out and draw."""
     try:
         import pygraphviz
@@ -49,7 +52,7 @@ def graphviz(text: str) -> Any:
 
 
 def radius(box: Box) -> float:
-    """Of a sum's circle, which grows with the number of wires that meet its left side."""
+    """The radius of a sum's circle, which grows with the number of wires that meet its left side."""
     return 11.0 if len(box.inputs) <= 3 else 7.0 * len(box.inputs) - 12
 
 
@@ -91,10 +94,10 @@ class Layout:
             else:
                 nodes[box] = f"label={box_label(box)}"
             for place, wire in enumerate(
-                wire for wire in box.inputs if not wire.runs_back and wire not in self.constants
+                wire for wire in box.inputs if not wire.is_feedback and wire not in self.constants
             ):
                 ends = dot_ends(wire) if with_ports else (wire.source.id, box.id)
-                # Of several pulls on a box, one is a little stronger, so that at least that wire is straight.
+                # One input of a box weighs a little more, so that at least that wire is straight.
                 weight = 1 if wire.is_tracking else 12 if "text" in (box.shape, wire.source.shape) else 4 + (place == 0)
                 edges.append(f"{' -> '.join(ends)} [weight={weight}]")
         graph = graphviz(dot_graph(["graph [splines=none]", *dot_nodes(self.sketch, nodes), *edges]))
@@ -113,18 +116,18 @@ class Layout:
             self.frames[names[int(cluster.name.removeprefix("cluster"))]] = bottom, top
 
     def _height_of(self, wire: Wire) -> float:
-        """From how high a wire comes. Feedback comes from below, and tracking from above."""
+        """The height that a wire comes from. Feedback comes from below, and tracking from above."""
         if wire in self.constants:
             return 1e9
-        if wire.runs_back:
+        if wire.is_feedback:
             return math.inf if wire.is_tracking else -math.inf
         return self.output_y(wire.source, wire.port)
 
     def _sort_ports(self) -> None:
         """Order each box's ports as their wires lie, so that they need not cross."""
         goes_to: dict[tuple[Box, str], float] = {}
-        for wire in sorted(self.wires, key=lambda wire: not wire.runs_back):
-            goes_to[wire.source, wire.port] = self._height_of(wire) if wire.runs_back else self.places[wire.target].y
+        for wire in sorted(self.wires, key=lambda wire: not wire.is_feedback):
+            goes_to[wire.source, wire.port] = self._height_of(wire) if wire.is_feedback else self.places[wire.target].y
         for box in self._boxes:
             box.outputs = dict(sorted(box.outputs.items(), key=lambda item: -goes_to.get((box, item[0]), 0.0)))
         for box in self._boxes:
@@ -132,7 +135,7 @@ class Layout:
 
     def _straighten(self) -> None:
         """Move each box up or down, where there is room, if that takes the bends out of more wires than it bends."""
-        forward = [wire for wire in self.wires if not wire.runs_back]
+        forward = [wire for wire in self.wires if not wire.is_feedback]
         touching: dict[Box, list[Wire]] = {box: [] for box in self._boxes}
         for wire in forward:
             touching[wire.source].append(wire)
@@ -152,7 +155,7 @@ class Layout:
             self.places[box].y += next(shift for shift in best if not shift or self._has_room(box, shift))
 
     def _has_room(self, box: Box, shift: float) -> bool:
-        place, holders = self.places[box], self.sketch.holders(box.group)
+        place, enclosing = self.places[box], self.sketch.enclosing(box.group)
         low, high = place.y - place.height / 2 + min(shift, 0) - GAP, place.y + place.height / 2 + max(shift, 0) + GAP
         for other, there in self.places.items():
             if other is box or there.column != place.column:
@@ -160,7 +163,7 @@ class Layout:
             if there.y - there.height / 2 < high and low < there.y + there.height / 2:
                 return False
         for group, (bottom, top) in self.frames.items():
-            if low < bottom < high or (low < top and top - TITLE * (group in holders) < high):
+            if low < bottom < high or (low < top and top - TITLE * (group in enclosing) < high):
                 return False
         return True
 

@@ -20,7 +20,7 @@ from .labels import block_settings, fixed_text, kind_of, settings
 
 PLUS, MINUS = "+", "−"
 SIGNS = {"+": (PLUS, PLUS), "-": (PLUS, MINUS), "neg": (MINUS,)}
-EITHER_WAY = ("*", "==", "!=", "and", "or")
+COMMUTATIVE = ("*", "==", "!=", "and", "or")
 TRACKING_PORT = re.compile(r"(.*_)?track(_if|\d*)")
 
 
@@ -34,7 +34,7 @@ class Box:
     """The full name of the open subsystem that holds it, or ""."""
     name: str = ""
     """The diagram's name for it, if it has one."""
-    written: tuple[int, ...] = ()
+    order: tuple[int, ...] = ()
     """Sorts the boxes in the order of their definition."""
     inputs: list[Wire] = dataclasses.field(default_factory=list)
     outputs: dict[str, str] = dataclasses.field(default_factory=dict)
@@ -54,11 +54,11 @@ class Wire:
     label: str = ""
     is_tracking: bool = False
     is_measurement: bool = False
-    runs_back: bool = False
+    is_feedback: bool = False
 
 
 class Sketch:
-    """The boxes of a diagram with the subsystems `opened` open. The wires that do not run back form no loop."""
+    """The boxes of a diagram with the subsystems `opened` open. Without the feedback wires, there is no loop."""
 
     def __init__(self, netlist: Netlist, opened: Collection[str], *, tracking: bool, measures: bool) -> None:
         self.title = netlist.diagram.name
@@ -88,9 +88,9 @@ class Sketch:
 
     def groups_in(self, group: str) -> list[str]:
         """The open subsystems that stand directly in this one."""
-        return [name for name in self.groups if self.holders(name)[1] == group]
+        return [name for name in self.groups if self.enclosing(name)[1] == group]
 
-    def holders(self, group: str) -> list[str]:
+    def enclosing(self, group: str) -> list[str]:
         """A group and those around it, ending with ""."""
         return [scope.name for scope in self._netlist.scopes[group].outwards()]
 
@@ -113,7 +113,7 @@ class Sketch:
             assert scope.parent
             lines = [scope.sheet.name, *settings(scope.parameters)]
             self._add(Box("block", lines, scope.parent.name, is_subsystem=True), scope.name)
-        self.boxes.sort(key=lambda box: box.written)
+        self.boxes.sort(key=lambda box: box.order)
         for instance in instances:
             self._wire_block(instance)
         for scope in folded:
@@ -127,7 +127,7 @@ class Sketch:
         scope: Scope | None = self._netlist.scopes[""]
         for part in full_name.split("."):
             names = list(scope.sheet) if scope else []
-            box.written += (names.index(part) if part in names else -1,)
+            box.order += (names.index(part) if part in names else -1,)
             scope = self._netlist.scopes.get(scope.full(part)) if scope else None
         self.boxes.append(box)
         self._by_name[full_name] = box
@@ -141,15 +141,15 @@ class Sketch:
         elif isinstance(block, Min | Max | Mid | And | Or | Product):
             labels = dict.fromkeys(inputs, "")
         elif isinstance(block, Operator) and len(inputs) == 2:
-            either_way = block.symbol in EITHER_WAY
-            number = "a" if either_way and isinstance(inputs["a"], Fixed) else "b"
+            commutes = block.symbol in COMMUTATIVE
+            number = "a" if commutes and isinstance(inputs["a"], Fixed) else "b"
             if isinstance(fixed := inputs[number], Fixed):
                 box.lines = [
                     f"{box.lines[0]} {fixed.name or fixed_text(fixed)}",
                     *[fixed_text(fixed)] * bool(fixed.name),
                 ]
                 del inputs[number]
-            if either_way or len(inputs) == 1:
+            if commutes or len(inputs) == 1:
                 labels = dict.fromkeys(inputs, "")
             else:
                 box.lines = [f"a {box.lines[0]} b"]
@@ -158,7 +158,7 @@ class Sketch:
 
     def _connect(self, source: Port | Fixed, target: Box, port: str, label: str) -> None:
         if isinstance(source, Fixed):
-            box, output = Box("text", [fixed_text(source)], target.group, written=target.written), "y"
+            box, output = Box("text", [fixed_text(source)], target.group, order=target.order), "y"
             self.boxes.append(box)
         else:
             box, output = self._origin(self._key(source))
@@ -176,19 +176,19 @@ class Sketch:
         declared = [fold.full(name) for name in fold.sheet.outputs if fold.full(name) in inside]
         return self._by_name[fold.name], [*declared, *inside, f"{block}.{port}"][0].removeprefix(fold.full(""))
 
-    def _users(self) -> dict[Box, list[Wire]]:
-        users: dict[Box, list[Wire]] = {box: [] for box in self.boxes}
+    def _outgoing(self) -> dict[Box, list[Wire]]:
+        outgoing: dict[Box, list[Wire]] = {box: [] for box in self.boxes}
         for wire in self.wires:
-            users[wire.source].append(wire)
-        return users
+            outgoing[wire.source].append(wire)
+        return outgoing
 
     def _merge_sums(self) -> None:
         """Make one circle of each chain of + and −, and a gain of a minus on its own."""
-        users = self._users()
+        outgoing = self._outgoing()
         for box in list(self.boxes):
-            if box.shape != "sum" or box.name or len(users[box]) != 1:
+            if box.shape != "sum" or box.name or len(outgoing[box]) != 1:
                 continue
-            (link,) = users[box]
+            (link,) = outgoing[box]
             outer = link.target
             if outer.shape == "sum" and outer.group == box.group:
                 for wire in box.inputs:
@@ -202,10 +202,10 @@ class Sketch:
 
     def _mark_tracking(self) -> None:
         """Arithmetic that serves only tracking inputs is part of their wires."""
-        users, waiting = self._users(), [wire for wire in self.wires if wire.is_tracking]
+        outgoing, waiting = self._outgoing(), [wire for wire in self.wires if wire.is_tracking]
         while waiting:
             box = waiting.pop().source
-            if not box.name and all(wire.is_tracking for wire in users[box]):
+            if not box.name and all(wire.is_tracking for wire in outgoing[box]):
                 waiting += (fresh := [wire for wire in box.inputs if not wire.is_tracking])
                 for wire in fresh:
                     wire.is_tracking = True
@@ -216,25 +216,25 @@ class Sketch:
         for box in self.boxes:
             box.inputs = [wire for wire in box.inputs if tracking or not wire.is_tracking]
         while True:
-            unused = {box for box, wires in self._users().items() if not wires and (box in spare or not box.name)}
+            unused = {box for box, wires in self._outgoing().items() if not wires and (box in spare or not box.name)}
             if len(unused) in (0, len(self.boxes)):
                 return
             self.boxes = [box for box in self.boxes if box not in unused]
 
     def _choose_feedback(self) -> None:
-        """Of each loop, the wire that is most like feedback runs back."""
+        """In each loop, mark the wire that is most like feedback; it is drawn from right to left."""
 
-        def likeness(wire: Wire) -> tuple[bool, ...]:
-            is_used_early = wire.source.written >= wire.target.written
+        def feedback_rank(wire: Wire) -> tuple[bool, ...]:
+            is_used_early = wire.source.order >= wire.target.order
             return wire.is_tracking, wire.is_measurement, wire.label == MINUS and is_used_early, is_used_early
 
         loops = nx.strongly_connected_components(nx.DiGraph([(wire.source, wire.target) for wire in self.wires]))
         loop_of = {box: number for number, loop in enumerate(loops) for box in loop}
         forward: nx.DiGraph[Box] = nx.empty_graph(self.boxes, nx.DiGraph)
-        for wire in sorted(self.wires, key=likeness):
+        for wire in sorted(self.wires, key=feedback_rank):
             if loop_of[wire.source] == loop_of[wire.target]:
-                wire.runs_back = nx.has_path(forward, wire.target, wire.source)
-                if not wire.runs_back:
+                wire.is_feedback = nx.has_path(forward, wire.target, wire.source)
+                if not wire.is_feedback:
                     forward.add_edge(wire.source, wire.target)
 
     def _visible_names(self) -> Iterator[tuple[tuple[Box, str], str]]:
@@ -248,7 +248,7 @@ class Sketch:
                     box, port = self._origin(self._key(source))
                     inner = getattr(self._netlist.scopes.get(scope.full(name)), "sheet", None)
                     if not isinstance(inner, Subsystem) or len(inner.outputs) == 1:
-                        found.append(((-len(self.holders(group)), name != box.name, name), (box, port)))
+                        found.append(((-len(self.enclosing(group)), name != box.name, name), (box, port)))
         return ((output, rank[-1]) for rank, output in sorted(found, key=lambda entry: entry[0]))
 
     def _name_outputs(self) -> None:
@@ -256,13 +256,13 @@ class Sketch:
         named_ports: dict[Box, list[str]] = {}
         for box, port in names:
             named_ports.setdefault(box, []).append(port)
-        for box, wires in self._users().items():
+        for box, wires in self._outgoing().items():
             ports = dict.fromkeys([*named_ports.get(box, []), *(wire.port for wire in wires)])
             box.shows_outputs = list(ports) != ["y"] and box.shape == "block"
             for port in ports:
                 name = names.get((box, port), "")
                 box.outputs[port] = "" if box.shows_outputs and name in (box.name, port) else name
-                goes_back = [wire.runs_back for wire in wires if wire.port == port]
+                goes_back = [wire.is_feedback for wire in wires if wire.port == port]
                 if name and all(goes_back) and (len(ports) == 1 or not goes_back):
                     end = Box("text", [name], box.group)
                     end.inputs.append(Wire(box, port, end))
@@ -292,7 +292,7 @@ def _signs(instance: Instance) -> tuple[str, ...]:
 
 
 def _output_names(instance: Instance) -> list[str]:
-    """A block's outputs, which only its definition tells. One that cannot run yet is still drawn."""
+    """A block's outputs, which are known only from its `define`. One that cannot run yet is still drawn."""
     model = Model(instance.name, instance.title, instance.inputs, instance.values, Context(1e-6, "rk4"))
     with contextlib.suppress(Exception):
         instance.block.define(model)

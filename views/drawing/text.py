@@ -82,8 +82,8 @@ def dot(sketch: Sketch) -> str:
     """For Graphviz's `dot`, which draws the wires as curves."""
     nodes = {box: f"{CIRCLE}, width=0.3" if box.shape == "sum" else f"label={box_label(box)}" for box in sketch.boxes}
     edges, labelled = [], set()
-    for wire in sorted(sketch.wires, key=lambda wire: wire.runs_back):
-        options = ["constraint=false"] * wire.runs_back + ["style=dashed"] * wire.is_tracking
+    for wire in sorted(sketch.wires, key=lambda wire: wire.is_feedback):
+        options = ["constraint=false"] * wire.is_feedback + ["style=dashed"] * wire.is_tracking
         if wire.target.shape == "sum":
             options.append(f"headlabel=<{styled(wire.label)}>, labeldistance=1.4")
         if (name := wire.source.outputs[wire.port]) and (wire.source, wire.port) not in labelled:
@@ -96,7 +96,7 @@ def dot(sketch: Sketch) -> str:
 def mermaid(sketch: Sketch) -> str:
     """A Mermaid flowchart. Mermaid has no ports, so their names stand on the wires."""
     lines = ["flowchart LR", *(f"  {line}" for line in _mermaid_nodes(sketch, ""))]
-    for wire in sorted(sketch.wires, key=lambda wire: wire.runs_back):
+    for wire in sorted(sketch.wires, key=lambda wire: wire.is_feedback):
         source = wire.source
         name = source.outputs[wire.port] or (wire.port if source.shows_outputs else "")
         text = " → ".join(filter(None, (name, wire.label)))

@@ -79,7 +79,7 @@ class Wiring:
         for box, place in self._places.items():
             margin = SPACING if box.shape != "block" else CLEARANCE
             self._taken[place.column].append((place.y - place.height / 2 - margin, place.y + place.height / 2 + margin))
-            for group in sketch.holders(box.group)[:-1]:
+            for group in sketch.enclosing(box.group)[:-1]:
                 self._spans[group].append(place.column)
         self._borders: list[list[tuple[float, float]]] = [[] for _ in range(self._count)]
         for group, (bottom, top) in layout.frames.items():
@@ -96,14 +96,14 @@ class Wiring:
         self._spread()
 
     def _wires(self, net: Net, way: int) -> list[Wire]:
-        return [wire for wire in net.wires if wire.runs_back == (way < 0)]
+        return [wire for wire in net.wires if wire.is_feedback == (way < 0)]
 
     def _columns(self, net: Net, way: int) -> range:
-        """Those that a net crosses, in order, on its way forward (1) or back (−1)."""
+        """The columns that a net crosses, in order, on its way forward (1) or back (−1)."""
         start, ends = self._places[net.source].column, [self._places[w.target].column for w in self._wires(net, way)]
         return range(start + 1, max(ends, default=0)) if way > 0 else range(start, min(ends, default=start + 1) - 1, -1)
 
-    def _aim(self, wire: Wire) -> float:
+    def _target_y(self, wire: Wire) -> float:
         entry = self.layout.entries[wire]
         return self._places[wire.target].y + entry.dy + STUB * entry.side
 
@@ -113,7 +113,7 @@ class Wiring:
         net.lanes |= lanes
         for wire in wires:
             place, side = self._places[wire.target], self.layout.entries[wire].side
-            y = self._aim(wire)
+            y = self._target_y(wire)
             arriving = lanes[place.column] if way < 0 else lanes.get(place.column - 1, net.y)
             edge = place.y + side * (place.height / 2 + SPACING)
             low, high = sorted((edge, arriving))
@@ -132,7 +132,7 @@ class Wiring:
         """A free height in each column, with the least wire and bends in all, by dynamic programming."""
         wires, columns = self._wires(net, way), self._columns(net, way)
         closed = [np.array(self._taken[column] + self._borders[column]).reshape(-1, 2) for column in columns]
-        heights = np.unique(np.concatenate([[net.y], [self._aim(wire) for wire in wires], *map(np.ravel, closed)]))
+        heights = np.unique(np.concatenate([[net.y], [self._target_y(wire) for wire in wires], *map(np.ravel, closed)]))
 
         def move(y: float) -> np.ndarray:
             return abs(heights - y) + BEND * (heights != y)
@@ -141,7 +141,7 @@ class Wiring:
             middles = np.sort(np.mean(np.reshape(self._taken[column], (-1, 2)), axis=1))
             return CROSSING * abs(middles.searchsorted(heights) - middles.searchsorted(y))
 
-        is_feedback = way < 0 and not all(wire.is_tracking for wire in wires)
+        goes_below = way < 0 and not all(wire.is_tracking for wire in wires)
         totals: list[np.ndarray] = []
         for column, bands in zip(columns, closed, strict=True):
             if totals:
@@ -149,12 +149,12 @@ class Wiring:
                 from_above = np.minimum.accumulate((totals[-1] + heights)[::-1])[::-1] - heights
                 total = np.minimum(totals[-1], np.minimum(from_below, from_above) + 2 * BEND)
             else:
-                total = move(net.y) + crossed(column, net.y) + WRONG_SIDE * is_feedback * (heights > net.y)
+                total = move(net.y) + crossed(column, net.y) + WRONG_SIDE * goes_below * (heights > net.y)
             for wire in wires:
                 if self._places[wire.target].column == column + (way > 0):
-                    aim = self._aim(wire)
+                    aim = self._target_y(wire)
                     total = total + move(aim) + crossed(column, aim)
-                    total += WRONG_SIDE * (is_feedback and not wire.is_tracking) * (heights > aim)
+                    total += WRONG_SIDE * (goes_below and not wire.is_tracking) * (heights > aim)
             total[((bands[:, :1] < heights) & (heights < bands[:, 1:])).any(axis=0)] = np.inf
             totals.append(total)
         lanes = [heights[totals.pop().argmin()]]
@@ -194,7 +194,7 @@ class Wiring:
 
     def _frames_by_depth(self, end: Callable[[list[int]], int], column: int) -> list[list[str]]:
         """The frames that have their first (min) or last (max) column here, the outermost first."""
-        depths = {group: len(self.layout.sketch.holders(group)) for group in self.frames}
+        depths = {group: len(self.layout.sketch.enclosing(group)) for group in self.frames}
         here = sorted((group for group in self.frames if end(self._spans[group]) == column), key=depths.__getitem__)
         return [list(groups) for _, groups in itertools.groupby(here, depths.__getitem__)]
 
@@ -231,7 +231,7 @@ class Wiring:
         """Each wire's corners, from where it leaves the wires before it. Tracking wires come last."""
         graph, start, ends = self.tree(net)
         drawn = {start}
-        for wire in sorted(net.wires, key=lambda wire: (wire.is_tracking, wire.runs_back)):
+        for wire in sorted(net.wires, key=lambda wire: (wire.is_tracking, wire.is_feedback)):
             path = nx.shortest_path(graph, start, ends[wire])
             yield wire, path[max(i for i, point in enumerate(path) if point in drawn) :]
             drawn.update(path)

@@ -10,8 +10,8 @@ import numpy as np
 from loopwright.studies.fit.problem import Series
 from loopwright.studies.fit.result import Fit
 
+from .style import COLOURS, LineStyle, add_legend, literal, new_figure, time_label
 from .thinning import thinned
-from .time_plots import COLOURS, add_legend, literal, new_figure, time_label
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +34,7 @@ def plot_residuals(
     figure, axes = new_figure(len(heights), title=title, height=1.6, sharex=True, height_ratios=heights)
     for number, (label, (t, values), residuals) in enumerate(outputs):
         upper, lower = axes[2 * number : 2 * number + 2]
-        dots = {"linestyle": "", "marker": ".", "markersize": 3 if len(t) < 2000 else 1, "color": COLOURS[0]}
+        dots = LineStyle(linestyle="", marker=".", markersize=3 if len(t) < 2000 else 1, color=COLOURS[0])
         lines = upper.plot(*_points(t, values), **dots)
         lines += upper.plot(*_points(t, values - residuals), color=COLOURS[1], linewidth=1.3)
         add_legend(upper, lines, ["data", "model"])

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,25 +12,26 @@ from loopwright.blocks.errors import DiagramError
 from loopwright.studies.linear.margins import Margins
 from loopwright.studies.linear.model import LinearModel
 
-from .time_plots import COLOURS, DASHES, add_legend, labelled, literal, new_figure
+from .style import COLOURS, DASHES, Label, LineStyle, add_legend, labelled, literal, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
-GUIDE: dict[str, Any] = {"color": "#555555", "linewidth": 0.7}
+GUIDE = LineStyle(color="#555555", linewidth=0.7)
 
 
-def _style(number: int) -> dict[str, Any]:
+def _style(number: int) -> LineStyle:
     return {"color": COLOURS[number % len(COLOURS)], "linestyle": DASHES[number % len(DASHES)], "linewidth": 1.4}
 
 
-def _summary(label: str, loop: Margins) -> str:
+def _summary(label: object, loop: Margins) -> str:
     figures = f"GM {loop.gm:.3g}, PM {loop.pm:.1f}°, Ms {loop.ms:.2f}".replace("inf", "∞")
     return f"{label or f'Loop at {loop.inputs[0]}'}\n{figures}{'' if loop.stable else ', unstable'}"
 
 
 def _phase(model: LinearModel, w: np.ndarray) -> np.ndarray:
-    """The phase in degrees, followed on a grid too fine for dead time to skip a turn."""
+    """The phase in degrees, unwrapped on a grid so fine that dead time cannot skip a turn."""
     turns = (w[-1] - w[0]) * model._network.delays.sum()
     fine = np.union1d(np.linspace(w[0], w[-1], int(min(turns, 20_000)) + 2), w)
     response = model.response(fine).reshape(-1, len(fine))
@@ -43,9 +44,23 @@ def _phase(model: LinearModel, w: np.ndarray) -> np.ndarray:
 
 
 def bode(
-    models: LinearModel | Mapping[str, LinearModel], w: ArrayLike | None = None, *, title: str | None = None
+    models: LinearModel | Mapping[Label, LinearModel], w: ArrayLike | None = None, *, title: str | None = None
 ) -> Figure:
-    """Plot gain and phase of a linear model or a loop, or of several as {label: model}. Dots mark a loop's margins."""
+    """Plot gain and phase against frequency. Dots mark a loop's margins.
+
+    Args:
+        models: the result of `linearise` or `margins`, or several as {label: result}.
+        w: the frequencies, in radians per time unit; by default a range that covers the dynamics.
+        title: by default the diagram's name.
+
+    Returns:
+        The Matplotlib figure.
+
+    Example:
+        >>> d["y"] = b.FOPTD(k=1, tau=5, theta=1)(d["u"])
+        >>> d["u"] = b.PI(2.5, 5)(sp=0, pv=d["y"])
+        >>> figure = lw.bode(lw.margins(d, at="u"), w=np.geomspace(0.01, 10, 200))
+    """
     cases = labelled(models, LinearModel, "linearise() or margins()")
     first = next(iter(cases.values()))
     ranges = np.array([model._plot_range() for model in cases.values()])
@@ -53,7 +68,7 @@ def bode(
     if len(grid) < 2 or not grid[0] > 0:
         raise DiagramError("w must hold at least two frequencies, all above 0.")
     figure, (gain, phase) = new_figure(2, title=first._name if title is None else title, height=2.2, sharex=True)
-    lines: list[Any] = []
+    lines: list[Line2D] = []
     labels = []
     for label, model in cases.items():
         marks = [mark for mark in (model.wc, model.w180) if grid[0] < mark < grid[-1]] if type(model) is Margins else []
@@ -62,10 +77,10 @@ def bode(
         pairs = [f"{source} → {target}" for target in model.outputs for source in model.inputs]
         gains = abs(model.response(shown)).reshape(len(pairs), -1)
         for pair, size, angle in zip(pairs, gains, _phase(model, shown), strict=True):
-            style = _style(len(lines)) | {"marker": "o" if marks else "", "ms": 4, "markevery": dots}
-            lines += gain.plot(shown, np.where(size > 0, size, np.nan), **style)
-            phase.plot(shown, np.where(size > 0, angle, np.nan), **style)
-            name = label if label and len(pairs) == 1 else ", ".join(filter(None, (pair, label)))
+            style = _style(len(lines)) | {"marker": "o" if marks else "", "markersize": 4}
+            lines += gain.plot(shown, np.where(size > 0, size, np.nan), markevery=dots, **style)
+            phase.plot(shown, np.where(size > 0, angle, np.nan), markevery=dots, **style)
+            name = pair if not label else str(label) if len(pairs) == 1 else f"{pair}, {label}"
             labels.append(_summary(label, model) if type(model) is Margins else name + ("" if size.any() else ": none"))
     if any(type(model) is Margins for model in cases.values()):
         gain.axhline(1.0, **GUIDE)
@@ -82,16 +97,27 @@ def bode(
 
 
 def nyquist(
-    loops: Margins | Mapping[str, Margins],
-    ms: Sequence[float] = (1.4, 2.0),
-    reach: float | Sequence[float] = 2.0,
+    loops: Margins | Mapping[Label, Margins],
+    ms: ArrayLike = (1.4, 2.0),
+    reach: ArrayLike = 2.0,
     *,
     title: str | None = None,
 ) -> Figure:
-    """Plot a loop in the complex plane, or several as {label: margins}.
+    """Plot the loop transfer function L in the complex plane.
 
-    A curve that stays outside the circle for a value in `ms` has a lower Ms. There is one panel for each `reach`, how
-    far the view goes to the left of and below the origin.
+    Args:
+        loops: the result of `margins`, or several as {label: result}.
+        ms: a circle for each of these sensitivity peaks. A curve that stays outside one has a lower Ms.
+        reach: how far the view goes to the left of and below the origin; several values give a panel each.
+        title: by default the diagram's name.
+
+    Returns:
+        The Matplotlib figure.
+
+    Example:
+        >>> d["y"] = b.FOPTD(k=1, tau=5, theta=1)(d["u"])
+        >>> d["u"] = b.PI(2.5, 5)(sp=0, pv=d["y"])
+        >>> figure = lw.nyquist(lw.margins(d, at="u"), ms=[1.6], reach=[2, 10])
     """
     cases, peaks, reaches = labelled(loops, Margins, "margins()"), np.ravel(ms), np.ravel(reach)
     if not len(reaches) or not all(0 < value < np.inf for value in (*peaks, *reaches)):
@@ -102,7 +128,7 @@ def nyquist(
     for axis, far in zip(axes, reaches, strict=True):
         axis.axhline(0.0, **GUIDE)
         axis.axvline(0.0, **GUIDE)
-        axis.plot(circle.real, circle.imag, linestyle=":", **GUIDE)
+        axis.plot(circle.real, circle.imag, ":", **GUIDE)
         axis.plot(-1.0, 0.0, "+", color="black")
         discs = [
             axis.fill(circle.real / peak - 1, circle.imag / peak, color="black", alpha=0.07 * (i + 1), linewidth=0)[0]

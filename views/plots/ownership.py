@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from loopwright.studies.diagnose.ownership import Handover, Handovers
 
-from .time_plots import COLOURS, add_legend, literal, new_figure
+from .style import COLOURS, add_legend, literal, new_figure
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -39,16 +40,16 @@ def _tint(number: int) -> str:
 
 
 def draw_bands(axis: Axes, table: Handovers) -> None:
-    """One band for each variable, with the owner's name in each spell that has room for it."""
+    """One band for each variable, with the owner's name in each interval that has room for it."""
     from matplotlib.patches import Patch
 
     colours, variables = band_colours(table), list(dict.fromkeys(one.variable for one in table))
     labelled: set[str] = set()
     for row, variable in enumerate(variables):
-        spells = [one for one in table if one.variable == variable]
-        ranges = [(one.start, one.end - one.start) for one in spells]
-        axis.broken_barh(ranges, (row - 0.42, 0.84), facecolors=[colours[one.owner] for one in spells])
-        for one in spells:
+        intervals = [one for one in table if one.variable == variable]
+        ranges = [(one.start, one.end - one.start) for one in intervals]
+        axis.broken_barh(ranges, (row - 0.42, 0.84), facecolors=[colours[one.owner] for one in intervals])
+        for one in intervals:
             text = one.owner.removeprefix(f"{variable}.")
             if (one.end - one.start) * LETTERS_ACROSS > (len(text) + 1) * table[-1].end:
                 axis.text((one.start + one.end) / 2, row, literal(text), ha="center", va="center", fontsize="x-small")
@@ -69,7 +70,7 @@ def draw_bands(axis: Axes, table: Handovers) -> None:
 
 def plot_regions(regions: Regions) -> Figure:
     """The variables against one disturbance, with the regions behind them; or the map over two."""
-    from matplotlib.colors import ListedColormap
+    from matplotlib.colors import ListedColormap, Normalize
     from matplotlib.patches import Patch
 
     (x_name, x), *second = regions.axes.items()
@@ -78,10 +79,10 @@ def plot_regions(regions: Regions) -> Figure:
     rows, height = (1, 3.6) if second else (len(regions.values), 1.5)
     figure, axes = new_figure(rows, title=title, height=height, sharex=True)
     index = np.ma.masked_less(np.atleast_2d(regions.index.T), 0)
-    style: dict[str, Any] = {"cmap": ListedColormap(colours), "vmin": -0.5, "vmax": len(colours) - 0.5}
+    cmap, norm = ListedColormap(colours), Normalize(-0.5, len(colours) - 0.5)
     if second:
         ((y_name, y),) = second
-        axes[0].pcolormesh(_edges(x), _edges(y), index, **style)
+        axes[0].pcolormesh(_edges(x), _edges(y), index, cmap=cmap, norm=norm)
         axes[0].set_ylabel(literal(y_name))
         across, up = np.nonzero(~regions.settled)
         marks = axes[0].plot(x[across], y[up], "kx", markersize=3)
@@ -90,7 +91,7 @@ def plot_regions(regions: Regions) -> Figure:
             axis.plot(x, values, color="black", linewidth=1.3)
             marks = axis.plot(x[~regions.settled], values[~regions.settled], "kx", markersize=4)
             ends = axis.get_ylim()
-            axis.pcolormesh(_edges(x), ends, index, zorder=0, **style)
+            axis.pcolormesh(_edges(x), ends, index, zorder=0, cmap=cmap, norm=norm)
             axis.set(ylabel=literal(name), ylim=ends, xlim=_edges(x)[[0, -1]])
     axes[-1].set_xlabel(literal(x_name))
     for axis in axes:
@@ -98,12 +99,12 @@ def plot_regions(regions: Regions) -> Figure:
     for number in range(len(regions)):
         cells = np.argwhere(regions.index == number)
         middle = cells[np.argmin(((cells - cells.mean(axis=0)) ** 2).sum(axis=1))]
-        place = {"y": y[middle[1]]} if second else {"y": 1.06, "transform": axes[0].get_xaxis_transform()}
-        axes[0].text(x[middle[0]], s=str(number), ha="center", va="center", fontsize="small", **place)
+        level, transform = (y[middle[1]], axes[0].transData) if second else (1.06, axes[0].get_xaxis_transform())
+        axes[0].text(x[middle[0]], level, str(number), ha="center", va="center", fontsize="small", transform=transform)
     varying = [name for name in regions.values if len({owners[name] for owners in regions.owners}) > 1]
     labels = [", ".join(owners[name] for name in varying or owners) for owners in regions.owners]
     labels = [f"{number}: {label}" for number, label in enumerate(labels)]
-    handles: list[Any] = [Patch(color=colour) for colour in colours]
+    handles: list[Artist] = [Patch(color=colour) for colour in colours]
     if not regions.settled.all():
         handles, labels = [*handles, *marks], [*labels, "not settled"]
     columns_of_legend = max(1, min(3, LETTERS_ACROSS // (8 + max(map(len, labels)))))
@@ -116,5 +117,5 @@ def plot_regions(regions: Regions) -> Figure:
 
 
 def _edges(x: np.ndarray) -> np.ndarray:
-    """The bounds of the cells round some rising values."""
+    """The bounds of the cells around some rising values."""
     return np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]]) if len(x) > 1 else x + np.array([-0.5, 0.5])

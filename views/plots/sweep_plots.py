@@ -11,9 +11,13 @@ from loopwright.blocks.errors import DiagramError, UnknownNameError, counted, su
 from loopwright.studies.sweep.bands import exact_band
 from loopwright.studies.sweep.result import Sweep
 
-from .time_plots import COLOURS, MOST_DEFAULT_PANELS, add_legend, literal, new_figure, time_label
+from .style import COLOURS, add_legend, literal, new_figure, time_label
+from .time_plots import MOST_DEFAULT_PANELS
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
     from matplotlib.figure import Figure
 
 MOST_POINTS, MOST_GRID_LEVELS = 20_000, 400
@@ -31,7 +35,8 @@ def fan(mc: Sweep, names: Sequence[str], title: str | None) -> Figure:
     figure, axes = _figure(mc, title, len(names), height=2.4, sharex=True)
     for axis, name in zip(axes, names, strict=True):
         band = (mc.bands[name] if name in mc.bands else exact_band(mc.traces[name], mc.ok, mc.percentiles))[order]
-        handles, labels = [], []
+        handles: list[Artist] = []
+        labels = []
         for i in range(pairs):
             shade = _tint(0.25 + 0.35 * i / max(pairs - 1, 1))
             handles.append(axis.fill_between(mc.t, band[i], band[-1 - i], color=shade, linewidth=0.6))
@@ -54,7 +59,7 @@ def histogram(mc: Sweep, names: Sequence[str], limit: float | None, title: str |
     figure, axes = _figure(mc, title, len(columns), height=2.2)
     for axis, (name, values) in zip(axes, columns.items(), strict=True):
         values = values[np.isfinite(values)]
-        axis.hist(values, _bins(values, int(np.clip(np.sqrt(len(values)), 10, 80))), color=_tint(0.6))
+        axis.hist(values, list(_bins(values, int(np.clip(np.sqrt(len(values)), 10, 80)))), color=_tint(0.6))
         marks = {} if limit is None else {f"limit: {limit:g}": axis.axvline(limit, color=COLOURS[1])}
         levels = dict(zip((5, 50, 95), np.percentile(values, (5, 50, 95)), strict=True)) if len(values) else {}
         digits = next((n for n in range(4, 10) if len({f"{x:.{n}g}" for x in levels.values()}) > 1), 4)
@@ -94,7 +99,7 @@ def scatter(mc: Sweep, name: str, against: Sequence[str], colour: str | None, ti
 
 
 def heatmap(mc: Sweep, name: str, x: str, y: str, title: str | None) -> Figure:
-    """The mean of the sound runs in each cell; a cell without any stays blank."""
+    """The mean of the successful runs in each cell; a cell without any stays blank."""
     values, across, up = (_column(mc, column) for column in (name, x, y))
     edges = [_cell_edges(column[np.isfinite(column)], len(mc)) for column in (across, up)]
     counts, sums = (np.histogram2d(across[mc.ok], up[mc.ok], edges, weights=w)[0] for w in (None, values[mc.ok]))
@@ -106,7 +111,7 @@ def heatmap(mc: Sweep, name: str, x: str, y: str, title: str | None) -> Figure:
     return figure
 
 
-def _figure(mc: Sweep, title: str | None, rows: int, columns: int = 1, **options: Any) -> Any:
+def _figure(mc: Sweep, title: str | None, rows: int, columns: int = 1, **options: Any) -> tuple[Figure, list[Axes]]:
     mc._require_sound_runs()
     if not rows:
         raise DiagramError("There is nothing to plot: the sweep kept no signal. Sweep with keep=[names].")
@@ -116,7 +121,7 @@ def _figure(mc: Sweep, title: str | None, rows: int, columns: int = 1, **options
     return new_figure(rows, columns, title=default if title is None else title, **options)
 
 
-def _add_colour_bar(figure: Figure, coloured: Any, axes: list[Any], label: str) -> None:
+def _add_colour_bar(figure: Figure, coloured: ScalarMappable, axes: list[Axes], label: str) -> None:
     from matplotlib.ticker import ScalarFormatter
 
     figure.colorbar(coloured, ax=axes, label=label, format=ScalarFormatter(useOffset=False))
@@ -137,10 +142,11 @@ def _label(mc: Sweep, name: str) -> str:
     return literal(name)
 
 
-def _tint(strength: float) -> tuple[float, ...]:
+def _tint(strength: float) -> tuple[float, float, float]:
     from matplotlib.colors import to_rgb
 
-    return tuple(1 - strength * (1 - part) for part in to_rgb(COLOURS[0]))
+    red, green, blue = (1 - strength * (1 - part) for part in to_rgb(COLOURS[0]))
+    return red, green, blue
 
 
 def _bins(values: np.ndarray, count: int) -> np.ndarray:

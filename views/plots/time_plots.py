@@ -1,9 +1,9 @@
-"""Time plots of runs, and what all plots share."""
+"""Time plots of runs."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,57 +12,14 @@ from loopwright.graph.diagram import Panel
 from loopwright.solvers.results import Run
 from loopwright.studies.diagnose.ownership import Handovers, handovers
 
+from .ownership import draw_bands
+from .style import COLOURS, DASHES, Label, LineStyle, add_legend, labelled, literal, new_figure, time_label
+
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# Okabe and Ito's colours, which readers with colour blindness can tell apart, and three more.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933", "#888888")
-DASHES = ("-", "--", "-.", ":")
 SHARED_COLOUR, SHARED_DASHES = "#555555", ("--", ":", "-.", "-")
 MOST_DEFAULT_PANELS = 8
-
-
-def literal(text: object) -> str:
-    """Text that Matplotlib shows as it is, not as mathematics."""
-    return str(text).replace("$", r"\$")
-
-
-def labelled(results: Any, kind: type, source: str) -> dict[str, Any]:
-    """One result, or several to compare, as {label: result}."""
-    cases = dict(results) if isinstance(results, Mapping) else {"": results}
-    if not cases or not all(isinstance(result, kind) for result in cases.values()):
-        raise DiagramError(f"Give the result of {source}, or several as {{label: result}}.")
-    return cases
-
-
-def new_figure(rows: int = 1, columns: int = 1, *, title: str = "", height: float = 1.9, **options: Any) -> Any:
-    """A figure of page width and its axes, as a flat list."""
-    from matplotlib import pyplot
-
-    size = (8.0, 0.9 + height * rows)
-    figure, axes = pyplot.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, **options)
-    if title:
-        figure.suptitle(literal(title), fontsize="medium", wrap=True)
-    for axis in axes.flat:
-        axis.set_prop_cycle(color=COLOURS)
-        axis.grid(alpha=0.3)
-        axis.ticklabel_format(useOffset=False)  # 46.001, not 0.001 under a "+4.6e1"
-        axis.spines[["top", "right"]].set_visible(False)
-    return figure, list(axes.flat)
-
-
-def add_legend(axis: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
-    """A legend beside the axes, where it hides nothing."""
-    place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1.0, 0.5), "ncols": 1 + (len(labels) - 1) // 8}
-    legend = axis.legend(handles, ["entry"] * len(labels), frameon=False, fontsize="small", **place)
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(literal(label))  # set afterwards, as Matplotlib drops a label that starts with "_"
-
-
-def time_label(unit: str) -> str:
-    """The label of a time axis."""
-    return literal(f"Time [{unit}]" if unit else "Time")
 
 
 def is_setpoint(legend_entry: str) -> bool:
@@ -86,25 +43,35 @@ def panels_of(run: Run, signals: Sequence[str | Sequence[str]] = ()) -> list[Pan
             raise DiagramError(
                 f'A row of a plot is a name or a list of names, as in plot("T", ["u", "v"]); not {row!r}.'
             )
-        home = next((panel for panel in declared if set(names) <= set(panel.signals)), Panel(", ".join(names), {}))
-        panels.append(Panel(home.label, {name: home.signals.get(name, name) for name in names}))
+        match = next((panel for panel in declared if set(names) <= set(panel.signals)), Panel(", ".join(names), {}))
+        panels.append(Panel(match.label, {name: match.signals.get(name, name) for name in names}))
     if not panels:
         raise DiagramError("There is nothing to plot: the run recorded no signal.")
     return panels
 
 
 def plot(
-    runs: Run | Mapping[str, Run],
+    runs: Run | Mapping[Label, Run],
     *signals: str | Sequence[str],
     against: Mapping[str, str] | str | None = None,
     title: str | None = None,
     control: bool | str | Sequence[str] = False,
 ) -> Figure:
-    """Plot a run, or several as {label: run} to compare them; a signal that is the same in all is drawn once.
+    """Plot a run, or compare several; a signal that is the same in all is drawn once.
 
-    Each of `signals` is a row: a name or a list of names. Without any, the rows are the diagram's panels.
-    `against` puts a signal on the horizontal axis in place of time: a name, or {name: axis label}.
-    `control` adds bands that show who sets each manipulated variable (True), or each of some named signals.
+    Args:
+        runs: a run, or {label: run}.
+        signals: one for each row: a name or a list of names. Without any, the rows are the diagram's panels.
+        against: a signal for the horizontal axis in place of time: a name, or {name: axis label}.
+        title: by default the diagram's name.
+        control: adds bands that show what sets each manipulated variable (True), or each of some named signals.
+
+    Returns:
+        The Matplotlib figure.
+
+    Example:
+        >>> d["y"] = b.Lag(2)(1.0)
+        >>> figure = lw.plot({tau: lw.simulate(d, params={"y.tau": tau}) for tau in (1, 2)}, "y")
     """
     cases = labelled(runs, Run, "lw.simulate")
     first = next(iter(cases.values()))
@@ -119,8 +86,6 @@ def plot(
         len(heights), title=title, height=1.9 * sum(heights) / len(heights), sharex=True, height_ratios=heights
     )
     if table:
-        from .ownership import draw_bands
-
         draw_bands(axes[-1], table)
     for axis, panel in zip(axes, panels, strict=False):
         lines, labels = [], []
@@ -136,7 +101,7 @@ def plot(
     return figure
 
 
-def _lines(cases: Mapping[str, Run], panel: Panel, x: str | None) -> Iterator[tuple[Run, str, str, dict[str, Any]]]:
+def _lines(cases: Mapping[object, Run], panel: Panel, x: str | None) -> Iterator[tuple[Run, str, str, LineStyle]]:
     """A panel's lines, each as its run, signal, legend entry and style. Colour tells runs apart, or else signals."""
     first, *others = cases.values()
     shared = [name for name in panel.signals if others and all(_is_same(first, run, name, x) for run in others)]
@@ -146,7 +111,7 @@ def _lines(cases: Mapping[str, Run], panel: Panel, x: str | None) -> Iterator[tu
             if run is not first and name not in run:
                 continue
             colour, dash = (number, position) if others else (position, position // len(COLOURS))
-            style = {"color": COLOURS[colour % len(COLOURS)], "linestyle": DASHES[dash % len(DASHES)]}
+            style = LineStyle(color=COLOURS[colour % len(COLOURS)], linestyle=DASHES[dash % len(DASHES)])
             if is_setpoint(panel.signals[name]) and not others:
                 style["linestyle"] = "--"
             parts = [str(case)] if case != "" and len(panel.signals) == 1 else [panel.signals[name], str(case)]

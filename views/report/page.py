@@ -5,7 +5,6 @@ import string
 from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -42,8 +41,8 @@ def _note(text: str) -> str:
     return f'<p class="note">{escape(text)}</p>'
 
 
-def _table(headings: Sequence[str], rows: Iterable[Sequence[Any]], if_empty: str) -> str:
-    def line(tag: str, cells: Sequence[Any]) -> str:
+def _table(headings: Sequence[str], rows: Iterable[Sequence[object]], if_empty: str) -> str:
+    def line(tag: str, cells: Sequence[object]) -> str:
         texts = (escape(f"{cell:.6g}" if isinstance(cell, float) else str(cell)) for cell in cells)
         return f"<tr>{''.join(f'<{tag}>{text}</{tag}>' for text in texts)}</tr>\n"
 
@@ -64,7 +63,9 @@ def _handovers(run: Run) -> tuple[Handovers, str]:
     table, shortest = handovers(run), run.t[-1] / 1000
     if len(table) <= MOST_HANDOVERS:
         return table, ""
-    return handovers(run, shortest=shortest), _note(f"Of {len(table):,} spells, those under {shortest:g} are merged.")
+    return handovers(run, shortest=shortest), _note(
+        f"Of {len(table):,} intervals, those under {shortest:g} are merged."
+    )
 
 
 def _measures(run: Run) -> list[tuple[str, str, float]]:

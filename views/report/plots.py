@@ -1,13 +1,19 @@
 """The report's plots, which zoom and show values."""
 
+from __future__ import annotations
+
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING
 
 from loopwright.solvers.results import Run
 from loopwright.studies.diagnose.ownership import Handovers
 from loopwright.views.plots.ownership import band_colours
+from loopwright.views.plots.style import COLOURS
 from loopwright.views.plots.thinning import thinned
-from loopwright.views.plots.time_plots import COLOURS, is_setpoint, panels_of
+from loopwright.views.plots.time_plots import is_setpoint, panels_of
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 MOST_POINTS = 10_000
 PANEL_PIXELS, BAND_PIXELS = 200, 26
@@ -56,7 +62,7 @@ def interactive_plots(run: Run, table: Handovers) -> str:
     return figure.to_html(options, include_plotlyjs=True, full_html=False, div_id="plots")
 
 
-def _add_bands(figure: Any, table: Handovers, variables: list[str], row: int) -> None:
+def _add_bands(figure: Figure, table: Handovers, variables: list[str], row: int) -> None:
     colours = band_colours(table)
     figure.add_bar(
         orientation="h",

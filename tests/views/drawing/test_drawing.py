@@ -115,7 +115,7 @@ def test_subsystems_are_folded_or_open(opened, source):
 
 
 @pytest.mark.parametrize("plant_first", [False, True])
-def test_feedback_runs_back_in_whatever_order_it_was_written(plant_first):
+def test_feedback_is_feedback_in_whatever_order_it_was_written(plant_first):
     d = lw.Diagram()
     parts = {"load": b.Ramp(1), "u": b.PI(1, 1)(sp=1, pv=d["y"]), "x": b.Lag(1)(d["u"]), "y": d["x"] + d["load"]}
     for name in reversed(parts) if plant_first else parts:
