@@ -105,9 +105,10 @@ def time_label(unit: str) -> str:
     return literal(f"Time [{unit}]" if unit else "Time")
 
 
-def labelled(results: Result | Mapping[Label, Result], kind: type[Result], source: str) -> dict[object, Result]:
+def labelled(results: object, kind: type[Result], source: str) -> dict[object, Result]:
     """One result, or several to compare, as {label: result}."""
-    cases: dict[object, Result] = dict(results.items()) if isinstance(results, Mapping) else {"": results}
-    if not cases or not all(isinstance(result, kind) for result in cases.values()):
+    cases = dict(results) if isinstance(results, Mapping) else {"": results}
+    valid = {label: result for label, result in cases.items() if isinstance(result, kind)}
+    if not cases or len(valid) < len(cases):
         raise DiagramError(f"Give the result of {source}, or several as {{label: result}}.")
-    return cases
+    return valid

@@ -64,7 +64,7 @@ def _handovers(run: Run) -> tuple[Handovers, str]:
     if len(table) <= MOST_HANDOVERS:
         return table, ""
     return handovers(run, shortest=shortest), _note(
-        f"Of {len(table):,} intervals, those under {shortest:g} are merged."
+        f"Of {len(table):,} intervals, any under {shortest:g} are merged."
     )
 
 
