@@ -1,17 +1,19 @@
 """Percentiles of whole signals without keeping every trace.
 
-At each sample, the sorted values of a few pilot runs are the edges of bins, and all runs are counted against them.
+At each sample, the sorted values of a few pilot runs are the edges of bins, and all runs are counted into them.
 Counts are whole numbers, so their sum does not depend on how the runs were shared out.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from loopwright.blocks import ops
 from loopwright.blocks.errors import DiagramError
+
+from .sampling import uniform_draws
 
 PILOT_RUNS = 512
 BAND_SAMPLES = 500
@@ -19,7 +21,7 @@ PERCENTILES = (5.0, 25.0, 50.0, 75.0, 95.0)
 
 
 class Tally(NamedTuple):
-    """How some runs lie against the edges. The counts are signal × sample × edge, the extremes signal × sample."""
+    """A cumulative histogram of some runs. The counts are signal × sample × edge, the extremes signal × sample."""
 
     below: np.ndarray
     up_to: np.ndarray
@@ -35,7 +37,7 @@ class Tally(NamedTuple):
         return Tally(self.below + other.below, self.up_to + other.up_to, lowest, highest)
 
 
-def checked_percentiles(percentiles: Any) -> tuple[float, ...]:
+def checked_percentiles(percentiles: ArrayLike) -> tuple[float, ...]:
     """The percentiles as floats, in the order given."""
     try:
         values = np.atleast_1d(np.asarray(percentiles, dtype=np.float64))
@@ -54,18 +56,18 @@ def band_stride(steps: int) -> int:
 
 
 def pilot_runs(runs: int) -> np.ndarray:
-    """One run from each stretch of the sweep. The first runs, or evenly spaced ones, would miss most of a grid."""
+    """One run from each part of the sweep. The first runs, or evenly spaced ones, would miss most of a grid."""
     bounds = np.arange(PILOT_RUNS + 1) * runs // PILOT_RUNS
-    return bounds[:-1] + (ops.uniform(1.0, np.arange(PILOT_RUNS)) * np.diff(bounds)).astype(np.int64)
+    return bounds[:-1] + (uniform_draws(1.0, PILOT_RUNS) * np.diff(bounds)).astype(np.int64)
 
 
 def edges_of(traces: np.ndarray) -> np.ndarray:
-    """The edges, signal × sample × edge, from sound runs' traces, signal × run × sample."""
+    """The edges, signal × sample × edge, from successful runs' traces, signal × run × sample."""
     return np.sort(np.ascontiguousarray(traces.transpose(0, 2, 1)) + 0.0)  # adding 0 turns -0 into 0
 
 
 def tally(values: np.ndarray, edges: np.ndarray) -> Tally:
-    """Count sound runs' values, signal × sample × run, which are sorted in place."""
+    """Count successful runs' values, signal × sample × run, which are sorted in place."""
     values.sort()
     below, up_to = np.empty((2, *edges.shape), np.uint32)
     for at in np.ndindex(edges.shape[:2]):
@@ -86,7 +88,7 @@ def exact_band(traces: np.ndarray, ok: np.ndarray, percentiles: tuple[float, ...
 def counted_band(
     edges: np.ndarray, counts: Tally, signal: int, runs: int, percentiles: tuple[float, ...]
 ) -> tuple[np.ndarray, float]:
-    """Percentile × sample from the tally of `runs` sound runs, and the most percentile points that it is off by."""
+    """Percentile × sample from the tally of `runs` successful runs, and its error bound in percentile points."""
     band, error = np.full((len(percentiles), edges.shape[1]), np.nan), 0.0
     wanted = np.array(percentiles) / 100 * (runs - 1)
     for sample in range(edges.shape[1]) if runs else ():
@@ -99,6 +101,6 @@ def counted_band(
         ranks, values = np.r_[0, spans.ravel(), runs - 1], np.r_[lowest, np.repeat(levels[inside], 2), highest]
         band[:, sample] = np.interp(wanted, ranks, values)
         left, right = ranks.searchsorted(wanted, "right") - 1, ranks.searchsorted(wanted, "left")
-        doubts = np.maximum(wanted - ranks[left], ranks[right] - wanted)
-        error = doubts[values[left] != values[right]].max(initial=error)
+        rank_errors = np.maximum(wanted - ranks[left], ranks[right] - wanted)
+        error = rank_errors[values[left] != values[right]].max(initial=error)
     return band, 100 * float(error) / max(runs - 1, 1)

@@ -8,7 +8,7 @@ import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -23,9 +23,9 @@ from .sampling import Scenarios
 
 FORMAT, VERSION = "loopwright-sweep", 1
 MANIFEST, EDGES, RUNS = "loopwright-sweep.json", "loopwright-edges.npz", "loopwright-runs-{}.npz"
-# Runs wait for a tenth of the time spent so far, within these limits: few files, and little to lose.
-LONGEST_WAIT, MOST_WAITING_BYTES = 10.0, 32_000_000
-# In this order, as each also changes those after it.
+# Finished runs are buffered for a tenth of the time spent so far, within these limits: few files, and little to lose.
+LONGEST_WAIT, MAX_WAITING_BYTES = 10.0, 32_000_000
+# Compared in this order, as each also changes those after it.
 DIFFERENCES = {
     "seed": "another seed",
     "runs": "another number of runs",
@@ -38,8 +38,8 @@ DIFFERENCES = {
 
 def describe_sweep(
     system: System, settings: RunSettings, scenarios: Scenarios, request: Request, names: dict[str, list[str]]
-) -> dict[str, Any]:
-    """All that decides the stored numbers. The workers, the chunks and the percentiles do not."""
+) -> dict[str, object]:
+    """Everything that determines the stored numbers. The workers, the chunks and the percentiles do not."""
     given = scenarios.common | scenarios.varied
     return {
         "format": FORMAT,
@@ -57,7 +57,7 @@ def describe_sweep(
 class Checkpoint:
     """Reads and writes one sweep's files, and touches no others."""
 
-    def __init__(self, folder: Any, description: dict[str, Any]) -> None:
+    def __init__(self, folder: str | os.PathLike[str], description: dict[str, object]) -> None:
         if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
             raise DiagramError(f"checkpoint must be the path of a folder, not {folder!r}.")
         self.folder = Path(folder).absolute()
@@ -71,13 +71,13 @@ class Checkpoint:
         self._has_warned = False
         self._start = self._last_write = time.monotonic()
         try:
-            self._claim()
+            self._open_folder()
         except OSError as error:
             raise DiagramError(
                 f"{str(self.folder)!r} cannot hold a checkpoint ({error.strerror}). Name a writable folder."
             ) from error
 
-    def _claim(self) -> None:
+    def _open_folder(self) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
         manifest = self.folder / MANIFEST
         stored = manifest.read_text(encoding="utf-8", errors="replace") if manifest.exists() else ""
@@ -140,13 +140,13 @@ class Checkpoint:
 
     def add(self, chunk: Chunk) -> None:
         """Store finished runs, now or soon."""
-        # One statement, so that Ctrl-C cannot part the runs from their counts.
+        # One statement, so that Ctrl-C cannot separate the runs from their counts.
         waiting = [*self._waiting, chunk._replace(tally=None)]
         self._waiting, self._tally = waiting, chunk.tally and chunk.tally.plus(self._tally)
         self._waiting_bytes += chunk.runs.nbytes + chunk.finals.nbytes + chunk.traces.nbytes
         now = time.monotonic()
         is_due = now - self._last_write >= min(LONGEST_WAIT, (now - self._start) / 10)
-        if is_due or self._waiting_bytes > MOST_WAITING_BYTES:
+        if is_due or self._waiting_bytes > MAX_WAITING_BYTES:
             self.flush()
 
     def flush(self) -> None:
@@ -162,7 +162,7 @@ class Checkpoint:
         self._waiting, self._tally, self._waiting_bytes = [], None, 0
         self._last_write = time.monotonic()
 
-    def _save(self, name: str, arrays: dict[str, Any]) -> None:
+    def _save(self, name: str, arrays: dict[str, np.ndarray]) -> None:
         try:
             self._write(name, lambda file: np.savez(file, sweep=self._text, allow_pickle=False, **arrays))
         except OSError as error:  # a full disk is no reason to lose the results in memory
@@ -170,7 +170,7 @@ class Checkpoint:
                 warnings.warn(f"The sweep goes on, but cannot write its checkpoint: {error}", stacklevel=2)
             self._has_warned = True
 
-    def _write(self, name: str, write: Callable[[IO[bytes]], Any]) -> None:
+    def _write(self, name: str, write: Callable[[IO[bytes]], object]) -> None:
         part = self.folder / f"loopwright-{uuid.uuid4().hex}.part"
         try:
             with part.open("xb") as file:

@@ -13,16 +13,16 @@ from loopwright.solvers.codegen.plan import Plan
 from loopwright.solvers.runtime.workspace import Workspace, width_for
 
 from .bands import PILOT_RUNS, Tally, tally
-from .sampling import whole_number
+from .sampling import Count, whole_number
 
-# A chunk takes about a tenth of a second: long beside its set-up, short enough for progress and balance.
+# A chunk takes about a tenth of a second: long compared with its set-up, short enough for progress and load balancing.
 OPERATIONS_PER_CHUNK = 300_000_000
 FLOATS_PER_CHUNK = 2_000_000
 RUNS_PER_CHUNK = 8192
 
 
 class Request(NamedTuple):
-    """What to compute for each run. The lists hold places in what the program observes."""
+    """What to compute for each run. The lists hold indices into the program's observed signals."""
 
     steps: int
     every: int
@@ -138,7 +138,7 @@ def usable_cores() -> int:
 class Threads:
     """Runs chunks in this process."""
 
-    def __init__(self, workers: int | None) -> None:
+    def __init__(self, workers: Count | None) -> None:
         self.workers = usable_cores() if workers is None else whole_number("workers", workers)
 
     @contextlib.contextmanager

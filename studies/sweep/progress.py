@@ -2,9 +2,12 @@
 
 import sys
 import time
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
-PATIENCE = 2.0  # seconds
+if TYPE_CHECKING:
+    from rich.progress import Progress, TaskID
+
+SHOW_AFTER = 2.0  # seconds
 
 
 class ProgressBar:
@@ -12,11 +15,11 @@ class ProgressBar:
 
     def __init__(self, label: str, total: int, wanted: bool | None) -> None:
         self._label, self._total = label, total
-        self._is_wanted = _is_watched() if wanted is None else wanted
+        self._is_wanted = _is_interactive() if wanted is None else wanted
         self._is_forced = bool(wanted)
         self._start = time.monotonic()
-        self._bar: Any = None
-        self._task = 0
+        self._bar: Progress | None = None
+        self._task: TaskID
 
     def __enter__(self) -> Self:
         return self
@@ -29,7 +32,7 @@ class ProgressBar:
         """Say how much of the total is done."""
         if self._bar is not None:
             self._bar.update(self._task, completed=done)
-        elif self._is_wanted and (self._is_forced or time.monotonic() - self._start > PATIENCE):
+        elif self._is_wanted and (self._is_forced or time.monotonic() - self._start > SHOW_AFTER):
             from rich import progress
             from rich.console import Console
 
@@ -47,5 +50,5 @@ class ProgressBar:
             self._bar.start()
 
 
-def _is_watched() -> bool:
+def _is_interactive() -> bool:
     return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())

@@ -7,7 +7,7 @@ import dataclasses
 import math
 import numbers
 import os
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from .sampling import Scenarios
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
 class Columns(dict[str, np.ndarray]):
@@ -54,6 +55,14 @@ def tail_of(confidence: float) -> float:
     if not isinstance(confidence, numbers.Real) or not 0 < confidence < 1:
         raise DiagramError(f"confidence must be between 0 and 1, such as 0.95; not {confidence!r}.")
     return (1 - confidence) / 2
+
+
+def either_spelling(**spellings: str | None) -> str | None:
+    """The value of an argument that has a British and an American spelling."""
+    given = [value for value in spellings.values() if value is not None]
+    if len(given) > 1:
+        raise DiagramError(f"{' and '.join(spellings)} are two spellings of one argument. Give only one of them.")
+    return given[0] if given else None
 
 
 @dataclasses.dataclass(eq=False, repr=False)
@@ -99,20 +108,23 @@ class Sweep:
         return list(self._finals)
 
     def complete(self) -> Self:
-        """This result; but if Ctrl-C cut the sweep short, the KeyboardInterrupt, for code that needs every run."""
+        """For code that needs every run: return this result, or raise KeyboardInterrupt if Ctrl-C cut it short."""
         if not self.finished.all():
             raise KeyboardInterrupt
         return self
 
-    def replay(self, run: int, *, jit: bool = True, interval: float | None = None) -> Run:
-        """One run again, with its parameters and noise and all signals. A failed run raises its error."""
+    def replay(self, run: int | np.integer, *, jit: bool = True, interval: float | None = None) -> Run:
+        """Simulate run number `run` again, with its parameters and noise, and return it with all its signals.
+
+        `jit` and `interval` are as for `simulate`. A failed run raises its error.
+        """
         if not isinstance(run, numbers.Integral) or not -len(self) <= run < len(self):
             raise DiagramError(f"The sweep has runs 0 to {len(self) - 1}, and no run {run!r}.")
         params = self._scenarios.common | {name: values[run] for name, values in self.params.items()}
         return run_once(self.diagram, self._settings, params, jit, None, interval, int(self._scenarios.streams[run]))
 
     def worst(self, name: str, *, lowest: bool = False) -> int:
-        """The number of the run with the highest final value of a signal, or the lowest, among those that are ok."""
+        """The number of the run with the highest final value of `name`, or the `lowest`, among those that are ok."""
         values = self[name]
         self._require_sound_runs()
         return int(np.nanargmin(values) if lowest else np.nanargmax(values))
@@ -120,9 +132,10 @@ class Sweep:
     def probability(
         self, name: str, *, above: float | None = None, below: float | None = None, confidence: float = 0.95
     ) -> Probability:
-        """The probability that a signal ends `above` one limit or `below` another, with Clopper and Pearson's interval.
+        """The probability that signal `name` ends `above` one limit or `below` another, with its interval.
 
-        A failed run counts as breaking the limit. Runs that an interrupted sweep did not make are left out.
+        The interval is Clopper and Pearson's, at this `confidence`. A failed run counts as breaking the limit.
+        Runs that an interrupted sweep did not make are left out.
         """
         from scipy.stats import binomtest
 
@@ -145,40 +158,51 @@ class Sweep:
             table[name] = values
         return table
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> DataFrame:
         """A DataFrame with the columns of `to_numpy`, and the run's number as its index."""
         return data_frame(self._columns()).rename_axis("run")
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write a row for each run, with the columns of `to_numpy` after its number. No digit is lost."""
+        """Write a row for each run to `path`: its number, and the columns of `to_numpy` in full precision."""
         columns = self._columns()
         with open(path, "w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file, lineterminator="\n")
-            writer.writerow([_unused("run", "number", columns), *map(as_cell, columns)])
+            writer.writerow([_unique_name("run", "number", columns), *map(as_cell, columns)])
             for at in range(0, len(self), 10_000):
                 rows = (values[at : at + 10_000].tolist() for values in columns.values())
                 writer.writerows(zip(range(at, len(self)), *rows, strict=False))
 
     def plot_fan(self, *names: str, title: str | None = None) -> Figure:
-        """Plot percentiles over time, a row for each name: by default each signal in `bands` and `traces`."""
+        """A figure, headed `title`, of the percentiles over time of `names`: by default all in `bands` and `traces`."""
         from loopwright.views.plots.sweep_plots import fan
 
         return fan(self, names, title)
 
     def plot_histogram(self, *names: str, limit: float | None = None, title: str | None = None) -> Figure:
-        """Plot how final values or parameters are distributed, by default the kept signals. `limit` draws a line."""
+        """A figure, headed `title`, of the distribution of each of `names`, with a line at `limit`.
+
+        The names are parameters or kept signals; by default all kept signals.
+        """
         from loopwright.views.plots.sweep_plots import histogram
 
         return histogram(self, names, limit, title)
 
-    def plot_scatter(self, name: str, *against: str, colour: str | None = None, title: str | None = None) -> Figure:
-        """Plot a final value against parameters or other final values, by default against each swept parameter."""
+    def plot_scatter(
+        self, name: str, *against: str, colour: str | None = None, color: str | None = None, title: str | None = None
+    ) -> Figure:
+        """A figure, headed `title`, of the final value of `name` against parameters or other final values.
+
+        `against` names those; by default all swept parameters. `colour` or `color` names one to colour the points by.
+        """
         from loopwright.views.plots.sweep_plots import scatter
 
-        return scatter(self, name, against, colour, title)
+        return scatter(self, name, against, either_spelling(colour=colour, color=color), title)
 
     def plot_heatmap(self, name: str, x: str, y: str, *, title: str | None = None) -> Figure:
-        """Plot a final value over two parameters: a cell for each point of a grid, or the mean of the runs in a bin."""
+        """A figure, headed `title`, of the final value of `name` over the parameters `x` and `y`.
+
+        A cell is a point of a grid, or else the mean of the runs in a bin.
+        """
         from loopwright.views.plots.sweep_plots import heatmap
 
         return heatmap(self, name, x, y, title)
@@ -190,12 +214,12 @@ class Sweep:
     def _columns(self) -> dict[str, np.ndarray]:
         repeats = self.params.keys() & self.diagram._parameters.keys()  # a d.param can be both swept and kept
         finals = {name: values for name, values in self._finals.items() if name not in repeats}
-        columns = {_unused(name, "parameter", finals): values for name, values in self.params.items()} | finals
-        columns[_unused("ok", "run", columns)] = self.ok
+        columns = {_unique_name(name, "parameter", finals): values for name, values in self.params.items()} | finals
+        columns[_unique_name("ok", "run", columns)] = self.ok
         if not self.finished.all():
-            columns[_unused("finished", "run", columns)] = self.finished
+            columns[_unique_name("finished", "run", columns)] = self.finished
         return columns
 
 
-def _unused(name: str, kind: str, taken: dict[str, np.ndarray]) -> str:
-    return _unused(f"{name} ({kind})", kind, taken) if name in taken else name
+def _unique_name(name: str, kind: str, taken: dict[str, np.ndarray]) -> str:
+    return _unique_name(f"{name} ({kind})", kind, taken) if name in taken else name

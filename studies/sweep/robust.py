@@ -1,31 +1,40 @@
-"""Choose parameters that do well on all of an uncertain plant."""
+"""Choose parameters that do well over the whole range of an uncertain plant."""
+
+from __future__ import annotations
 
 import contextlib
 import dataclasses
 import math
 import numbers
 import warnings
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from loopwright.blocks.core.model import random_key
 from loopwright.blocks.errors import DiagramError
-from loopwright.graph.diagram import Diagram
+from loopwright.blocks.signals import Real
+from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName
 from loopwright.solvers.runtime.planning import system_for
 from loopwright.solvers.settings import RunSettings, require_memory, settings_for
 
 from .bands import checked_percentiles
 from .chunks import Backend
 from .progress import ProgressBar
-from .result import Sweep
-from .sampling import Scenarios, checked_params, has_arrays, sample, whole_number
+from .result import Sweep, either_spelling
+from .sampling import Count, Scenarios, checked_params, has_arrays, sample, whole_number
 from .sweeps import backend_for, run_sweep
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Range: TypeAlias = Iterable[Real]
+"""A pair (lo, hi)."""
 
 PLANTS = 128
 CANDIDATES_PER_PARAMETER = 12
-FAILED = 1e100  # the measure of a failed run: worse than any other, yet finite, so that it can be averaged
+FAILED = 1e100  # the cost of a failed run: worse than any other, yet finite, so that it can be averaged
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,39 +53,54 @@ class RobustTuning:
 
 def robust_tune(
     diagram: Diagram,
-    tune: Mapping[str, tuple[float, float]],
-    uncertainty: Mapping[str, Any],
-    minimise: str,
+    tune: Mapping[str, Range],
+    uncertainty: Overrides,
+    minimise: str | None = None,
     *,
+    minimize: str | None = None,
     percentile: float | None = None,
-    limits: Mapping[str, float | tuple[float, float]] | None = None,
+    limits: Mapping[str, Real | Range] | None = None,
     share: float = 0.95,
-    plants: int | None = None,
+    plants: Count | None = None,
     generations: int = 100,
     tolerance: float = 1e-3,
     seed: int | None = None,
     t_end: float | None = None,
     dt: float | None = None,
-    method: str | None = None,
-    start: str | None = None,
+    method: MethodName | None = None,
+    start: StartName | None = None,
     workers: int | None = None,
-    client: Any = None,
+    client: Client | None = None,
     progress: bool | None = None,
 ) -> RobustTuning:
-    """Choose the parameters in `tune`, each within its (lo, hi), to minimise a signal's final value over many plants.
+    """Choose parameters that minimise a signal's final value over many plants, by SciPy's differential evolution.
 
-    `uncertainty` is what `sweep` takes as `params`; `plants` of them are drawn, 128 by default. The mean over the
-    plants is minimised, or else their `percentile`; 100 is the worst plant. `limits` gives other signals a highest
-    final value, or (lowest, highest), each to hold on at least a `share` of the plants. A failed run is worse than any.
+    Each generation is one sweep, in which all candidates meet the same plants and the same noise.
 
-    Each generation of SciPy's differential evolution is one sweep, in which all candidates meet the same plants and
-    the same noise. It ends when their values agree to the relative `tolerance`, or after `generations`.
+    Args:
+        diagram, seed, t_end, dt, method, start, workers, client, progress: as for `sweep`.
+        tune: the range (lo, hi) of each parameter to choose.
+        uncertainty, plants: what `sweep` takes as `params`, and how many plants to draw from it; 128 by default.
+        minimise, minimize: the signal that is the cost, in either spelling. A failed run costs more than any other.
+        percentile: minimise this percentile over the plants, 100 being the worst plant; by default the mean.
+        limits, share: other signals' highest final value, or (lowest, highest), each to hold on this share of plants.
+        generations, tolerance: stop after so many, or when the candidates' costs agree to this relative tolerance.
+
+    Returns:
+        A `RobustTuning`, whose `params` are the chosen values.
+
+    Example:
+        >>> d["cost"] = (d.param("x", 1) - d.param("k", 1)) ** 2  # its mean is least at the mean of k
+        >>> best = lw.robust_tune(d, {"x": (0, 10)}, {"k": [1, 2, 6]}, "cost", tolerance=1e-6)
+        >>> round(best.params["x"], 1)
+        3.0
     """
     from scipy.optimize import NonlinearConstraint, differential_evolution
 
-    settings, box = settings_for(diagram, t_end, dt, method, start, seed), _Box(tune)
+    settings, space = settings_for(diagram, t_end, dt, method, start, seed), _SearchSpace(tune)
     for name in checked_params(uncertainty, "uncertainty").keys() & tune.keys():
         raise DiagramError(f"{name!r} is both tuned and uncertain. Take it out of one of the two.")
+    minimise = either_spelling(minimise=minimise, minimize=minimize)
     if not isinstance(minimise, str):
         raise DiagramError(f"minimise is the name of one signal, such as 'iae'; not {minimise!r:.80}.")
     if not isinstance(share, numbers.Real) or not 0 < share <= 1:
@@ -85,24 +109,24 @@ def robust_tune(
         raise DiagramError(f"tolerance must be a number from 0 up, but it is {tolerance!r}.")
     generations = whole_number("generations", generations)
     count = whole_number("plants", plants) if plants is not None else None if has_arrays(uncertainty) else PLANTS
-    judge = _Judge(
+    objective = _Objective(
         diagram,
         settings,
         backend_for(workers, client),
         sample(uncertainty, count, settings.seed, "lhs"),
-        box,
+        space,
         minimise,
         None if percentile is None else checked_percentiles([percentile])[0],
         _checked_limits({} if limits is None else limits),
         share,
     )
-    present = system_for(diagram, settings, judge.plants.common).netlist.parameters
-    with _own_errors(), ProgressBar(f"{diagram.name}: generations", generations, progress) as bar:
+    present = system_for(diagram, settings, objective.plants.common).netlist.parameters
+    with _original_errors(), ProgressBar(f"{diagram.name}: generations", generations, progress) as bar:
         found = differential_evolution(
-            lambda points: judge.scores(points)[0],
+            lambda points: objective.scores(points)[0],
             [(0, 1)] * len(tune),
-            constraints=NonlinearConstraint(lambda x: judge.scores(x)[1:], -np.inf, 0) if judge.limits else (),
-            x0=box.point(present),  # so the result is never worse than the diagram's own values, where they qualify
+            constraints=NonlinearConstraint(lambda x: objective.scores(x)[1:], -np.inf, 0) if objective.limits else (),
+            x0=space.point(present),  # so the result is never worse than the diagram's own values, where they qualify
             maxiter=generations,
             popsize=CANDIDATES_PER_PARAMETER,
             tol=tolerance,
@@ -112,17 +136,17 @@ def robust_tune(
             updating="deferred",
             vectorized=True,
         )
-    params = {name: float(values[0]) for name, values in box.values(found.x[:, None]).items()}
-    value, *excesses = judge.scores(found.x)
-    _require_usable(params, value, dict(zip(judge.limits, excesses, strict=True)), share)
+    params = {name: float(values[0]) for name, values in space.values(found.x[:, None]).items()}
+    value, *excesses = objective.scores(found.x)
+    _require_usable(params, value, dict(zip(objective.limits, excesses, strict=True)), share)
     if not found.success:
         warnings.warn(f"The tuning had not settled after {found.nit} generations. Raise generations=.", stacklevel=2)
-    best = judge.run(judge.plants._replace(common=judge.plants.common | params))
+    best = objective.run(objective.plants._replace(common=objective.plants.common | params))
     return RobustTuning(params, float(value), best, int(found.nit), bool(found.success))
 
 
 @contextlib.contextmanager
-def _own_errors() -> Iterator[None]:
+def _original_errors() -> Iterator[None]:
     """SciPy replaces a ValueError from the objective by an error of its own, which hides the cause."""
     try:
         yield
@@ -132,10 +156,10 @@ def _own_errors() -> Iterator[None]:
         raise
 
 
-class _Box:
-    """The tuned parameters as a unit cube. A range of one sign is searched by ratios, as gains and times should be."""
+class _SearchSpace:
+    """The tuned parameters as a unit cube. A range of one sign is scaled logarithmically, as suits gains and times."""
 
-    def __init__(self, tune: Any) -> None:
+    def __init__(self, tune: Mapping[str, Range]) -> None:
         if not isinstance(tune, Mapping) or not tune:
             raise DiagramError(f"tune gives each parameter its range, as {{'u.kc': (0.01, 1)}}; not {tune!r:.80}.")
         self.ranges = {name: _pair(given) for name, given in tune.items()}
@@ -151,7 +175,7 @@ class _Box:
         }
 
     def point(self, values: Mapping[str, float]) -> list[float] | None:
-        """The point of these parameters, if they are in the box."""
+        """The point of these parameters, if they are within the ranges."""
         if not all(lo <= values.get(name, math.nan) <= hi for name, (lo, hi) in self.ranges.items()):
             return None
         return [
@@ -161,19 +185,19 @@ class _Box:
 
 
 @dataclasses.dataclass
-class _Judge:
+class _Objective:
     """Scores candidates. SciPy asks for the limits and then for the measure, and one sweep answers both."""
 
     diagram: Diagram
     settings: RunSettings
     backend: Backend
     plants: Scenarios
-    box: _Box
+    space: _SearchSpace
     measure: str
     percentile: float | None
     limits: dict[str, tuple[float, float]]
     share: float
-    _known: dict[bytes, np.ndarray] = dataclasses.field(default_factory=dict)
+    _cache: dict[bytes, np.ndarray] = dataclasses.field(default_factory=dict)
 
     def run(self, scenarios: Scenarios) -> Sweep:
         keep = [self.measure, *self.limits]
@@ -182,9 +206,9 @@ class _Judge:
     def scores(self, points: np.ndarray) -> np.ndarray:
         """For each point, in a column: the measure, and then by how much each limit is exceeded."""
         columns = points.reshape(len(points), -1).T
-        if new := {x.tobytes(): x for x in columns if x.tobytes() not in self._known}:
-            self._known.update(zip(new, self._score(np.array(list(new.values())).T).T, strict=True))
-        found = np.array([self._known[x.tobytes()] for x in columns])
+        if new := {x.tobytes(): x for x in columns if x.tobytes() not in self._cache}:
+            self._cache.update(zip(new, self._score(np.array(list(new.values())).T).T, strict=True))
+        found = np.array([self._cache[x.tobytes()] for x in columns])
         return found.T.reshape(1 + len(self.limits), *points.shape[1:])
 
     def _score(self, points: np.ndarray) -> np.ndarray:
@@ -192,7 +216,7 @@ class _Judge:
         floats = count * plants.runs * (4.0 + len(plants.varied) + len(points))
         require_memory(floats, f"{count} candidates on {plants.runs:,} plants", "Use fewer plants.")
         varied = {name: np.tile(values, count) for name, values in plants.varied.items()}
-        varied |= {name: np.repeat(values, plants.runs) for name, values in self.box.values(points).items()}
+        varied |= {name: np.repeat(values, plants.runs) for name, values in self.space.values(points).items()}
         mc = self.run(Scenarios(varied, plants.common, np.tile(plants.streams, count)))
 
         def by_candidate(costs: np.ndarray) -> np.ndarray:
@@ -206,15 +230,15 @@ class _Judge:
         return np.array(rows)
 
 
-def _pair(given: Any) -> tuple[float, float]:
+def _pair(given: object) -> tuple[float, float]:
     try:
-        lo, hi = [given] if isinstance(given, str) else given
+        lo, hi = given if isinstance(given, Iterable) and not isinstance(given, str) else ()
         return float(lo), float(hi)
     except (TypeError, ValueError):
         return math.nan, math.nan
 
 
-def _checked_limits(limits: Any) -> dict[str, tuple[float, float]]:
+def _checked_limits(limits: Mapping[str, Real | Range]) -> dict[str, tuple[float, float]]:
     if not isinstance(limits, Mapping):
         raise DiagramError(f"limits must be a dict such as {{'travel': 3}}, not a {type(limits).__name__}.")
     pairs = {name: _pair((-math.inf, x) if isinstance(x, numbers.Real) else x) for name, x in limits.items()}

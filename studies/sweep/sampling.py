@@ -3,49 +3,65 @@
 import numbers
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias, cast, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from loopwright.blocks import ops
 from loopwright.blocks.core.model import random_key
 from loopwright.blocks.errors import DiagramError, suggest
+from loopwright.graph.diagram import Overrides
 from loopwright.solvers.settings import require_memory
 
-SAMPLINGS = ("random", "lhs", "sobol")
+SamplingName: TypeAlias = Literal["random", "lhs", "sobol"]
+SAMPLINGS = get_args(SamplingName)
+Count: TypeAlias = int | float | np.integer | np.floating
+"""A whole number, which may be written as 1e5."""
 
 
 class Scenarios(NamedTuple):
-    """What tells the runs of a sweep apart."""
+    """The parameter values and the noise of each run of a sweep."""
 
     varied: dict[str, np.ndarray]
     """The parameters with a value for each run."""
-    common: dict[str, Any]
+    common: dict[str, object]
     """Those that are the same in all runs."""
     streams: np.ndarray
-    """For each run, the number of its noise: its own number, unless runs are to share their noise."""
+    """For each run, the number of its random stream: the run's own number, unless runs are to share their noise."""
 
     @property
     def runs(self) -> int:
         return len(self.streams)
 
 
-def grid(axes: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """Every combination of the values, as `sweep` takes them. The last parameter varies fastest."""
+def grid(axes: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
+    """Every combination of some parameters' values.
+
+    Args:
+        axes: a list of values for each parameter. The last parameter varies fastest.
+
+    Returns:
+        For each parameter an array with one entry per run, as `sweep` takes them.
+
+    Example:
+        >>> lw.grid({"u.kc": [1, 2], "u.ti": [5, 10]})
+        {'u.kc': array([1., 1., 2., 2.]), 'u.ti': array([ 5., 10.,  5., 10.])}
+    """
     values = {name: _as_array(name, given) for name, given in axes.items()}
     runs = float(np.prod([float(len(axis)) for axis in values.values()]))
     require_memory(runs * len(values), f"A grid of {runs:.3g} runs", "Use fewer values, or sample with distributions.")
     return {name: mesh.ravel() for name, mesh in zip(values, np.meshgrid(*values.values(), indexing="ij"), strict=True)}
 
 
-def quantile_function(name: str, given: Any) -> Callable[[np.ndarray], np.ndarray] | None:
-    """The inverse of a SciPy distribution's cumulative function; None for anything else."""
+def quantile_function(name: str, given: object) -> Callable[[np.ndarray], np.ndarray] | None:
+    """The inverse of a SciPy distribution's cumulative distribution function; None for anything else."""
     if type(given).__name__.endswith("_gen"):
         raise DiagramError(f"The distribution of {name!r} has no parameters. Call it, as in uniform(10, 4).")
     return getattr(given, "ppf", None) or getattr(given, "icdf", None)
 
 
-def _as_array(name: str, given: Any) -> np.ndarray:
+def _as_array(name: str, given: object) -> np.ndarray:
     try:
         values = np.array(given, dtype=np.float64)
     except (TypeError, ValueError):
@@ -58,24 +74,24 @@ def _as_array(name: str, given: Any) -> np.ndarray:
     return values
 
 
-def is_one_value(given: Any) -> bool:
+def is_one_value(given: object) -> bool:
     """Whether a parameter is given the same value in all runs."""
     return given is None or isinstance(given, numbers.Real | str | dict)
 
 
-def has_arrays(params: Mapping[str, Any]) -> bool:
-    """Whether the parameters settle the number of runs."""
+def has_arrays(params: Overrides) -> bool:
+    """Whether the parameters determine the number of runs."""
     return not all(is_one_value(given) or quantile_function(name, given) for name, given in params.items())
 
 
-def checked_params(params: Any, keyword: str = "params") -> Mapping[str, Any]:
-    """Refuse what is no dict of parameters."""
+def checked_params(params: object, keyword: str = "params") -> Overrides:
+    """The parameters, or an error if they are not a dict."""
     if not isinstance(params, Mapping):
         raise DiagramError(f"{keyword} must be a dict such as {{'T.k': [10, 12]}}, not a {type(params).__name__}.")
     return params
 
 
-def values_at(name: str, given: Any, probabilities: np.ndarray) -> np.ndarray:
+def values_at(name: str, given: object, probabilities: np.ndarray) -> np.ndarray:
     """A distribution's values at these probabilities."""
     quantile = quantile_function(name, given)
     assert quantile is not None
@@ -91,7 +107,7 @@ def values_at(name: str, given: Any, probabilities: np.ndarray) -> np.ndarray:
     return values
 
 
-def sample(params: Mapping[str, Any], runs: int | None, seed: int, sampling: str) -> Scenarios:
+def sample(params: Overrides, runs: Count | None, seed: int, sampling: SamplingName) -> Scenarios:
     """Draw from the distributions, and check that the arrays have a value for each run."""
     if sampling not in SAMPLINGS:
         raise DiagramError(f"There is no sampling {sampling!r}: {suggest(sampling, SAMPLINGS)}")
@@ -105,14 +121,14 @@ def sample(params: Mapping[str, Any], runs: int | None, seed: int, sampling: str
     return Scenarios({name: arrays[name] for name in params if name in arrays}, common, np.arange(runs))
 
 
-def whole_number(keyword: str, given: Any) -> int:
-    """A count, which may be written as 1e5."""
-    if not (isinstance(given, int | float | np.integer | np.floating) and 1 <= given < np.inf and given % 1 == 0):
+def whole_number(keyword: str, given: object) -> int:
+    """A count as an int, or an error that names the argument `keyword`."""
+    if not (isinstance(given, Count) and 1 <= given < np.inf and given % 1 == 0):
         raise DiagramError(f"{keyword} must be a whole number from 1 up, but it is {given!r}.")
     return int(given)
 
 
-def _count(runs: Any, arrays: dict[str, np.ndarray]) -> int:
+def _count(runs: Count | None, arrays: dict[str, np.ndarray]) -> int:
     lengths = {name: len(values) for name, values in arrays.items()}
     if runs is None and not lengths:
         raise DiagramError("The number of runs is not set. Give runs=, or an array for a parameter.")
@@ -123,8 +139,13 @@ def _count(runs: Any, arrays: dict[str, np.ndarray]) -> int:
     return next(iter(lengths.values()))
 
 
-def unit_samples(names: list[str], runs: int, seed: int, sampling: str) -> list[np.ndarray]:
-    """For each name, numbers between 0 and 1. But for Sobol points, they do not depend on the other names."""
+def uniform_draws(stream: float, count: int) -> np.ndarray:
+    """The first numbers of a random stream, between 0 and 1."""
+    return np.asarray(ops.uniform(stream, cast(ops.Value, np.arange(count))))
+
+
+def unit_samples(names: list[str], runs: int, seed: int, sampling: SamplingName) -> list[np.ndarray]:
+    """For each name, numbers between 0 and 1. Except for Sobol points, they do not depend on the other names."""
     if sampling == "sobol" and names:
         from scipy.stats import qmc
 
@@ -134,7 +155,7 @@ def unit_samples(names: list[str], runs: int, seed: int, sampling: str) -> list[
         return list(points.T + 2.0**-53)
 
     def draws(purpose: str) -> np.ndarray:
-        return ops.uniform(float(random_key(seed, purpose) >> 11), np.arange(runs))
+        return uniform_draws(float(random_key(seed, purpose) >> 11), runs)
 
     if sampling == "lhs":
         return [(np.argsort(draws(f"stratum {name}")) + draws(f"parameter {name}")) / runs for name in names]

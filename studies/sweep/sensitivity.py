@@ -3,20 +3,25 @@
 The estimators are SciPy's, from Saltelli et al. (2010), Variance based sensitivity analysis of model output.
 """
 
+from __future__ import annotations
+
 import dataclasses
-from collections.abc import Mapping
-from typing import Any
+import os
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from loopwright.blocks.core.model import random_key
 from loopwright.blocks.errors import DiagramError, SimulationError
-from loopwright.graph.diagram import Diagram
+from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName
 from loopwright.solvers.settings import require_memory, settings_for
 
 from .result import tail_of
 from .sampling import Scenarios, checked_params, is_one_value, quantile_function, unit_samples, values_at, whole_number
 from .sweeps import backend_for, run_sweep
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 RESAMPLES = 400
 
@@ -28,7 +33,7 @@ class Sensitivity:
     first: dict[str, float]
     """The share of the variance that a parameter causes alone."""
     total: dict[str, float]
-    """The share that it has a part in, with its interactions. Near 0, the parameter does not matter."""
+    """The share that it causes alone and through its interactions. Near 0, the parameter does not matter."""
     first_interval: dict[str, tuple[float, float]]
     total_interval: dict[str, tuple[float, float]]
 
@@ -43,7 +48,7 @@ class Sensitivity:
 
 def sensitivity(
     diagram: Diagram,
-    uncertainty: Mapping[str, Any],
+    uncertainty: Overrides,
     of: str,
     *,
     samples: int = 1024,
@@ -51,17 +56,31 @@ def sensitivity(
     seed: int | None = None,
     t_end: float | None = None,
     dt: float | None = None,
-    method: str | None = None,
-    start: str | None = None,
+    method: MethodName | None = None,
+    start: StartName | None = None,
     workers: int | None = None,
-    client: Any = None,
-    checkpoint: Any = None,
+    client: Client | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Sensitivity:
-    """The Sobol indices of the final value of the signal `of`, for independent parameters with these distributions.
+    """How much of the variance of a signal's final value each uncertain parameter causes: its Sobol indices.
 
-    It is one sweep of `samples` × (parameters + 2) runs; `samples` is a power of 2. The intervals are bootstrapped.
-    The diagram's noise acts as one more parameter, which is not listed.
+    Args:
+        diagram, seed, t_end, dt, method, start, workers, client, checkpoint, progress: as for `sweep`.
+        uncertainty: SciPy distributions of two or more independent parameters, and single values for any others.
+        of: the signal's name.
+        samples: a power of 2. The study is one sweep of `samples` × (parameters + 2) runs.
+        confidence: the level of the intervals, which are bootstrapped.
+
+    Returns:
+        A `Sensitivity`. The diagram's noise acts as one more parameter, which is not listed.
+
+    Example:
+        >>> from scipy.stats import norm
+        >>> d["y"] = d.param("p", 0) + 2 * d.param("q", 0)  # variances of 1 and 4
+        >>> found = lw.sensitivity(d, {"p": norm(0, 1), "q": norm(0, 1)}, of="y")
+        >>> round(found.total["p"], 1), round(found.total["q"], 1)
+        (0.2, 0.8)
     """
     settings, tail = settings_for(diagram, t_end, dt, method, start, seed), tail_of(confidence)
     common = {name: x for name, x in checked_params(uncertainty, "uncertainty").items() if is_one_value(x)}
@@ -87,7 +106,7 @@ def sensitivity(
         first = ", ".join(f"{name} = {values[mc.ok.argmin()]:.6g}" for name, values in varied.items())
         raise SimulationError(
             f"{np.count_nonzero(~mc.ok):,} of {len(mc):,} runs failed, the first with {first}, and Sobol indices need"
-            " them all. Narrow the distributions, or limit what runs away."
+            " them all. Narrow the distributions, or limit the signal that diverges."
         )
 
     results, random = mc[of].reshape(blocks, n), np.random.default_rng(random_key(settings.seed, "bootstrap"))

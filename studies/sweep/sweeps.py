@@ -1,14 +1,17 @@
 """Many runs of one diagram, several to a vector register."""
 
+from __future__ import annotations
+
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from loopwright.blocks.errors import DiagramError
-from loopwright.graph.diagram import Diagram
+from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName
 from loopwright.graph.netlist import PerRun
 from loopwright.graph.system.system import System
 from loopwright.solvers.codegen.plan import Plan
@@ -31,43 +34,57 @@ from .checkpoints import Checkpoint, describe_sweep
 from .chunks import Backend, Chunk, Request, Threads, run_chunks
 from .progress import ProgressBar
 from .result import Columns, Sweep
-from .sampling import Scenarios, sample
+from .sampling import Count, SamplingName, Scenarios, sample
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 def sweep(
     diagram: Diagram,
-    params: Mapping[str, Any] | None = None,
-    runs: int | None = None,
+    params: Overrides | None = None,
+    runs: Count | None = None,
     seed: int | None = None,
     keep: Iterable[str] | None = None,
     trace: Iterable[str] | None = None,
-    workers: int | None = None,
-    client: Any = None,
+    workers: Count | None = None,
+    client: Client | None = None,
     *,
     t_end: float | None = None,
     dt: float | None = None,
-    method: str | None = None,
-    start: str | None = None,
+    method: MethodName | None = None,
+    start: StartName | None = None,
     jit: bool = True,
     interval: float | None = None,
-    sampling: str = "random",
+    sampling: SamplingName = "random",
     bands: Iterable[str] | None = None,
-    percentiles: Sequence[float] = PERCENTILES,
+    percentiles: ArrayLike = PERCENTILES,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> Sweep:
-    """Run a diagram many times, with `simulate`'s settings.
+    """Run a diagram many times, with different parameters and noise.
 
-    A value in `params` is an array with one entry per run, a frozen SciPy distribution, or one value for all runs.
-    `sampling` draws from the distributions: "random", "lhs" (Latin hypercube) or "sobol".
+    Args:
+        diagram, t_end, dt, method, start, seed, jit: as for `simulate`. The seed also chooses the draws.
+        params: for each parameter an array with one entry per run, a frozen SciPy distribution, or one value for all.
+        runs: the number of runs, unless arrays give it.
+        sampling: how to draw from the distributions: "random", "lhs" (Latin hypercube) or "sobol".
+        keep: the signals whose final values to keep; by default the top-level ones.
+        trace: the signals to keep whole.
+        bands, percentiles: the signals of which to keep only these percentiles over the runs.
+        interval: the time between samples of traces and bands; by default `dt`, or about 500 samples for bands alone.
+        workers, client: the number of threads, by default one for each core; or a Dask client, to use its cluster.
+        checkpoint: a folder that stores finished runs. The same call resumes from it.
+        progress: forces the progress bar on or off.
 
-    `keep` names signals whose final values to keep (by default the top-level ones), `trace` those to keep whole, and
-    `bands` those of which to keep only the `percentiles` over the runs. Traces and bands have a sample every
-    `interval`: by default every step, or about 500 in all if there are only bands.
+    Returns:
+        A `Sweep`. After Ctrl-C it holds the runs that have finished, with a warning: see `Sweep.complete`.
 
-    `workers` is the number of threads, by default one for each core; with a Dask `client`, its cluster does the work.
-    A `checkpoint` folder stores finished runs, and the same call resumes from it. `progress` forces the progress bar
-    on or off. Ctrl-C returns the runs that have finished, with a warning: see `Sweep.complete`.
+    Example:
+        >>> d["y"] = b.FOPTD(k=1, tau=10)(1.0)
+        >>> mc = lw.sweep(d, {"y.k": [1, 2, 3]})
+        >>> mc["y"].round(3), mc.worst("y")  # k (1 − 1/e)
+        (array([0.632, 1.264, 1.896]), 2)
     """
     settings = settings_for(diagram, t_end, dt, method, start, seed)
     scenarios = sample({} if params is None else params, runs, settings.seed, sampling)
@@ -87,7 +104,7 @@ def sweep(
     )
 
 
-def backend_for(workers: int | None, client: Any) -> Backend:
+def backend_for(workers: Count | None, client: Client | None) -> Backend:
     """Threads, or a Dask cluster."""
     if client is None:
         return Threads(workers)
@@ -133,8 +150,8 @@ def run_sweep(
         " runs.",
     )
     plan = plan_for(system, settings, runs)
-    finals, traced, tallied = ([plan.program.observed[node] for node in group] for group in nodes)
-    results = _Results(runs, Request(steps, every, jit, finals, traced, tallied))
+    finals, traced, binned = ([plan.program.observed[node] for node in group] for group in nodes)
+    results = _Results(runs, Request(steps, every, jit, finals, traced, binned))
     store = None
     if checkpoint is not None:
         store = Checkpoint(checkpoint, describe_sweep(system, settings, scenarios, results.request, names))
@@ -176,13 +193,13 @@ def run_sweep(
 
 
 def _other_names(system: System, kept: Sequence[str]) -> dict[str, str]:
-    """The kept signal behind each further name that it has, such as "tank.level" behind "tank"."""
+    """Each alias of a kept signal with the name that it was kept by, such as "tank" with "tank.level"."""
     by_node = {system.signals[name]: name for name in kept}
     return {name: by_node[node] for name, node in system.signals.items() if node in by_node}
 
 
 class _Results:
-    """What a request has given so far."""
+    """The results collected so far."""
 
     def __init__(self, runs: int, request: Request) -> None:
         self.request = request

@@ -44,6 +44,15 @@ def test_the_optimum_of_a_closed_form(options, best):
     assert found.value == pytest.approx(costs.max() if "percentile" in options else costs.mean())
 
 
+def test_the_cost_is_named_once_in_either_spelling():
+    study = bowl(), {"x": (-5, 12)}, PLANTS
+    assert lw.robust_tune(*study, minimize="cost", tolerance=1e-5).params["x"] == pytest.approx(4, abs=0.02)
+    with pytest.raises(lw.DiagramError, match="minimise and minimize are two spellings"):
+        lw.robust_tune(*study, "cost", minimize="effort")
+    with pytest.raises(lw.DiagramError, match="minimise is the name of one signal"):
+        lw.robust_tune(*study)
+
+
 def test_each_generation_is_one_sweep_with_the_same_plants_and_noise(monkeypatch):
     made = []
 

@@ -207,6 +207,14 @@ def test_plots_show_the_numbers_and_keep_names_as_text():
         mc.plot_scatter(name, "lag.kk")
 
 
+def test_a_scatter_plot_takes_colour_in_either_spelling_but_not_in_both():
+    mc = lw.sweep(lag(), {"lag.k": [1, 2, 3], "lag.tau": [6, 4, 5]}, jit=False)
+    for figure in (mc.plot_scatter("lag", colour="lag.tau"), mc.plot_scatter("lag", color="lag.tau")):
+        assert figure.axes[0].collections[0].get_array().tolist() == [6, 4, 5]
+    with pytest.raises(lw.DiagramError, match="colour and color are two spellings"):
+        mc.plot_scatter("lag", colour="lag.tau", color="lag.k")
+
+
 @pytest.mark.parametrize(
     ("wanted", "is_terminal", "is_long", "shows"),
     [
@@ -224,7 +232,7 @@ def test_the_progress_bar_shows_on_long_work_in_a_terminal(wanted, is_terminal, 
 
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(sys, "stderr", screen := Screen())
-    monkeypatch.setattr(progress, "PATIENCE", -1 if is_long else np.inf)
+    monkeypatch.setattr(progress, "SHOW_AFTER", -1 if is_long else np.inf)
     d = lag()
     d.name = "[/bold] lag"
     lw.sweep(d, runs=40, progress=wanted)
