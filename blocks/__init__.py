@@ -36,6 +36,8 @@ from .sources.basic import Constant, Noise, Ramp, Steps, Time
 from .sources.series import TimeSeries
 from .sources.waves import PRBS, Pulse, Sine
 
+Quantizer = Quantiser
+
 __all__ = [
     "FOPTD",
     "IAE",
@@ -89,6 +91,7 @@ __all__ = [
     "Product",
     "Pulse",
     "Quantiser",
+    "Quantizer",
     "Ramp",
     "RateLimit",
     "Reversals",

@@ -1,29 +1,31 @@
-"""Measures of a run, computed inside the kernel. Each output is the measure so far; keep its final value."""
+"""Measures of a run, computed while it runs. Each output is the measure so far; keep its final value."""
 
 from dataclasses import KW_ONLY
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .core.block import Block
+from .core.block import Block, SingleInput
 from .core.model import Model
-from .core.parameters import Number, param
+from .core.parameters import Number, Numeric, param, required
 from .core.terms import Term, bind, weighted_sum
 from .nonlinear.limits import Between, require_ordered
 from .ops import Value, maximum, minimum, sign, where
+from .signals import OptionalSignal, SignalLike, Wired
 from .sources.basic import staircase
 
 
 class Measure(Block):
-    """A block that sums up a run, and so has no steady state."""
+    """A block that accumulates a figure over a run, and so has no steady state."""
 
     settles = False
 
 
-class _FromStart(Measure):
+class _FromStart(Measure, SingleInput):
     """A measure that ignores what happens before the time `start`, and is 0 until then."""
 
     _: KW_ONLY
-    start: Number = param(0.0, at_least=0)
+    start: Numeric = param(0.0, at_least=0)
 
     def _first_sample(self, m: Model) -> Number:
         return np.ceil(m.steps(self.start))
@@ -41,28 +43,40 @@ class _FromStart(Measure):
 
 
 class Total(_FromStart):
-    """y = ∫ u dt, from the time `start`: a cost or an amount. Unlike an `Integrator`, it allows a steady start."""
+    """y = ∫ u dt, from the time `start`: a cost or an amount. Unlike an `Integrator`, it allows a steady start.
+
+    >>> d["energy"] = b.Total()(d["power"])
+    """
 
     def define(self, m: Model) -> None:
         self._integrate(m, "u")
 
 
 class IAE(_FromStart):
-    """y = ∫ |u| dt, from the time `start`: the integrated absolute error, when u is an error."""
+    """y = ∫ |u| dt, from the time `start`: the integrated absolute error, when u is an error.
+
+    >>> d["iae"] = b.IAE()(d["sp"] - d["T"])
+    """
 
     def define(self, m: Model) -> None:
         self._integrate(m, lambda u: abs(u))
 
 
 class ISE(_FromStart):
-    """y = ∫ u² dt, from the time `start`: the integrated squared error, when u is an error."""
+    """y = ∫ u² dt, from the time `start`: the integrated squared error, when u is an error.
+
+    >>> d["ise"] = b.ISE()(d["sp"] - d["T"])
+    """
 
     def define(self, m: Model) -> None:
         self._integrate(m, lambda u: u * u)
 
 
 class ITAE(_FromStart):
-    """y = ∫ (t − start) · |u| dt, from the time `start`: the absolute error weighted by time."""
+    """y = ∫ (t − start) · |u| dt, from the time `start`: the absolute error weighted by time.
+
+    >>> d["itae"] = b.ITAE(start=2)(d["sp"] - d["T"])
+    """
 
     def define(self, m: Model) -> None:
         self._integrate(m, lambda u, t, start: maximum(t - start, 0.0) * abs(u))
@@ -72,6 +86,8 @@ class TimeOutside(_FromStart, Between):
     """y = the time for which u < lo or u > hi, from the time `start`, to within a step for each crossing.
 
     Either limit may be left out, or be a signal. A value at a limit is inside.
+
+    >>> d["off_spec"] = b.TimeOutside(lo=20, hi=22)(d["T"])
     """
 
     def define(self, m: Model) -> None:
@@ -83,6 +99,8 @@ class TotalVariation(_FromStart):
     """y = Σ |u[k] − u[k − 1]| over the samples from the time `start`: how far u has travelled.
 
     The value at t = 0 is where u begins, and is no move.
+
+    >>> d["travel"] = b.TotalVariation()(d["valve"])
     """
 
     def define(self, m: Model) -> None:
@@ -93,6 +111,8 @@ class SwitchCount(_FromStart):
     """y = the number of samples, from the time `start`, at which u differs from the sample before.
 
     Give it a signal that takes a few values: a selector's `active`, an on/off output, a sticking valve's position.
+
+    >>> d["switches"] = b.SwitchCount()(d["selector.active"])
     """
 
     def define(self, m: Model) -> None:
@@ -104,9 +124,9 @@ def _turns(
 ) -> tuple[Value, Value, Value]:
     rises = (last_way <= 0.0) & (u - last_low > threshold)
     falls = (last_way >= 0.0) & (last_high - u > threshold)
-    afresh = rises | falls | (n <= first)
+    restarts = rises | falls | (n <= first)
     way = where(n <= first, 0.0, where(rises, 1.0, where(falls, -1.0, last_way)))
-    return where(afresh, u, maximum(last_high, u)), where(afresh, u, minimum(last_low, u)), way
+    return where(restarts, u, maximum(last_high, u)), where(restarts, u, minimum(last_low, u)), way
 
 
 class Reversals(_FromStart):
@@ -114,9 +134,11 @@ class Reversals(_FromStart):
 
     A turn counts once u has come back from its extreme by more than `threshold`; set that above the noise, or above
     rounding for a signal that settles. A pause is no reversal, and nor is the first move.
+
+    >>> d["reversals"] = b.Reversals(threshold=0.01)(d["valve"])
     """
 
-    threshold: Number = param(0.0, at_least=0)
+    threshold: Numeric = param(0.0, at_least=0)
 
     def define(self, m: Model) -> None:
         m.discrete(("high", "low", "way"), bind(_turns, first=self._first_sample(m)))
@@ -127,10 +149,10 @@ class Reversals(_FromStart):
 def _extremes(
     u: Value, n: Value, t: Value, first: Value, last_high: Value, last_low: Value, last_moment: Value
 ) -> tuple[Value, Value, Value]:
-    is_record = (n == first) | (abs(u) > maximum(last_high, -last_low))
+    is_new_peak = (n == first) | (abs(u) > maximum(last_high, -last_low))
     high, low = where(n == first, u, maximum(last_high, u)), where(n == first, u, minimum(last_low, u))
     is_on = n >= first
-    return where(is_on, high, 0.0), where(is_on, low, 0.0), where(is_on & is_record, t, last_moment)
+    return where(is_on, high, 0.0), where(is_on, low, 0.0), where(is_on & is_new_peak, t, last_moment)
 
 
 class Peak(_FromStart):
@@ -138,6 +160,8 @@ class Peak(_FromStart):
 
     Further outputs: `time`, the t at which that was first reached, and `highest` and `lowest`, the extremes of u with
     their signs. All are 0 before `start`.
+
+    >>> d["peak"] = b.Peak()(d["sp"] - d["T"])
     """
 
     def define(self, m: Model) -> None:
@@ -154,11 +178,13 @@ def _overshoot(u: Value, n: Value, first: Value, target: Value, scale: Value, la
 class Overshoot(_FromStart):
     """y = max (u − target) / (target − initial) over the samples from the time `start`, and at least 0.
 
-    It is how far a response from `initial` has passed its `target`, up or down, as a share of the step: 0.2 is 20 %.
+    It is how far a response from `initial` has passed its `target`, up or down, as a fraction of the step: 0.2 is 20 %.
+
+    >>> d["overshoot"] = b.Overshoot(target=23, initial=18)(d["T"])
     """
 
-    target: Number = param()
-    initial: Number = param(0.0)
+    target: Numeric = required()
+    initial: Numeric = param(0.0)
 
     def define(self, m: Model) -> None:
         m.require(self.target != self.initial, "target must differ from initial", "target", "initial")
@@ -182,11 +208,17 @@ class SettlingTime(_FromStart):
 
     `band` is in the units of u, and `target` may be a signal. While u is outside the band, y is the time so far and the
     output `settled` is 0: a signal that never settles so ends at t_end − start. One that never leaves the band gives 0.
+
+    >>> d["settling"] = b.SettlingTime(band=0.1)(d["T"], target=d["sp"])
     """
 
-    band: Number = param(at_least=0)
-    target: Number = param(0.0)
+    band: Numeric = required(at_least=0)
+    target: Numeric = param(0.0)
     optional = ("target",)
+
+    if TYPE_CHECKING:
+
+        def __call__(self, u: SignalLike, *, target: OptionalSignal = None) -> Wired: ...
 
     def define(self, m: Model) -> None:
         m.discrete("error", lambda u, target: u - target)

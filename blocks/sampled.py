@@ -1,22 +1,31 @@
 """Blocks that take a signal at sample times and hold it in between."""
 
-from .core.block import Block
+from typing import TYPE_CHECKING
+
+from .core.block import SingleInput
 from .core.model import Model
-from .core.parameters import Number, param
+from .core.parameters import Numeric, OptionalNumeric, param
 from .core.terms import Term, bind
 from .ops import where
+from .signals import OptionalSignal, SignalLike, Wired
 
 
-class SampleHold(Block):
+class SampleHold(SingleInput):
     """y(t) = u(k · sample_time) until the next multiple of `sample_time`; without one, u at each step.
 
     A multiple that falls between two steps is taken at the later one. While the optional input `hold` is not 0, no
     sample is taken and y keeps its value, at first y0.
+
+    >>> d["analyser"] = b.SampleHold(sample_time=2)(d["x"])
     """
 
-    sample_time: Number = param(None, above=0)
-    y0: Number = param(0.0)
+    sample_time: OptionalNumeric = param(None, above=0)
+    y0: Numeric = param(0.0)
     optional = ("hold",)
+
+    if TYPE_CHECKING:
+
+        def __call__(self, u: SignalLike, *, hold: OptionalSignal = None) -> Wired: ...
 
     def define(self, m: Model) -> None:
         def unless_held(kept: Term, fresh: Term) -> Term:
@@ -28,14 +37,16 @@ class SampleHold(Block):
         m.output("y", "taken")
 
 
-class UnitDelay(Block):
+class UnitDelay(SingleInput):
     """y[k] = u[k − 1], and y[0] = y0: the input one `sample_time` ago, or without one a step ago, held in between.
 
     It has no direct feedthrough.
+
+    >>> d["previous"] = b.UnitDelay(sample_time=2)(d["x"])
     """
 
-    sample_time: Number = param(None, above=0)
-    y0: Number = param(0.0)
+    sample_time: OptionalNumeric = param(None, above=0)
+    y0: Numeric = param(0.0)
 
     def define(self, m: Model) -> None:
         m.discrete("taken", "u", start="y0", every=self.sample_time, steady="u")

@@ -1,6 +1,7 @@
-"""Generalised split range control: one controller for each manipulated variable, and one of them at work."""
+"""Generalised split range control: one controller for each manipulated variable, and one of them active."""
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.core.terms import Term, bind
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.ops import Value, clip, where
-from loopwright.blocks.signals import user_location
+from loopwright.blocks.signals import NumberLike, OptionalSignal, SignalLike, Wired, user_location
 
 from .control_law import ControlLaw
 from .pid import Controller
@@ -25,15 +26,15 @@ def _demand(sp: Value, pv: Value) -> Value:
     return where(sp - pv > tiny, 1.0, where(pv - sp > tiny, -1.0, 0.0))
 
 
-def _passed(
+def _next_holder(
     holder: Value, was: Value, index: Value, demand: Value, sign: Value, v: Value, lo: Value, hi: Value
 ) -> Value:
     push = sign * demand
-    is_spent = ((push > 0.0) & (v >= hi)) | ((push < 0.0) & (v <= lo))
-    return where((was == index) & is_spent, index + demand, holder)
+    is_saturated = ((push > 0.0) & (v >= hi)) | ((push < 0.0) & (v <= lo))
+    return where((was == index) & is_saturated, index + demand, holder)
 
 
-def _waiting(holder: Value, index: Value, sign: Value, lo: Value, hi: Value) -> Value:
+def _idle_value(holder: Value, index: Value, sign: Value, lo: Value, hi: Value) -> Value:
     return where(sign * (holder - index) > 0.0, hi, lo)
 
 
@@ -44,13 +45,13 @@ def _if_held(holder: Value, index: Value, yes: Value, no: Value) -> Value:
 class Baton(Block):
     """The holder's output is its controller's; the others wait at a limit. A holder that saturates passes the baton on.
 
-    `Baton({"cool": PI(-0.4, 8, lo=0, hi=1), "heat": PI(0.14, 10, lo=0, hi=1)})(sp=…, pv=…)` has one output for each
-    name, and `holder`, the index of the one at work. Each controller is a `P`, `I`, `PI` or `PID` with its own
-    settings and limits, which are swept as "baton.heat.kc". The strategy is that of Reyes-Lúa and Skogestad (2020),
-    Active constraint switching with the generalized split range control structure using the baton strategy.
+    There is one output for each name in `controllers`, and `holder`, the index of the active one. Each controller is a
+    `P`, `I`, `PI` or `PID` with its own settings and limits, which are swept as "baton.heat.kc". The strategy is that
+    of Reyes-Lúa and Skogestad (2020), Active constraint switching with the generalized split range control structure
+    using the baton strategy.
 
-    **List the inputs as along a split range, from low v to high v:** first the one that is at work when pv has to be
-    pushed down hardest, last the one that is at work when it has to be pushed up hardest. Those before the holder
+    **List the inputs as along a split range, from low v to high v:** first the one that is active when pv has to be
+    pushed down hardest, last the one that is active when it has to be pushed up hardest. Those before the holder
     wait at the limit that raises pv (hi for a positive gain), those after it at the limit that lowers pv.
     `first` names the holder at the start, which begins from its own u0; by default it is the first in the list.
 
@@ -73,11 +74,18 @@ class Baton(Block):
     that is a signal must keep the sign of its parameter. For an input that shares a `Min` selector with another
     controller, wire that controller's output to `heat_hi`: the baton then takes over from the value in use, and
     leaves as soon as the selector overrides it.
+
+    >>> controllers = {"cool": b.PI(-0.4, 8, lo=0, hi=1), "heat": b.PI(0.14, 10, lo=0, hi=1)}
+    >>> d["baton"] = b.Baton(controllers, first="heat")(sp=21, pv=d["T"])
     """
 
     controllers: Mapping[str, Controller]
     first: str | None = None
-    handover: str = "reset"
+    handover: Literal["reset", "bumpless"] = "reset"
+
+    if TYPE_CHECKING:
+
+        def __call__(self, sp: SignalLike, pv: SignalLike, **ports: OptionalSignal) -> Wired: ...
 
     def __post_init__(self) -> None:
         given = self.controllers
@@ -95,7 +103,7 @@ class Baton(Block):
         ]
         return ("sp", "pv"), optional
 
-    def named_parameters(self) -> Mapping[str, Number]:
+    def named_parameters(self) -> Mapping[str, NumberLike]:
         return {
             f"{name}.{setting}": getattr(controller, setting)
             for name, controller in self.controllers.items()
@@ -112,18 +120,18 @@ class Baton(Block):
         holder: Term = "last_holder"
         for index, name in enumerate(names):
             law = self._checked_law(m, name)
-            sign = np.sign(law.ki if law.kc is None else law.kc)
+            sign = np.sign(getattr(law, "ki" if law.kc is None else "kc"))
             law.require(sign != 0, f"the gain of {name!r} must not be 0, since its sign says which way the input acts")
             _require_waiting_limits(law, sign, has_earlier=index > 0, has_later=index < len(names) - 1)
             limits = law.setting("lo"), law.setting("hi")
-            start = _start(law, bind(_waiting, "last_holder", index, sign, *limits))
+            start = _start(law, bind(_idle_value, "last_holder", index, sign, *limits))
             bias = law.bias_for(start) if self.handover == "bumpless" else law.bias_without_error(start)
             v = law.define(
                 jump=bind(_if_held, "last_holder", index, f"last_{law.name('bias')}", bias),
                 frozen=bind(_if_held, "holder", index, 0.0, 1.0),
             )
-            holder = bind(_passed, holder, "last_holder", index, "demand", sign, v, *limits)
-            waiting = bind(_waiting, "holder", index, sign, *limits)
+            holder = bind(_next_holder, holder, "last_holder", index, "demand", sign, v, *limits)
+            waiting = bind(_idle_value, "holder", index, sign, *limits)
             m.output(name, bind(_if_held, "holder", index, law.name("limited"), waiting))
         first = 0 if self.first is None else names.index(self.first)
         m.output("holder", m.discrete("holder", bind(clip, holder, 0, len(names) - 1), start=first, logic=True))
@@ -133,9 +141,9 @@ class Baton(Block):
         controller, settings = self.controllers[name], {}
         for setting, bounds in controller._fields.items():
             full = f"{name}.{setting}"
-            if bounds is not None and m.parameter(full) is not None:
-                settings[setting] = m.parameter(full)
-                if broken := bounds.violation(settings[setting]):
+            if bounds is not None and (value := m.parameter(full)) is not None:
+                settings[setting] = value
+                if broken := bounds.violation(value):
                     m.require(broken[0], f"{full} {broken[1]}", full)
         law = controller._law(m, name, **settings)
         law.require(law.sample_time is None, f"{name!r} cannot have a sample time of its own; sample pv instead")

@@ -2,19 +2,19 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
 from loopwright.blocks.core.model import Model
-from loopwright.blocks.core.parameters import Number, in_all_runs
+from loopwright.blocks.core.parameters import Condition, Number, in_all_runs
 from loopwright.blocks.core.terms import Term, bind, weighted_sum
 from loopwright.blocks.errors import suggest
 from loopwright.blocks.ops import Value, clip, where
 
-SCHEMES = ("tracking", "external", "clamping", "bias", "none")
-FORMS = ("ideal", "series")
-FILTER_SHARE = 0.1  # of td: the usual limit of ten on the derivative's gain
+AntiWindup: TypeAlias = Literal["tracking", "external", "clamping", "bias", "none"]
+Form: TypeAlias = Literal["ideal", "series"]
+FILTER_RATIO = 0.1  # tf / td: the usual limit of ten on the derivative's gain
 
 
 def _proportional(sp: Value, pv: Value, bias: Value, kc: Value) -> Value:
@@ -34,42 +34,42 @@ def _clamping(sp: Value, pv: Value, ki: Value, track: Value, v: Value) -> Value:
     return where(rate * (v - track) > 0.0, 0.0, rate)
 
 
-def _scaled_gap(k: Value, a: Value, b: Value) -> Value:
+def _scaled_difference(k: Value, a: Value, b: Value) -> Value:
     return k * (a - b)
 
 
 def _per_time(k: Value, time: Value) -> Value:
-    """k / time. A signal that is no positive time fails the run, where a negative one would turn the action round."""
+    """k / time. A time of 0 or below fails the run, since a negative one would reverse the action."""
     return k / (time * where(time > 0.0, 1.0, 0.0))
 
 
-def _derived(function: Callable[..., Value], *terms: Term) -> Term:
+def _derived(function: Callable[..., Number], *terms: Term) -> Term:
     """A function of terms: a number that is worked out now, unless one of them is a signal."""
     return bind(function, *terms) if any(isinstance(term, str | bind) for term in terms) else function(*terms)
 
 
 @dataclasses.dataclass
 class ControlLaw:
-    """One controller's equations on a model. A block that holds several gives each an `owner`.
+    """One controller's equations on a model. A block that contains several gives each an `owner`.
 
     The owner "air" has the ports "air_lo", "air_hi", … and the names "air.v", "air.y", …; all share sp and pv.
     """
 
     m: Model
     owner: str = ""
-    kc: Number = None
-    ki: Number = None
+    kc: Number | None = None
+    ki: Number | None = None
     ti: Number = np.inf
     td: Number = 0.0
-    tf: Number = None
-    form: str = "ideal"
+    tf: Number | None = None
+    form: Form = "ideal"
     beta: Number = 1.0
     lo: Number = -np.inf
     hi: Number = np.inf
     u0: Number = 0.0
-    tt: Number = None
-    antiwindup: str = "none"
-    sample_time: Number = None
+    tt: Number | None = None
+    antiwindup: AntiWindup = "none"
+    sample_time: Number | None = None
 
     def name(self, name: str) -> str:
         """The model's name for one of this controller's values."""
@@ -91,7 +91,7 @@ class ControlLaw:
         """Whether "lo" or "hi" is in use."""
         return self.has(name) or not in_all_runs(getattr(self, name) == (np.inf if name == "hi" else -np.inf))
 
-    def require(self, condition: Any, rule: str, *settings: str) -> None:
+    def require(self, condition: Condition, rule: str, *settings: str) -> None:
         """As `Model.require`, with the owner in the settings' names."""
         self.m.require(condition, rule, **{self.name(name): getattr(self, name) for name in settings})
 
@@ -115,13 +115,13 @@ class ControlLaw:
         """The bias that would give `v` if pv were at sp."""
         return bind(lambda v, rest: v - rest, v, self._unlimited("sp", "sp", 0.0))
 
-    def define(self, jump: Term = None, frozen: Term = None) -> str:
+    def define(self, jump: Term | None = None, frozen: Term | None = None) -> str:
         """Define the bias, and return the name of v. `jump` is as for `Model.state`; `frozen` stops the integration."""
         self._check()
         seen = self.m.let(self.name("seen"), self._measurement())
-        has_bias = jump is not None or np.any(self._winds())
-        bias = self.name("bias") if has_bias else self.u0
-        v = self.m.let(self.name("unlimited"), self._unlimited("sp", seen, bias))
+        has_bias = jump is not None or np.any(self._integrates())
+        bias = self.name("bias")
+        v = self.m.let(self.name("unlimited"), self._unlimited("sp", seen, bias if has_bias else self.u0))
         self.m.let(self.name("limited"), self.limited(v))
         if has_bias:
             rate = self._rate(seen if self.form == "series" else "pv")
@@ -131,7 +131,7 @@ class ControlLaw:
         return v
 
     def _check(self) -> None:
-        for option, known in (("antiwindup", SCHEMES), ("form", FORMS)):
+        for option, known in (("antiwindup", get_args(AntiWindup)), ("form", get_args(Form))):
             value = getattr(self, option)
             if not isinstance(value, str) or value not in known:
                 self.require(False, f"there is no {self.name(option)} {value!r}: {suggest(value, known).rstrip('.')}")
@@ -153,7 +153,7 @@ class ControlLaw:
             return "bias"  # what tracking tends to as tt goes to 0
         return "tracking" if self.antiwindup == "external" else self.antiwindup
 
-    def _winds(self) -> Any:
+    def _integrates(self) -> Condition:
         """In which runs there is integral action."""
         return self.ki is not None or self.has("ti") or self.ti < np.inf
 
@@ -166,7 +166,7 @@ class ControlLaw:
 
     def _measurement(self) -> Term:
         """pv with the derivative action added to it."""
-        m, tf = self.m, self.td * FILTER_SHARE if self.tf is None else self.tf
+        m, tf = self.m, self.td * FILTER_RATIO if self.tf is None else self.tf
         if self.has("td"):
             self.require(tf > 0, "when td is a signal, the filter needs tf, or a typical td, above 0", "td")
         if not np.any(tf > 0):
@@ -177,39 +177,41 @@ class ControlLaw:
             m.poles(-decay, exact=True)
         else:  # the mean slope while pv is held: exact for the filter, and right on a ramp however short tf is
             decay = -np.expm1(-decay * hold) / hold
-        slope = m.let(self.name("slope"), bind(_scaled_gap, decay, "pv", self.name("filtered")))
+        slope = m.let(self.name("slope"), bind(_scaled_difference, decay, "pv", self.name("filtered")))
         m.state(self.name("filtered"), "pv", self.sampled("slope", slope))
         lead = _derived(lambda td, lag: td - lag, self.setting("td"), tf if self.form == "series" else 0.0)
         return bind(lambda pv, lead, slope: pv + lead * slope, "pv", lead, slope)
 
     def _rate(self, pv: Term) -> Term:
-        m, scheme, winds, v = self.m, self._scheme(), self._winds(), self.name("unlimited")
+        m, scheme, integrates, v = self.m, self._scheme(), self._integrates(), self.name("unlimited")
         ki = self.setting("ki") if self.kc is None else _derived(_per_time, self.setting("kc"), self.setting("ti"))
         track: Term = self.name("limited")
         if self.has("track"):
             wired = self.port("track")
             track = bind(where, self.port("track_if"), wired, track) if self.has("track_if") else wired
-        rate, rest = bind(_integrating, "sp", pv, ki), None
-        if scheme == "tracking" and self._is_plain():  # the error cancels, and leaves the bias as a lag
-            rate = bind(_scaled_gap, self._tracking_gain(), track, self.name("bias"))
+        rate: Term = bind(_integrating, "sp", pv, ki)
+        rest: Term | None = None
+        if scheme == "tracking" and self._is_plain_pi():  # the error cancels, and leaves the bias as a lag
+            rate = bind(_scaled_difference, self._tracking_gain(), track, self.name("bias"))
         elif scheme == "tracking":
             rate = bind(_tracking, "sp", pv, ki, track, v, self._tracking_gain())
         elif scheme == "clamping":
             # A stopped integrator rests anywhere beyond the limit; a steady start takes the place that tracking gives.
             kt = 1 / m.dt if self.kc is None else _derived(_per_time, 1.0, self.setting("ti"))
             rate, rest = bind(_clamping, "sp", pv, ki, track, v), bind(_tracking, "sp", pv, ki, track, v, kt)
-        if not in_all_runs(winds):
-            rest = bind(where, winds * 1.0, rest or rate, bind(_scaled_gap, 1.0, self.u0, self.name("bias")))
+        if not in_all_runs(integrates):
+            towards_u0 = bind(_scaled_difference, 1.0, self.u0, self.name("bias"))
+            rest = bind(where, integrates * 1.0, rest or rate, towards_u0)
         return rate if rest is None else m.let(self.name("rate"), rate, rest=rest)
 
-    def _is_plain(self) -> bool:
+    def _is_plain_pi(self) -> bool:
         """Whether v = kc · e + bias and tt = ti."""
         has_more = self.has("ff") or self.has("td") or np.any(self.td > 0) or self.tf is not None
         return self.kc is not None and self.tt is None and in_all_runs(self.beta == 1) and not has_more
 
     def _tracking_gain(self) -> Term:
         tt = self.ti if self.tt is None else self.tt
-        gain = where(self._winds(), 1 / np.float64(tt), 0.0)
+        gain = where(self._integrates(), 1 / np.float64(tt), 0.0)
         if self.sample_time is None:
             self.m.poles(-gain)
         else:
@@ -219,8 +221,8 @@ class ControlLaw:
             return bind(_per_time, 1.0, self.port("ti"))
         return gain
 
-    def _bias_limit(self, name: str, no_limit: float) -> Term:
+    def _bias_limit(self, name: str, no_limit: float) -> Term | None:
         if self._scheme() != "bias" or not self.has_limit(name):
             return None
-        limit, winds = self.bias_without_error(self.setting(name)), self._winds()
-        return limit if in_all_runs(winds) else bind(where, winds * 1.0, limit, no_limit)
+        limit, integrates = self.bias_without_error(self.setting(name)), self._integrates()
+        return limit if in_all_runs(integrates) else bind(where, integrates * 1.0, limit, no_limit)

@@ -3,18 +3,18 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.model import Model
-from loopwright.blocks.core.parameters import Number, param
+from loopwright.blocks.core.parameters import Number, Numeric, NumericLimit, OptionalNumeric, param, required
 from loopwright.blocks.core.terms import Term, bind
 from loopwright.blocks.ops import where
-from loopwright.blocks.signals import Expression
+from loopwright.blocks.signals import Expression, NumberLike, OptionalSignal, SignalLike, Wired
 
-from .control_law import ControlLaw
+from .control_law import AntiWindup, ControlLaw, Form
 
 _COMMON_PORTS = ("track", "track_if", "ff", "lo", "hi", "manual", "u_manual", "reset", "reset_to")
 
@@ -23,10 +23,10 @@ class Controller(Block):
     """The base of `P`, `I`, `PI` and `PID`: it turns `sp` and `pv` into `y`, which is `v` limited to lo…hi."""
 
     _: KW_ONLY
-    lo: Number = param(-np.inf)
-    hi: Number = param(np.inf)
-    u0: Number = param(0.0)
-    sample_time: Number = param(None, above=0)
+    lo: NumericLimit = param(-np.inf)
+    hi: NumericLimit = param(np.inf)
+    u0: Numeric = param(0.0)
+    sample_time: OptionalNumeric = param(None, above=0)
     inputs = ("sp", "pv")
 
     @property
@@ -34,16 +34,19 @@ class Controller(Block):
         """Whether it has integral action, and so can wind up; in a sweep, whether it has in any run."""
         return False
 
-    def _law(self, m: Model, owner: str = "", **settings: Any) -> ControlLaw:
+    def _law(self, m: Model, owner: str = "", **settings: Number) -> ControlLaw:
         """The controller's equations, for this block or for one that holds it. `settings` replace its own."""
         known = {field.name for field in dataclasses.fields(ControlLaw)}
-        return ControlLaw(m, owner, **{name: getattr(self, name) for name in known & self._fields.keys()} | settings)
+        values = {name: getattr(self, name) for name in known & self._fields.keys()}
+        values.update(settings)
+        return ControlLaw(m, owner, **values)
 
     def define(self, m: Model) -> None:
         for value, flag in (("u_manual", "manual"), ("reset_to", "reset")):
             m.require(m.has(flag) or not m.has(value), f"{value} does nothing unless {flag} is wired too")
         law = self._law(m)
-        jump = frozen = None
+        jump: Term | None = None
+        frozen: Term | None = None
         if m.has("reset"):
             frozen = law.sampled("reset", "reset")
             target = law.sampled("reset_to", "reset_to") if m.has("reset_to") else "u0"
@@ -71,29 +74,51 @@ def _manual_value(law: ControlLaw, manual: Term) -> Term:
 class P(Controller):
     """v = kc (beta · sp − pv) + u0 + ff, and y = v limited to lo…hi.
 
-    It is `PI` with ti = inf, and has the same ports but `ti`. With no bias to wind, it takes no notice of `track`.
+    It is `PI` with ti = inf, and has the same ports but `ti`. It has no integrator, so `track` is ignored.
     After manual mode it keeps, in place of u0, the bias that made the transfer bumpless.
+
+    >>> d["u"] = b.P(kc=2, u0=50, lo=0, hi=100)(sp=60, pv=d["level"])
     """
 
-    kc: Number = param()
+    kc: Numeric = required()
     _: KW_ONLY
-    beta: Number = param(1.0)
-    optional = (*_COMMON_PORTS, "kc")
+    beta: Numeric = param(1.0)
+    optional: ClassVar[Sequence[str]] = (*_COMMON_PORTS, "kc")
+
+    if TYPE_CHECKING:
+
+        def __call__(
+            self, sp: SignalLike, pv: SignalLike, *, track: OptionalSignal = None, track_if: OptionalSignal = None,
+            ff: OptionalSignal = None, lo: OptionalSignal = None, hi: OptionalSignal = None,
+            manual: OptionalSignal = None, u_manual: OptionalSignal = None, reset: OptionalSignal = None,
+            reset_to: OptionalSignal = None, kc: OptionalSignal = None,
+        ) -> Wired: ...  # fmt: skip
 
 
 class I(Controller):  # noqa: E742
     """v = bias + ff, y = v limited to lo…hi, d(bias)/dt = ki (sp − pv) + (track − v)/tt, bias(0) = u0.
 
-    `ki` carries the sign, and may be a signal. `y` has no direct feedthrough from `sp` or `pv`.
+    The integral gain `ki` carries the sign, and may be a signal. `y` has no direct feedthrough from `sp` or `pv`.
     Without `tt` the integral just stops at lo and hi; following `track` needs a `tt`.
     The other ports and options are those of `PI`, but for external reset, which needs a proportional gain.
+
+    >>> d["u"] = b.I(ki=0.1, lo=0, hi=1)(sp=5, pv=d["flow"])
     """
 
-    ki: Number = param()
+    ki: Numeric = required()
     _: KW_ONLY
-    tt: Number = param(None, above=0, infinite=True)
-    antiwindup: str = "tracking"
-    optional = (*_COMMON_PORTS, "ki")
+    tt: OptionalNumeric = param(None, above=0, infinite=True)
+    antiwindup: AntiWindup = "tracking"
+    optional: ClassVar[Sequence[str]] = (*_COMMON_PORTS, "ki")
+
+    if TYPE_CHECKING:
+
+        def __call__(
+            self, sp: SignalLike, pv: SignalLike, *, track: OptionalSignal = None, track_if: OptionalSignal = None,
+            ff: OptionalSignal = None, lo: OptionalSignal = None, hi: OptionalSignal = None,
+            manual: OptionalSignal = None, u_manual: OptionalSignal = None, reset: OptionalSignal = None,
+            reset_to: OptionalSignal = None, ki: OptionalSignal = None,
+        ) -> Wired: ...  # fmt: skip
 
     @property
     def integrates(self) -> bool:
@@ -103,8 +128,9 @@ class I(Controller):  # noqa: E742
 class PI(Controller):
     """v = kc (beta · sp − pv) + bias + ff, y = v limited to lo…hi, d(bias)/dt = (kc/ti) e + (track − v)/tt.
 
-    e = sp − pv, `kc` carries the sign, and bias(0) = u0. The outputs are `y` and the unlimited `v`.
-    `ti=inf` makes a P controller, whose bias stays u0. `tt` is `ti` unless it is given.
+    e = sp − pv is the setpoint less the measurement, and bias(0) = u0. The outputs are `y` and the unlimited `v`.
+    The gain `kc` carries the sign, and `beta` weights the setpoint. `ti` is the integral time: `ti=inf` makes a
+    P controller, whose bias stays u0. The tracking time `tt` is `ti` unless it is given.
 
     Optional inputs:
 
@@ -125,21 +151,38 @@ class PI(Controller):
     - "tracking": the equation above. At a limit, v settles kc · e · tt/ti beyond the applied value.
     - "external": external reset, where the bias is the applied value through a lag `ti`. It is tracking with tt = ti.
     - "clamping": the integral stops while it would take v further from the applied value.
-    - "bias": the output that zero error would give is kept within lo…hi. It takes no notice of `track`.
-    - "none": the integral runs on.
+    - "bias": the output that zero error would give is kept within lo…hi. `track` is ignored.
+    - "none": no anti-windup.
 
     With a `sample_time` h it reads its inputs at each multiple of h, holds its outputs in between, and integrates by
     bias[k + 1] = bias[k] + h · d(bias)/dt[k].
+
+    >>> d["u"] = b.PI(kc=0.14, ti=10, lo=0, hi=1)(sp=21, pv=d["T"], track=d["applied"])
     """
 
-    kc: Number = param()
-    ti: Number = param(above=0, infinite=True)
+    kc: Numeric = required()
+    ti: Numeric = required(above=0, infinite=True)
     _: KW_ONLY
-    beta: Number = param(1.0)
-    tt: Number = param(None, above=0, infinite=True)
-    antiwindup: str = "tracking"
+    beta: Numeric = param(1.0)
+    tt: OptionalNumeric = param(None, above=0, infinite=True)
+    antiwindup: AntiWindup = "tracking"
     optional: ClassVar[Sequence[str]] = (*_COMMON_PORTS, "kc", "ti")
     _then_by_position = ("lo", "hi", "u0", "beta", "tt", "antiwindup")
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, kc: NumberLike, ti: NumberLike, lo: NumberLike | None = -np.inf, hi: NumberLike | None = np.inf,
+            u0: NumberLike = 0.0, beta: NumberLike = 1.0, tt: NumberLike | None = None,
+            antiwindup: AntiWindup = "tracking", *, sample_time: NumberLike | None = None,
+        ) -> None: ...  # fmt: skip
+
+        def __call__(
+            self, sp: SignalLike, pv: SignalLike, *, track: OptionalSignal = None, track_if: OptionalSignal = None,
+            ff: OptionalSignal = None, lo: OptionalSignal = None, hi: OptionalSignal = None,
+            manual: OptionalSignal = None, u_manual: OptionalSignal = None, reset: OptionalSignal = None,
+            reset_to: OptionalSignal = None, kc: OptionalSignal = None, ti: OptionalSignal = None,
+        ) -> Wired: ...  # fmt: skip
 
     @property
     def integrates(self) -> bool:
@@ -154,11 +197,30 @@ class PID(PI):
 
     The filter time `tf` is td/10 unless it is given. The filter starts at the first pv, and the derivative does not
     act on sp, so neither the start nor a setpoint step gives a kick. `td=0` makes a PI controller.
-    `td` may be a signal too; the filter then keeps the time that the parameters give it.
+    The derivative time `td` may be a signal too; the filter then keeps the time that the parameters give it.
+
+    >>> d["u"] = b.PID(kc=2, ti=10, td=1, lo=0, hi=100, form="series")(sp=80, pv=d["T"])
     """
 
-    td: Number = param(at_least=0)
+    td: Numeric = required(at_least=0)
     _: KW_ONLY
-    tf: Number = param(None, above=0)
-    form: str = "ideal"
-    optional = (*PI.optional, "td")
+    tf: OptionalNumeric = param(None, above=0)
+    form: Form = "ideal"
+    optional: ClassVar[Sequence[str]] = (*PI.optional, "td")
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, kc: NumberLike, ti: NumberLike, td: NumberLike, lo: NumberLike | None = -np.inf,
+            hi: NumberLike | None = np.inf, u0: NumberLike = 0.0, beta: NumberLike = 1.0, tt: NumberLike | None = None,
+            antiwindup: AntiWindup = "tracking", *, sample_time: NumberLike | None = None, tf: NumberLike | None = None,
+            form: Form = "ideal",
+        ) -> None: ...  # fmt: skip
+
+        def __call__(
+            self, sp: SignalLike, pv: SignalLike, *, track: OptionalSignal = None, track_if: OptionalSignal = None,
+            ff: OptionalSignal = None, lo: OptionalSignal = None, hi: OptionalSignal = None,
+            manual: OptionalSignal = None, u_manual: OptionalSignal = None, reset: OptionalSignal = None,
+            reset_to: OptionalSignal = None, kc: OptionalSignal = None, ti: OptionalSignal = None,
+            td: OptionalSignal = None,
+        ) -> Wired: ...  # fmt: skip

@@ -1,6 +1,6 @@
 """Selectors: the least, the greatest or the middle one of several signals."""
 
-from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.block import VariadicInput
 from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.terms import Term, bind, fold
 from loopwright.blocks.ops import Value, maximum, minimum, where
@@ -10,10 +10,8 @@ def _index_if_equal(later: Value, candidate: Value, chosen: Value, index: Value)
     return where(candidate == chosen, index, later)
 
 
-class Selector(Block):
+class Selector(VariadicInput):
     """A block that passes on one of its inputs; `active` is its index, the first one's in a tie."""
-
-    inputs = ("*u",)
 
     def choice(self, m: Model, candidates: list[str]) -> Term:
         """The term for the chosen value."""
@@ -32,6 +30,8 @@ class Min(Selector):
     """y = min(u[0], u[1], …); `active` is the index of the chosen input, the first one's in a tie.
 
     Wire `y` to the `track` of each controller that feeds it, so that those not chosen do not wind up.
+
+    >>> d["u"] = b.Min()(d["u_flow"], d["u_pressure"])
     """
 
     def choice(self, m: Model, candidates: list[str]) -> Term:
@@ -39,14 +39,20 @@ class Min(Selector):
 
 
 class Max(Selector):
-    """y = max(u[0], u[1], …); `active` is the index of the chosen input, the first one's in a tie."""
+    """y = max(u[0], u[1], …); `active` is the index of the chosen input, the first one's in a tie.
+
+    >>> d["u"] = b.Max()(d["u_flow"], 0.1)
+    """
 
     def choice(self, m: Model, candidates: list[str]) -> Term:
         return fold(maximum, candidates)
 
 
 class Mid(Selector):
-    """y = the median of the inputs, the lower middle one of an even number; `active` is its index."""
+    """y = the median of the inputs, the lower middle one of an even number; `active` is its index.
+
+    >>> d["T"] = b.Mid()(d["T1"], d["T2"], d["T3"])
+    """
 
     def choice(self, m: Model, candidates: list[str]) -> Term:
         rest = list(candidates)

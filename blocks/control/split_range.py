@@ -2,17 +2,19 @@
 
 import itertools
 import numbers
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.model import Model
-from loopwright.blocks.core.parameters import Number
+from loopwright.blocks.core.parameters import Argument, Number
 from loopwright.blocks.core.terms import Term, bind
 from loopwright.blocks.ops import Value, clip, where
+from loopwright.blocks.signals import NumberLike, OptionalSignal, SignalLike, Wired
 
+RangeLike: TypeAlias = Iterable[Iterable[NumberLike]]
 _SHAPE = "((v_from, v_to), (u_from, u_to))"
 
 
@@ -38,19 +40,19 @@ class _Range(NamedTuple):
         is_exact = (slope * v0 + offset == u0) & (slope * v1 + offset == u1)
         for factor in (slope, v0, v1):  # short factors have an exact product, so a fused multiply-add agrees
             is_exact = is_exact & (np.float32(factor) == factor)
-        size = abs(slope) * np.maximum(abs(v0), abs(v1)) + np.maximum(abs(u0), abs(u1))
+        size = np.abs(slope) * np.maximum(np.abs(v0), np.abs(v1)) + np.maximum(np.abs(u0), np.abs(u1))
         margin = where(is_exact, 0.0, 8 * np.finfo(float).eps * size * np.sign(u1 - u0))
         slope = (u1 - u0 + 2 * margin) / (v1 - v0)
         return slope, (u0 - margin) - slope * v0
 
-    def ramp(self, bias: Term = None, lo: Term = None, hi: Term = None) -> Term:
+    def ramp(self, bias: Term | None = None, lo: Term | None = None, hi: Term | None = None) -> Term:
         """The term for the output, with signals in place of the offset and the limits where they are given."""
         slope, offset = self.line()
         low, high = np.minimum(self.u_from, self.u_to), np.maximum(self.u_from, self.u_to)
         return bind(_ramp, "u", slope, bias or offset, lo or low, hi or high)
 
 
-def _as_range(entry: Any) -> _Range | None:
+def _as_range(entry: Any) -> _Range | None:  # whatever was given: unpacking it is the check
     try:
         (v_from, v_to), (u_from, u_to) = entry
     except (TypeError, ValueError):
@@ -59,7 +61,8 @@ def _as_range(entry: Any) -> _Range | None:
     return _Range(*map(np.float64, ends)) if all(isinstance(end, numbers.Real | np.ndarray) for end in ends) else None
 
 
-def ranges_of(m: Model, name: str, entry: Any) -> list[_Range]:
+def ranges_of(m: Model, name: str, entry: object) -> list[_Range]:
+    """The checked ranges of one output."""
     entry = entry.tolist() if isinstance(entry, np.ndarray) else entry
     entries = entry if isinstance(entry, list | tuple) and entry and not _as_range(entry) else [entry]
     ranges = [one for one in map(_as_range, entries) if one]
@@ -79,7 +82,7 @@ def ranges_of(m: Model, name: str, entry: Any) -> list[_Range]:
 class SplitRange(Block):
     """Each output = bias + slope · v limited to lo…hi: the line from u_from at v_from to u_to at v_to, flat outside.
 
-    `SplitRange({"cool": ((0, 50), (100, 0)), "heat": ((50, 100), (0, 100))})(v)` has the outputs `cool` and `heat`.
+    The input is v, and `ranges` gives each output's name and its ((v_from, v_to), (u_from, u_to)).
     The ranges of different outputs may leave gaps or overlap. Any of the numbers may be a `d.param`.
 
     An output that works in several ranges takes a list of them, from low v to high v, and holds its value from the
@@ -89,9 +92,15 @@ class SplitRange(Block):
     and its limits; the slope stays. An input behind a selector needs such a bias to take over at once (Reyes-Lúa,
     Zotică, Forsman and Skogestad, 2019, Systematic design of split range controllers, section 3.2).
     An output with several ranges takes no bias, and its `lo` and `hi` can only narrow it.
+
+    >>> d["split"] = b.SplitRange({"cool": ((0, 50), (100, 0)), "heat": ((50, 100), (0, 100))})(d["v"])
     """
 
-    ranges: Mapping[str, Any]
+    ranges: Argument[Mapping[str, RangeLike | Iterable[RangeLike]], Mapping[str, object]]
+
+    if TYPE_CHECKING:
+
+        def __call__(self, u: SignalLike, **ports: OptionalSignal) -> Wired: ...
 
     def ports(self) -> tuple[Sequence[str], Sequence[str]]:
         names = self.ranges if isinstance(self.ranges, Mapping) else ()
@@ -106,7 +115,7 @@ class SplitRange(Block):
             if not others:
                 m.output(name, first.ramp(bias, lo, hi))
                 continue
-            m.require(bias is None, f"{name!r} has several ranges, so no one bias; add the signal to the output")
+            m.require(bias is None, f"{name!r} has several ranges, so it takes no bias; add the signal to the output")
             value = first.ramp()
             for later in others:
                 value = bind(_from_start_on, value, later.ramp(), "u", np.minimum(later.v_from, later.v_to))

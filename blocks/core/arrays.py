@@ -16,6 +16,9 @@ from .terms import TableTerm
 NumericList: TypeAlias = Argument[Iterable[NumberLike], Sequence[Number] | np.ndarray]
 """A block's attribute that is a list or an array of numbers."""
 
+NumericDict: TypeAlias = Argument[Mapping[str, NumberLike], Mapping[str, Number]]
+"""A block's attribute that is a dict of numbers by name."""
+
 
 def is_list(thing: object) -> TypeGuard[Iterable[object]]:
     """Whether a constructor's argument holds several entries."""

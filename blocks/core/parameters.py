@@ -30,6 +30,9 @@ class Argument(Generic[_Given, _Inside]):
 
 Numeric: TypeAlias = Argument[NumberLike, Number]
 OptionalNumeric: TypeAlias = Argument[NumberLike | None, Number | None]
+NumericLimit: TypeAlias = Argument[NumberLike | None, Number]
+"""A `lo` or `hi` whose default is infinite. None stands for that default."""
+
 _NUMERIC_ANNOTATIONS = (float, "float", float | None, "float | None", Number, "Number", Numeric, "Numeric")
 
 
@@ -92,6 +95,11 @@ def required(
 ) -> Any:
     """`param` without a default. A type checker cannot see that in `param`, whose default comes by position."""
     return param(above=above, at_least=at_least, at_most=at_most, infinite=infinite)
+
+
+def option(default: object) -> Any:
+    """The default of an attribute annotated `Argument`, which is not one number and so cannot be swept as a whole."""
+    return default
 
 
 def bounds_of(field: dataclasses.Field[object]) -> Bounds | None:

@@ -1,42 +1,46 @@
-"""Play and friction in valves. A steady start and linear analysis see each of these as y = u."""
+"""Backlash and friction in valves. A steady start and linear analysis see each of these as y = u."""
 
-from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.block import SingleInput
 from loopwright.blocks.core.model import Model
-from loopwright.blocks.core.parameters import Number, param
+from loopwright.blocks.core.parameters import Numeric, param, required
 from loopwright.blocks.core.terms import bind
 from loopwright.blocks.ops import Value, clip, sign, where
 
 
-def _dragged(position: Value, u: Value, width: Value) -> Value:
+def _backlash(position: Value, u: Value, width: Value) -> Value:
     return clip(position, u - 0.5 * width, u + 0.5 * width)
 
 
-class Backlash(Block):
-    """y stays put while |u − y| ≤ width / 2, and otherwise trails u by width / 2. It starts at y0.
+class Backlash(SingleInput):
+    """y stays where it is while |u − y| ≤ width / 2, and otherwise trails u by width / 2. It starts at y0.
 
     After a reversal, u moves by the whole `width` before y follows. A steady start and linear analysis see y = u.
+
+    >>> d["stem"] = b.Backlash(width=2, y0=50)(d["u"])
     """
 
-    width: Number = param(at_least=0)
-    y0: Number = param(0.0)
+    width: Numeric = required(at_least=0)
+    y0: Numeric = param(0.0)
 
     def define(self, m: Model) -> None:
         # The position is noted on both sides of each sample, so that neither a jump nor a ramp before it is missed.
-        m.discrete("at_sample", bind(_dragged, "before"))
-        m.let("position", bind(_dragged, "at_sample"))
+        m.discrete("at_sample", bind(_backlash, "before"))
+        m.let("position", bind(_backlash, "at_sample"))
         m.carry("before", "position", start="y0", steady="u")
         m.output("y", "position", rest="u")
 
 
-class Stiction(Block):
+class Stiction(SingleInput):
     """y[k] = y[k − 1] while |u[k] − y[k − 1]| ≤ band, and otherwise y[k] = u[k], once per step, from y0.
 
     The valve sticks until the signal is more than `band` away, and then slips all the way (Hägglund, 2021,
     A feedforward approach to mid-ranging control, Eq. 2). A steady start and linear analysis see y = u.
+
+    >>> d["stem"] = b.Stiction(band=1, y0=50)(d["u"])
     """
 
-    band: Number = param(at_least=0)
-    y0: Number = param(0.0)
+    band: Numeric = required(at_least=0)
+    y0: Numeric = param(0.0)
 
     def define(self, m: Model) -> None:
         slip = lambda u, last_position, band: where(abs(u - last_position) <= band, last_position, u)
@@ -52,17 +56,19 @@ def _stick_or_slip(
     return where(direction, u - direction * moving, last_position), direction
 
 
-class StickSlip(Block):
+class StickSlip(SingleInput):
     """y sticks until |u − y| > (band + jump) / 2, and then trails u by (band − jump) / 2 until u stops or turns.
 
     The two-parameter stiction model, updated once per step, from y0. After a reversal, u moves by `band` (S, dead band
     plus stick band) before y slips by `jump` (J). With `jump` at 0 it is backlash; above `band` the valve overshoots.
     An input that is held for a step has stopped. A steady start and linear analysis see y = u.
+
+    >>> d["stem"] = b.StickSlip(band=2, jump=1, y0=50)(d["u"])
     """
 
-    band: Number = param(at_least=0)
-    jump: Number = param(at_least=0)
-    y0: Number = param(0.0)
+    band: Numeric = required(at_least=0)
+    jump: Numeric = required(at_least=0)
+    y0: Numeric = param(0.0)
 
     def define(self, m: Model) -> None:
         update = bind(_stick_or_slip, static=(self.band + self.jump) / 2, moving=(self.band - self.jump) / 2)

@@ -3,19 +3,20 @@
 import inspect
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
-from loopwright.blocks.core.arrays import as_list
+import numpy as np
+
+from loopwright.blocks.core.arrays import NumericDict, as_list
 from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.model import Model
-from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.core.terms import Term, Verbatim, bind
 from loopwright.blocks.errors import DiagramError
-from loopwright.blocks.signals import Expression, user_location
+from loopwright.blocks.signals import Expression, NumberLike, SignalLike, Signals, Wired, user_location
 
 
-def _arguments(function: Any) -> list[inspect.Parameter] | None:
-    """A function's named arguments; None if it does not tell, or takes any number."""
+def _arguments(function: object) -> list[inspect.Parameter] | None:
+    """A function's named arguments; None if it has no signature, or takes any number."""
     if not callable(function):
         raise DiagramError(f"Expected a function, not {function!r} ({user_location()}).")
     if hasattr(function, "nin"):  # a NumPy ufunc
@@ -33,7 +34,7 @@ def _is_parameter(argument: inspect.Parameter) -> bool:
     return isinstance(argument.default, numbers.Real | Expression)
 
 
-def _as_given(argument: inspect.Parameter) -> Term:
+def _as_given(argument: inspect.Parameter) -> Term | Verbatim:
     """A default that is no parameter. As a term, text would pass for a name and an array for one value per run."""
     value = argument.default
     is_vector = type(value) in (list, tuple) and all(isinstance(item, numbers.Real) for item in value)
@@ -41,9 +42,9 @@ def _as_given(argument: inspect.Parameter) -> Term:
 
 
 class _FromFunction(Block):
-    f: Callable[..., Any]
+    f: Callable[..., object]
 
-    def named_parameters(self) -> Mapping[str, Number]:
+    def named_parameters(self) -> Mapping[str, NumberLike]:
         return {argument.name: argument.default for argument in _arguments(self.f) or () if _is_parameter(argument)}
 
     def _signals(self) -> list[str]:
@@ -55,16 +56,22 @@ class _FromFunction(Block):
 
 
 class Function(_FromFunction):
-    """y = f(inputs), without memory: `Function(lambda z, dp, cv=2.5: cv * z * sqrt(dp))(d["z"], d["dp"])`.
+    """y = f(inputs), without memory.
 
     The function's arguments are the inputs. Those with a number or a `d.param` as default are parameters, and are
     swept by name. With `outputs`, it returns one value for each of those names. A function without named
     arguments, such as `np.tanh`, takes its inputs by position.
 
     Arithmetic and `loopwright.ops` are the fastest in a sweep. A function with an ordinary `if` also works, run by run.
+
+    >>> d["flow"] = b.Function(lambda z, dp, cv=2.5: cv * z * np.sqrt(dp))(d["z"], d["dp"])
     """
 
     outputs: Sequence[str] | None = None
+
+    if TYPE_CHECKING:
+
+        def __call__(self, *signals: Signals, **ports: Signals) -> Wired: ...
 
     def ports(self) -> tuple[Sequence[str], Sequence[str]]:
         return ("*u",) if _arguments(self.f) is None else self._signals(), ()
@@ -80,14 +87,20 @@ class Function(_FromFunction):
 
 
 class ODE(_FromFunction):
-    """d(states)/dt = f(…): `ODE(lambda h, q, area=2.0: (q - sqrt(h)) / area, {"h": 1.0})(q=d["q"])`.
+    """d(states)/dt = f(…): ordinary differential equations.
 
-    `states` gives each state's name and start, and each is an output. The function returns their rates in that order.
-    Its other arguments are inputs, or parameters if they have a default; `t` is the time. To sweep a start, put a
-    `d.param` in its place. No output has direct feedthrough.
+    `states` gives each state's name and initial value, and each is an output. The function returns their rates in that
+    order. Its other arguments are inputs, or parameters if they have a default; `t` is the time. To sweep an initial
+    value, put a `d.param` in its place. No output has direct feedthrough.
+
+    >>> d["tank"] = b.ODE(lambda h, q, area=2.0: (q - np.sqrt(h)) / area, {"h": 1.0})(q=d["q"])
     """
 
-    states: Mapping[str, Number]
+    states: NumericDict
+
+    if TYPE_CHECKING:
+
+        def __call__(self, *signals: SignalLike, **ports: SignalLike) -> Wired: ...
 
     def ports(self) -> tuple[Sequence[str], Sequence[str]]:
         if _arguments(self.f) is None or not isinstance(self.states, Mapping) or not self.states:
@@ -101,7 +114,7 @@ class ODE(_FromFunction):
             m.require(
                 name not in self.named_parameters(), f"{name!r} is both a state and a parameter: drop its default"
             )
-            m.require(hasattr(start, "real") and abs(start) < float("inf"), "a start must be finite", **{name: start})
+            m.require(hasattr(start, "real") and np.abs(start) < np.inf, "a start must be finite", **{name: start})
         m.state(list(self.states), list(self.states.values()), self._bound())
         for name in self.states:
             m.output(name)

@@ -1,17 +1,29 @@
 """Limits on a signal's size, speed and resolution."""
 
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, ClassVar
+
 import numpy as np
 
-from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.block import SingleInput
 from loopwright.blocks.core.model import Model
-from loopwright.blocks.core.parameters import Number, in_all_runs, param
+from loopwright.blocks.core.parameters import (
+    Number,
+    Numeric,
+    NumericLimit,
+    OptionalNumeric,
+    in_all_runs,
+    param,
+    required,
+)
 from loopwright.blocks.core.terms import Term, bind
 from loopwright.blocks.ops import Value, clip, floor, maximum, minimum, where
+from loopwright.blocks.signals import OptionalSignal, SignalLike, Wired
 
 
 def is_limited(m: Model, name: str, limit: Number) -> bool:
     """Whether a limit is in use: wired, or finite in some run."""
-    return m.has(name) or not in_all_runs(abs(limit) == np.inf)
+    return m.has(name) or not in_all_runs(np.abs(limit) == np.inf)
 
 
 def require_ordered(m: Model, lo: Number, hi: Number) -> None:
@@ -21,18 +33,24 @@ def require_ordered(m: Model, lo: Number, hi: Number) -> None:
     m.require((lo < np.inf) & (hi > -np.inf), "the limits leave no finite value", "lo", "hi")
 
 
-class Between(Block):
-    """A block with a range lo…hi, either end of which may be left open or wired as a signal."""
+class Between(SingleInput):
+    """A block with a range lo…hi, either end of which may be left out or wired as a signal."""
 
-    lo: Number = param(-np.inf)
-    hi: Number = param(np.inf)
-    optional = ("lo", "hi")
+    lo: NumericLimit = param(-np.inf)
+    hi: NumericLimit = param(np.inf)
+    optional: ClassVar[Sequence[str]] = ("lo", "hi")
+
+    if TYPE_CHECKING:
+
+        def __call__(self, u: SignalLike, *, lo: OptionalSignal = None, hi: OptionalSignal = None) -> Wired: ...
 
 
 class Saturate(Between):
     """y = min(max(u, lo), hi).
 
-    Either limit may be left out, or be a signal: `Saturate(lo=0)(u, hi=signal)`. If signals cross, `hi` wins.
+    Either limit may be left out, or be a signal. If signals cross, `hi` wins.
+
+    >>> d["flow"] = b.Saturate(lo=0)(d["u"], hi=d["supply"])
     """
 
     def define(self, m: Model) -> None:
@@ -47,6 +65,8 @@ class DeadZone(Between):
     """y = u − hi above hi, u − lo below lo, and 0 in between. The edges may be signals.
 
     The output leaves 0 without a jump. For one that passes u unchanged outside the zone, use `DeadBand`.
+
+    >>> d["e"] = b.DeadZone(lo=-1, hi=1)(d["sp"] - d["pv"])
     """
 
     def define(self, m: Model) -> None:
@@ -57,7 +77,9 @@ class DeadZone(Between):
 class DeadBand(Between):
     """y = 0 while lo ≤ u ≤ hi, and y = u outside, as in a gap controller. The edges may be signals.
 
-    The output jumps at the edges; `DeadZone` does not. For a valve's dead band, which is play, use `Backlash`.
+    The output jumps at the edges; `DeadZone` does not. For a valve's dead band, which is lost motion, use `Backlash`.
+
+    >>> d["e"] = b.DeadBand(lo=-1, hi=1)(d["sp"] - d["pv"])
     """
 
     def define(self, m: Model) -> None:
@@ -65,38 +87,42 @@ class DeadBand(Between):
         m.output("y", lambda u, lo, hi: where((u >= lo) & (u <= hi), 0.0, u))
 
 
-def _within_reach(u: Value, anchor: Value, elapsed: Value, rate: Value, fall: Value) -> Value:
+def _rate_limited(u: Value, anchor: Value, elapsed: Value, rate: Value, fall: Value) -> Value:
     lowest = where(fall < np.inf, anchor - fall * elapsed, u)
     highest = where(rate < np.inf, anchor + rate * elapsed, u)
     return where(u > anchor, where(u > highest, highest, u), where(u < lowest, lowest, u))
 
 
-class RateLimit(Block):
+class RateLimit(SingleInput):
     """y follows u, from y0, as closely as −fall ≤ dy/dt ≤ rate allows.
 
     `fall` is positive, and equals `rate` unless it is given; either may be `inf`. The limit adds no lag: a slower
     signal passes unchanged, and a step at a sample becomes a ramp that starts there. A step between two samples ramps
     from the earlier one. A steady start and linear analysis see y = u.
+
+    >>> d["stem"] = b.RateLimit(rate=5, y0=50)(d["u"])
     """
 
-    rate: Number = param(at_least=0, infinite=True)
-    y0: Number = param(0.0)
-    fall: Number = param(None, at_least=0, infinite=True)
+    rate: Numeric = required(at_least=0, infinite=True)
+    y0: Numeric = param(0.0)
+    fall: OptionalNumeric = param(None, at_least=0, infinite=True)
 
     def define(self, m: Model) -> None:
-        m.let("limited", bind(_within_reach, fall="rate" if self.fall is None else "fall"))
+        m.let("limited", bind(_rate_limited, fall="rate" if self.fall is None else "fall"))
         m.carry("anchor", "limited", start="y0", steady="u")
         m.output("y", "limited", rest="u")
 
 
-class Quantiser(Block):
+class Quantiser(SingleInput):
     """y = the nearest value to u among offset + k · step, for whole k; the higher one in a tie.
 
-    With `step` at 0, y = u. A steady start and linear analysis see y = u.
+    With `step` at 0, y = u. A steady start and linear analysis see y = u. `Quantizer` is the same block.
+
+    >>> d["reading"] = b.Quantiser(step=0.1)(d["T"])
     """
 
-    step: Number = param(at_least=0)
-    offset: Number = param(0.0)
+    step: Numeric = required(at_least=0)
+    offset: Numeric = param(0.0)
 
     def define(self, m: Model) -> None:
         nearest = lambda u, step, offset: where(step > 0, offset + step * floor((u - offset) / step + 0.5), u)

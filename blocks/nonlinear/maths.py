@@ -1,29 +1,31 @@
 """Arithmetic and static curves."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from loopwright.blocks.core.arrays import as_list, as_series, entries_of, entry, require_each, vector
-from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.arrays import NumericList, as_list, as_series, entries_of, entry, require_each, vector
+from loopwright.blocks.core.block import Block, SingleInput, VariadicInput
 from loopwright.blocks.core.model import Model
-from loopwright.blocks.core.parameters import Number, param
+from loopwright.blocks.core.parameters import Argument, Number, Numeric, option, param
 from loopwright.blocks.core.terms import Term, bind, fold, weighted_sum
 from loopwright.blocks.errors import suggest
 from loopwright.blocks.ops import Table, Value, clip, exp, log, lookup, maximum, minimum, search, sign, sqrt, where
+from loopwright.blocks.signals import NumberLike, SignalLike, Wired
 
-FEW_POINTS = 16  # up to here a sum of ramps beats a search, which has to gather lane by lane
+FEW_POINTS = 16  # up to here a sum of ramps beats a search, which reads the table run by run
 
 
-class Sum(Block):
-    """y = Σ weights[i] · u[i], for any number of inputs: `Sum([1, -1, 0.5])(a, b, c)`.
+class Sum(VariadicInput):
+    """y = Σ weights[i] · u[i], for any number of inputs.
 
     `weights` may also be signs, as in `Sum("+-")`. Without it, all inputs are added.
+
+    >>> d["net"] = b.Sum([1, -1, 0.5])(d["feed"], d["product"], d["recycle"])
     """
 
-    weights: Sequence[Number] | str | None = None
-    inputs = ("*u",)
+    weights: Argument[Iterable[NumberLike] | NumberLike | str | None, Sequence[Number] | str | None] = option(None)
 
     def __post_init__(self) -> None:
         if not isinstance(self.weights, str | None):
@@ -31,7 +33,7 @@ class Sum(Block):
 
     def define(self, m: Model) -> None:
         ports = m.each("u")
-        given: Any = "+" * len(ports) if self.weights is None else self.weights
+        given = "+" * len(ports) if self.weights is None else self.weights
         if isinstance(given, str):
             m.require(set(given) <= {"+", "-"}, "signs must be + or -", "weights")
             given = [1.0 if mark == "+" else -1.0 for mark in given]
@@ -40,30 +42,40 @@ class Sum(Block):
         m.output("y", weighted_sum(zip(weights, ports, strict=True)))
 
 
-class Product(Block):
-    """y = u[0] · u[1] · …, for any number of inputs."""
+class Product(VariadicInput):
+    """y = u[0] · u[1] · …, for any number of inputs.
 
-    inputs = ("*u",)
+    >>> d["duty"] = b.Product()(d["flow"], d["cp"], d["rise"])
+    """
 
     def define(self, m: Model) -> None:
         m.output("y", fold(lambda a, b: a * b, m.each("u")))
 
 
 class Divide(Block):
-    """y = a / b, with |b| taken as at least `least`: `Divide(least=0.01)(a, b)`.
+    """y = a / b, with |b| taken as at least `least`.
 
     b keeps its sign, and 0 counts as positive. Use it for a ratio of flows that may be 0, where `a / b` fails the run.
+
+    >>> d["ratio"] = b.Divide(least=0.01)(d["air"], d["fuel"])
     """
 
-    least: Number = param(1e-9, above=0)
+    least: Numeric = param(1e-9, above=0)
     inputs = ("a", "b")
+
+    if TYPE_CHECKING:
+
+        def __call__(self, a: SignalLike, b: SignalLike) -> Wired: ...
 
     def define(self, m: Model) -> None:
         m.output("y", lambda a, b, least: a / where(b < 0.0, minimum(b, -least), maximum(b, least)))
 
 
-class Sqrt(Block):
-    """y = √u, and 0 for a negative u. With `signed`, y = sign(u) · √|u|, as for a flow that can reverse."""
+class Sqrt(SingleInput):
+    """y = √u, and 0 for a negative u. With `signed`, y = sign(u) · √|u|, as for a flow that can reverse.
+
+    >>> d["flow"] = b.Sqrt(signed=True)(d["dp"])
+    """
 
     signed: bool = False
 
@@ -71,17 +83,23 @@ class Sqrt(Block):
         m.output("y", (lambda u: sign(u) * sqrt(abs(u))) if self.signed else lambda u: sqrt(maximum(u, 0.0)))
 
 
-class Log(Block):
-    """y = ln(max(u, least)). Unless `least` is given, an input of 0 or below fails the run."""
+class Log(SingleInput):
+    """y = ln(max(u, least)). Unless `least` is given, an input of 0 or below fails the run.
 
-    least: Number = param(0.0, at_least=0)
+    >>> d["log_x"] = b.Log(least=1e-6)(d["x"])
+    """
+
+    least: Numeric = param(0.0, at_least=0)
 
     def define(self, m: Model) -> None:
         m.output("y", lambda u, least: log(maximum(u, least)))
 
 
-class Exp(Block):
-    """y = e^u."""
+class Exp(SingleInput):
+    """y = e^u.
+
+    >>> d["k"] = b.Exp()(-5000 / d["T"])
+    """
 
     def define(self, m: Model) -> None:
         m.output("y", lambda u: exp(u))
@@ -97,15 +115,17 @@ def _interpolate(u: Value, lo: Value, hi: Value, xs: Table, ys: Table, slopes: T
     return lookup(ys, segment) + lookup(slopes, segment) * (x - lookup(xs, segment))
 
 
-class Lookup(Block):
-    """y = the straight line between the points (xs[i], ys[i]) on either side of u: `Lookup([0, 50, 100], [0, 1, 5])`.
+class Lookup(SingleInput):
+    """y = the straight line between the points (xs[i], ys[i]) on either side of u.
 
     `xs` must rise. Beyond its ends y keeps the end values, or with `extrapolate` follows the end segments.
     To sweep a point, put a `d.param` in its place.
+
+    >>> d["gain"] = b.Lookup([0, 50, 100], [0, 1, 5])(d["opening"])
     """
 
-    xs: Sequence[Number]
-    ys: Sequence[Number]
+    xs: NumericList
+    ys: NumericList
     extrapolate: bool = False
 
     def __post_init__(self) -> None:
@@ -129,23 +149,25 @@ class Lookup(Block):
         m.output("y", total)
 
 
-class ValveCharacteristic(Block):
-    """y = f / √(authority + (1 − authority) · f²): the flow through a valve, as a share of that when fully open.
+class ValveCharacteristic(SingleInput):
+    """y = f / √(authority + (1 − authority) · f²): the flow through a valve, as a fraction of that when fully open.
 
     With the opening z = u / span, limited to 0…1, `kind` chooses the inherent characteristic f:
     "linear" is z, "equal_percentage" is rangeability^(z − 1), and "quick_opening" is √z. An equal-percentage valve so
     passes 1 / rangeability at z = 0. Give `span=100` for an opening in percent.
 
     `authority` is the open valve's share of a constant pressure drop over the valve and its line. At 1, y = f.
+
+    >>> d["flow"] = b.ValveCharacteristic("equal_percentage", authority=0.5, span=100)(d["u"])
     """
 
-    kind: str = "linear"
-    rangeability: Number = param(50.0, above=1)
-    authority: Number = param(1.0, above=0, at_most=1)
-    span: Number = param(1.0, above=0)
+    kind: Literal["linear", "equal_percentage", "quick_opening"] = "linear"
+    rangeability: Numeric = param(50.0, above=1)
+    authority: Numeric = param(1.0, above=0, at_most=1)
+    span: Numeric = param(1.0, above=0)
 
     def define(self, m: Model) -> None:
-        curves = {
+        curves: dict[str, Term] = {
             "linear": "z",
             "equal_percentage": bind(lambda z, growth: exp(growth * (z - 1.0)), growth=np.log(self.rangeability)),
             "quick_opening": lambda z: sqrt(z),

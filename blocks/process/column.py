@@ -1,19 +1,21 @@
 """A binary distillation column, stage by stage."""
 
 import numbers
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from loopwright.blocks.core.model import Model
-from loopwright.blocks.core.parameters import Number, param
+from loopwright.blocks.core.parameters import Number, Numeric, param
 from loopwright.blocks.core.terms import Term, bind, minus, plus, times
 from loopwright.blocks.ops import Value, clip, maximum, where
+from loopwright.blocks.signals import SignalLike, Wired
 
 from .inventory import Inventory
 from .vessels import available, define_flows, require_content, share_of
 
 
-def _vapour_fraction(x: Value, alpha: Value) -> Value:
+def _vapour_fraction(x: Number, alpha: Number) -> Number:
     return alpha * x / (1.0 + (alpha - 1.0) * x)
 
 
@@ -32,9 +34,10 @@ def _light_down(liquid: Value, x: Value, vapour: Value, y: Value) -> Value:
 class Column(Inventory):
     """Binary distillation: d(M x)/dt = L[i+1] x[i+1] + V y[i−1] − L x − V y on each stage, y = α x / (1 + (α − 1) x).
 
-    Stage 1 is the reboiler and the last a total condenser. The feed is saturated liquid, the molar flows are constant,
-    and there is no vapour holdup. A tray holds `holdup` at the nominal flows, and its outflow follows its inflow with
-    the lag `liquid_lag`. The reboiler and the reflux drum each hold `size` when full, and start at `level0`.
+    α is the relative volatility `alpha`. Of the `stages`, stage 1 is the reboiler and the last a total condenser. The
+    feed is saturated liquid and enters at `feed_stage`; the molar flows are constant, and there is no vapour holdup.
+    A tray holds `holdup` at the nominal flows, and its outflow follows its inflow with the lag `liquid_lag`. The
+    reboiler and the reflux drum each hold `size` when full, and start at `level0` %.
 
     It starts at the steady state of the nominal `feed0`, `z0`, `reflux0` and `boilup0`. The defaults are column A, in
     kmol and minutes (Skogestad and Morari 1988, Understanding the dynamic behavior of distillation columns).
@@ -42,21 +45,30 @@ class Column(Inventory):
     The inputs are the `feed` and its light fraction `z`, and four demands, as on a `Tank`: `reflux`, `boilup`,
     `distillate` and `bottoms`. The outputs of those names are what is delivered; a vessel that runs dry cuts its
     product first. The others are `xD`, `xB`, `top_level` and `bottom_level` in %, `overflow`, and `x1`, `x2` and so on.
+
+    >>> d["column"] = b.Column()(feed=1, z=0.5, reflux=d["L"], boilup=d["V"], distillate=d["D"], bottoms=d["B"])
     """
 
     stages: int = 41
     feed_stage: int = 21
-    alpha: Number = param(1.5, above=1)
-    holdup: Number = param(0.5, above=0)
-    liquid_lag: Number = param(0.063, above=0)
-    size: Number = param(1.0, above=0)
-    level0: Number = param(50.0, above=0, at_most=100)
-    feed0: Number = param(1.0, above=0)
-    z0: Number = param(0.5, at_least=0, at_most=1)
-    reflux0: Number = param(2.70629, above=0)
-    boilup0: Number = param(3.20629, above=0)
+    alpha: Numeric = param(1.5, above=1)
+    holdup: Numeric = param(0.5, above=0)
+    liquid_lag: Numeric = param(0.063, above=0)
+    size: Numeric = param(1.0, above=0)
+    level0: Numeric = param(50.0, above=0, at_most=100)
+    feed0: Numeric = param(1.0, above=0)
+    z0: Numeric = param(0.5, at_least=0, at_most=1)
+    reflux0: Numeric = param(2.70629, above=0)
+    boilup0: Numeric = param(3.20629, above=0)
     inputs = ("feed", "z", "reflux", "boilup", "distillate", "bottoms")
     inventories = ("top_level", "bottom_level")
+
+    if TYPE_CHECKING:
+
+        def __call__(
+            self, feed: SignalLike, z: SignalLike, reflux: SignalLike, boilup: SignalLike, distillate: SignalLike,
+            bottoms: SignalLike,
+        ) -> Wired: ...  # fmt: skip
 
     def define(self, m: Model) -> None:
         self._require_design(m)

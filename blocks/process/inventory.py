@@ -4,19 +4,23 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
 import numpy as np
 
+from loopwright.blocks.core.arrays import NumericDict
 from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.model import Model
-from loopwright.blocks.core.parameters import Number, param
+from loopwright.blocks.core.parameters import Argument, Number, Numeric, option, param, required
 from loopwright.blocks.core.terms import Term, bind, fold, minus, plus, times, weighted_sum
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.ops import Value, exp, maximum, where
-from loopwright.blocks.signals import user_location
+from loopwright.blocks.signals import NumberLike, OptionalSignal, SignalLike, Wired, user_location
 
 from .vessels import define_flows, define_mixture, require_content, share_of
+
+ReactionLike: TypeAlias = tuple[Mapping[str, float], Mapping[str, NumberLike], NumberLike, NumberLike]
+Reaction: TypeAlias = tuple[Mapping[str, float], Mapping[str, Number], Number, Number]
 
 
 class Inventory(Block):
@@ -31,11 +35,17 @@ class Tank(Inventory):
     `outflow` is the `demand` (the flow that the pump or valve after it would pass) as far as the tank can deliver it,
     so wire the next unit to `outflow`. A tank that runs dry keeps one step's flow in it. A full tank spills through
     `overflow`. A negative demand delivers nothing, and a negative inflow that empties the tank fails the run.
+
+    >>> d["tank"] = b.Tank(volume=10)(inflow=d["feed"], demand=d["pump"])
     """
 
-    volume: Number = param(above=0)
-    level0: Number = param(50.0, at_least=0, at_most=100)
+    volume: Numeric = required(above=0)
+    level0: Numeric = param(50.0, at_least=0, at_most=100)
     inputs = ("inflow", "demand")
+
+    if TYPE_CHECKING:
+
+        def __call__(self, inflow: SignalLike, demand: SignalLike) -> Wired: ...
 
     def define(self, m: Model) -> None:
         define_flows(m, "tank", self.volume, "holdup", "inflow", "demand")
@@ -59,10 +69,10 @@ def _component_names(block: Block, components: object, taken: Iterable[str]) -> 
     return list(components)
 
 
-def _require_amounts(m: Model, what: str, values: Mapping[str, Any], at_most: float = np.inf) -> None:
+def _require_amounts(m: Model, what: str, values: Mapping[str, object], at_most: float = np.inf) -> None:
     rule = f"{what} must be a finite number from 0 {'up' if at_most == np.inf else f'to {at_most:g}'}"
     for name, x in values.items():
-        number: Number = x if isinstance(x, numbers.Real | np.ndarray) else np.nan
+        number = np.asarray(x if isinstance(x, numbers.Real | np.ndarray) else np.nan)
         m.require(np.isfinite(number) & (number >= 0) & (number <= at_most), rule, **{name: x})
 
 
@@ -74,29 +84,37 @@ def _proportions(m: Model, names: Sequence[str], given: object, what: str) -> li
     return [given.get(name, 0.0) for name in names]
 
 
-def _passed(lifted: Value, capacity: Value) -> Value:
-    return where(lifted > capacity, share_of(maximum(capacity, 0.0), lifted), 1.0)
+def _fraction_passed(to_top: Value, capacity: Value) -> Value:
+    return where(to_top > capacity, share_of(maximum(capacity, 0.0), to_top), 1.0)
 
 
 class Separator(Inventory):
-    """A fixed split: the share recovery[name] of each component goes to a top vessel, and the rest to a bottom one.
-
-        Separator({"light": 0.98, "heavy": 0.01}, size=10)(light=…, heavy=…, top=…, bottom=…)
+    """A fixed split: the fraction recovery[name] of each component goes to a top vessel, and the rest to a bottom one.
 
     Each component's feed is an input. `top` and `bottom` are demands, as on a `Tank`. Both vessels are well mixed,
     hold `size` when full, and start at `level0` with what a feed in the proportions `feed0` (equal by default) leaves.
 
-    At most `capacity`, which may be a signal, goes to the top; the excess stays in the bottom, and spoils it. The
+    At most `capacity`, which may be a signal, goes to the top; the excess stays in the bottom, as an impurity. The
     output `load` is what the split would send to the top. The others are `top` and `bottom` as delivered, `top_level`
     and `bottom_level` in %, `overflow`, and the flows `top_<name>` and `bottom_<name>`.
+
+    >>> separator = b.Separator({"light": 0.98, "heavy": 0.01}, size=10)
+    >>> d["flash"] = separator(light=d["A"], heavy=d["B"], top=d["vapour"], bottom=d["liquid"])
     """
 
-    recovery: Mapping[str, Number]
-    size: Number = param(above=0)
-    capacity: Number = param(np.inf, at_least=0)
-    level0: Number = param(50.0, at_least=0, at_most=100)
-    feed0: Mapping[str, Number] | None = None
+    recovery: NumericDict
+    size: Numeric = required(above=0)
+    capacity: Numeric = param(np.inf, at_least=0)
+    level0: Numeric = param(50.0, at_least=0, at_most=100)
+    feed0: Argument[Mapping[str, NumberLike] | None, Mapping[str, Number] | None] = option(None)
     inventories = ("top_level", "bottom_level")
+
+    if TYPE_CHECKING:
+
+        def __call__(
+            self, *signals: SignalLike, top: SignalLike = ..., bottom: SignalLike = ...,
+            capacity: OptionalSignal = None, **ports: SignalLike,
+        ) -> Wired: ...  # fmt: skip
 
     def ports(self) -> tuple[Sequence[str], Sequence[str]]:
         return [*_component_names(self, self.recovery, ("top", "bottom", "level")), "top", "bottom"], ("capacity",)
@@ -106,13 +124,13 @@ class Separator(Inventory):
         _require_amounts(m, "each recovery", self.recovery, at_most=1)
         feed0 = _proportions(m, names, dict.fromkeys(names, 1.0) if self.feed0 is None else self.feed0, "feed0")
         load = m.let("top.load", weighted_sum(zip(shares, names, strict=True)))
-        passed = m.let("top.passed", bind(_passed, load, "capacity"))
+        passed = m.let("top.passed", bind(_fraction_passed, load, "capacity"))
         up = [m.let(f"up.{name}", bind(times, passed, bind(times, r, name))) for name, r in self.recovery.items()]
-        down = [bind(minus, name, lifted) for name, lifted in zip(names, up, strict=True)]
+        down = [bind(minus, name, to_top) for name, to_top in zip(names, up, strict=True)]
         for vessel, fed, split in (("top", up, shares), ("bottom", down, [1 - r for r in shares])):
             start = [r * part for r, part in zip(split, feed0, strict=True)]
-            bulk = [1.0] * len(names)
-            define_mixture(m, vessel, self.size, self.level0, bulk=bulk, start=start, fed=fed, demand=vessel)
+            volumes = [1.0] * len(names)
+            define_mixture(m, vessel, self.size, self.level0, volumes, start, fed, demand=vessel)
             m.output(vessel, f"{vessel}.outflow")
             m.output(f"{vessel}_level", f"{vessel}.level")
             for i, name in enumerate(names):
@@ -121,37 +139,45 @@ class Separator(Inventory):
         m.output("overflow", bind(plus, "top.overflow", "bottom.overflow"))
 
 
-def _arrhenius(k0: Value, activation: Value, temperature: Value) -> Value:
+def _arrhenius(k0: Number, activation: Number, temperature: Number) -> Number:
     return k0 * exp(-activation / temperature)
 
 
 class StirredReactor(Inventory):
     """A well-mixed liquid: dn/dt = feed − c · (outflow + overflow) + holdup · Σ ν r for each component, c = n / holdup.
 
-        a_to_b = ({"A": 1}, {"B": 1}, 1e6, 5000)
-        StirredReactor({"A": 0.1, "B": 0.1}, [a_to_b], volume=2, start={"A": 1})(A=…, B=0, demand=…)
-
     `components` gives each one's molar volume, and the volumes add. A reaction is (reactants, products, k0, E/R), with
     the rate r = k0 · exp(−(E/R) / temperature) · Π c^ν over its reactants. The absolute `temperature` is given, as a
-    number or a signal: there is no energy balance. It starts at `level0`, with moles in the proportions `start`.
+    number or a signal: there is no energy balance. It starts at `level0` % of `volume`, with moles in the proportions
+    `start`.
 
     Each component's molar feed is an input, and `demand` is a volume flow, as on a `Tank`. The outputs are `level` in
     %, `outflow`, `overflow`, `holdup`, and for each component its molar outflow `<name>` and concentration `c_<name>`.
+
+    >>> a_to_b = ({"A": 1}, {"B": 1}, 1e6, 5000)
+    >>> d["r"] = b.StirredReactor({"A": 0.1, "B": 0.1}, [a_to_b], volume=2, start={"A": 1})(A=1, B=0, demand=0.1)
     """
 
-    components: Mapping[str, Number]
-    reactions: Sequence[tuple[Mapping[str, int], Mapping[str, Number], Number, Number]]
-    volume: Number = param(above=0)
-    start: Mapping[str, Number] = dataclasses.field()
-    temperature: Number = param(298.15, above=0)
-    level0: Number = param(50.0, at_least=0, at_most=100)
+    components: NumericDict
+    reactions: Argument[Sequence[ReactionLike], Sequence[Reaction]]
+    volume: Numeric = required(above=0)
+    start: NumericDict = dataclasses.field()
+    temperature: Numeric = param(298.15, above=0)
+    level0: Numeric = param(50.0, at_least=0, at_most=100)
+
+    if TYPE_CHECKING:
+
+        def __call__(
+            self, *signals: SignalLike, demand: SignalLike = ..., temperature: OptionalSignal = None,
+            **ports: SignalLike,
+        ) -> Wired: ...  # fmt: skip
 
     def ports(self) -> tuple[Sequence[str], Sequence[str]]:
         taken = ("demand", "level", "outflow", "overflow", "holdup")
         return [*_component_names(self, self.components, taken), "demand"], ("temperature",)
 
     def define(self, m: Model) -> None:
-        names, bulk = list(self.components), list(self.components.values())
+        names, volumes = list(self.components), list(self.components.values())
         _require_amounts(m, "each molar volume", self.components)
         start = _proportions(m, names, self.start, "start")
         rates, changes = [], []
@@ -166,9 +192,7 @@ class StirredReactor(Inventory):
             )
             for name in names
         ]
-        define_mixture(
-            m, "reactor", self.volume, self.level0, bulk=bulk, start=start, fed=names, demand="demand", formed=formed
-        )
+        define_mixture(m, "reactor", self.volume, self.level0, volumes, start, names, demand="demand", formed=formed)
         self._declare_poles(m, start)
         for name in ("level", "outflow", "overflow", "holdup"):
             m.output(name, f"reactor.{name}")
@@ -176,7 +200,7 @@ class StirredReactor(Inventory):
             m.output(name, f"reactor.flow.{i}")
             m.output(f"c_{name}", f"reactor.concentration.{i}")
 
-    def _define_reaction(self, m: Model, title: str, reaction: Any) -> tuple[Term, dict[str, Number]]:
+    def _define_reaction(self, m: Model, title: str, reaction: Reaction) -> tuple[Term, dict[str, Number]]:
         """The term for a reaction's rate in the whole vessel, and the moles that it makes of each component."""
         names = list(self.components)
         form = f"{title} must be (reactants, products, k0, E/R)"
@@ -195,8 +219,8 @@ class StirredReactor(Inventory):
 
     def _declare_poles(self, m: Model, start: Sequence[Number]) -> None:
         """How fast each reaction would use up each of its reactants at the start."""
-        room = sum(bulk * part for bulk, part in zip(self.components.values(), start, strict=True))
-        c = {name: part / room for name, part in zip(self.components, start, strict=True)}
+        total = sum(volume * part for volume, part in zip(self.components.values(), start, strict=True))
+        c = {name: part / total for name, part in zip(self.components, start, strict=True)}
         for reactants, _, k0, activation in self.reactions:
             for name, order in reactants.items():
                 others = [c[other] ** (power - (other == name)) for other, power in reactants.items() if power]

@@ -9,16 +9,16 @@ from loopwright.blocks.ops import Value, maximum, minimum, where
 
 
 def share_of(part: Value, whole: Value) -> Value:
-    """part / whole, and 0 if there is no whole."""
+    """part / whole, and 0 unless the whole is above 0."""
     return where(whole > 0.0, part / where(whole > 0.0, whole, 1.0), 0.0)
 
 
 def available(demand: Value, most: Value) -> Value:
-    """As much of a demand as there is."""
+    """The demand, limited to 0…most."""
     return maximum(minimum(demand, most), 0.0)
 
 
-def _kept(inflow: Value, outflow: Value, holdup: Value, size: Value, per_step: Value) -> Value:
+def _accumulation(inflow: Value, outflow: Value, holdup: Value, size: Value, per_step: Value) -> Value:
     return minimum(inflow - outflow, (size - holdup) * per_step)
 
 
@@ -36,7 +36,7 @@ def define_flows(m: Model, vessel: str, size: Number, holdup: Term, inflow: Term
     """
     m.let(f"{vessel}.level", bind(times, 100 / size, holdup))
     outflow = m.let(f"{vessel}.outflow", bind(available, demand, bind(times, holdup, 1 / m.dt)))
-    kept = m.let(f"{vessel}.kept", bind(_kept, inflow, outflow, holdup, size, 1 / m.dt))
+    kept = m.let(f"{vessel}.kept", bind(_accumulation, inflow, outflow, holdup, size, 1 / m.dt))
     overflow = m.let(f"{vessel}.overflow", bind(minus, bind(minus, inflow, outflow), kept))
     return m.let(f"{vessel}.leaving", bind(plus, outflow, overflow))
 
@@ -46,27 +46,27 @@ def define_mixture(
     vessel: str,
     size: Number,
     level0: Number,
-    *,
-    bulk: Sequence[Number],
+    volumes: Sequence[Number],
     start: Sequence[Number],
     fed: Sequence[Term],
+    *,
     demand: Term,
     formed: Sequence[Term] | None = None,
 ) -> None:
     """Define a vessel's flows and `.holdup`, and for component i its `.amount.i`, `.concentration.i` and `.flow.i`.
 
-    For each component, `bulk` is the room that one unit takes, and `start` its proportion at the start.
+    For each component, `volumes` is the volume of one unit, and `start` its proportion at the start.
     """
-    room = sum(each * part for each, part in zip(bulk, start, strict=True))
-    m.require(room > 0, f"the {vessel} must start with something in it")
-    amounts = [f"{vessel}.amount.{i}" for i in range(len(bulk))]
+    total = sum(each * part for each, part in zip(volumes, start, strict=True))
+    m.require(total > 0, f"the {vessel} must start with something in it")
+    amounts = [f"{vessel}.amount.{i}" for i in range(len(volumes))]
     gains = fed if formed is None else [bind(plus, *pair) for pair in zip(fed, formed, strict=True)]
-    holdup = m.let(f"{vessel}.holdup", weighted_sum(zip(bulk, amounts, strict=True)))
-    leaving = define_flows(m, vessel, size, holdup, weighted_sum(zip(bulk, gains, strict=True)), demand)
+    holdup = m.let(f"{vessel}.holdup", weighted_sum(zip(volumes, amounts, strict=True)))
+    leaving = define_flows(m, vessel, size, holdup, weighted_sum(zip(volumes, gains, strict=True)), demand)
     per_holdup = m.let(f"{vessel}.per_holdup", bind(share_of, 1.0, holdup))
     for i, amount in enumerate(amounts):
         concentration = m.let(f"{vessel}.concentration.{i}", bind(times, amount, per_holdup))
         m.let(f"{vessel}.flow.{i}", bind(times, concentration, f"{vessel}.outflow"))
         rate = bind(minus, fed[i], bind(times, concentration, leaving))
         require_content(m, fed[i], amount)
-        m.state(amount, start[i] / room * size * level0 / 100, rate if formed is None else bind(plus, rate, formed[i]))
+        m.state(amount, start[i] / total * size * level0 / 100, rate if formed is None else bind(plus, rate, formed[i]))

@@ -1,37 +1,47 @@
 """Blocks without inputs."""
 
 import numbers
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, ClassVar, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
 from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.model import Model, sample_number
-from loopwright.blocks.core.parameters import Number, param
+from loopwright.blocks.core.parameters import Argument, Number, Numeric, option, param, required
 from loopwright.blocks.core.terms import bind
 from loopwright.blocks.ops import Table, Value, floor, lookup, maximum, normal, search, where
+from loopwright.blocks.signals import NumberLike, Signal, Wired
+
+_Entry = TypeVar("_Entry", covariant=True)
 
 
 class Source(Block):
     """A block that needs no call: `d["x"] = Source(…)`."""
 
-    inputs = ()
+    inputs: ClassVar[Sequence[str]] = ()
+
+    if TYPE_CHECKING:
+
+        def __call__(self) -> Wired: ...
 
     # A source stands for its signal, so `Steps(…) == 1` must not be Python's plain False.
-    def __eq__(self, other: object) -> Any:
-        return self() == other if isinstance(other, numbers.Real) else NotImplemented
+    def __eq__(self, other: object) -> Signal:  # type: ignore[override]
+        return self().__eq__(float(other)) if isinstance(other, numbers.Real) else NotImplemented
 
-    def __ne__(self, other: object) -> Any:
-        return self() != other if isinstance(other, numbers.Real) else NotImplemented
+    def __ne__(self, other: object) -> Signal:  # type: ignore[override]
+        return self().__ne__(float(other)) if isinstance(other, numbers.Real) else NotImplemented
 
     __hash__ = Block.__hash__
 
 
 class Constant(Source):
-    """y = value."""
+    """y = value.
 
-    value: Number = param()
+    >>> d["sp"] = b.Constant(21)
+    """
+
+    value: Numeric = required()
 
     def define(self, m: Model) -> None:
         m.output("y", "value")
@@ -50,7 +60,7 @@ def _staircase(n: Value, at: Table, levels: Table, areas: Table) -> tuple[Value,
     return now, where(passed == by_end, now, mean), last, maximum(floor(upcoming), n + 1.0)
 
 
-def staircase(m: Model, initial: Number, times: Any, values: Any) -> str:
+def staircase(m: Model, initial: Number, times: Iterable[Number], values: Iterable[Number]) -> str:
     """Define a signal that jumps to each value at its time, and return its name. A later entry wins a tie."""
     rows = np.broadcast_arrays(m.table([*times, 0.0]).rows, m.table([initial, *values]).rows)
     return staircase_of_rows(m, rows[0][..., :-1], rows[1])
@@ -69,40 +79,57 @@ def staircase_of_rows(m: Model, times: np.ndarray, levels: np.ndarray) -> str:
     return m.let("level", "now", mean="mean", end="last")
 
 
+class _Changes(Protocol[_Entry]):
+    """A dict {time: value}. `Mapping` alone would refuse a dict[int, int], since its key type must match exactly."""
+
+    def items(self) -> Iterable[tuple[_Entry, _Entry]]: ...
+
+
+ChangesLike: TypeAlias = Mapping[NumberLike, NumberLike] | _Changes[NumberLike]
+
+
 class Steps(Source):
-    """y = initial, and from each time in `changes` on, its value: `Steps(18, {10: 23, 60: 31})`.
+    """y = initial, and from each time in `changes` on, the value given for that time.
 
     The sample at a change shows the new value. A change between two samples shows at the next, and what integrates
     the signal gets its exact area, so even a pulse shorter than a step is not lost.
+
+    >>> d["sp"] = b.Steps(18, {10: 23, 60: 31})
     """
 
-    initial: Number = param()
-    changes: Mapping[Number, Number] | None = None
+    initial: Numeric = required()
+    changes: Argument[ChangesLike | None, _Changes[Number] | None] = option(None)
 
     def define(self, m: Model) -> None:
-        changes = {} if self.changes is None else self.changes
-        m.require(hasattr(changes, "items"), "changes must be a dict {time: new value}", "changes")
-        pairs = list(changes.items())
+        changes = self.changes
+        m.require(changes is None or hasattr(changes, "items"), "changes must be a dict {time: new value}", "changes")
+        pairs = [] if changes is None else list(changes.items())
         for time, value in pairs:
             is_numeric = all(isinstance(x, numbers.Real | np.ndarray) for x in (time, value))
-            is_finite = is_numeric and (abs(time) < np.inf) & (abs(value) < np.inf)
+            is_finite = is_numeric and (np.abs(time) < np.inf) & (np.abs(value) < np.inf)
             m.require(is_finite, "changes must hold finite numbers", time=time, value=value)
         m.output("y", staircase(m, self.initial, [time for time, _ in pairs], [value for _, value in pairs]))
 
 
 class Ramp(Source):
-    """y = y0 + slope · (t − start) from `start` on, and y0 before."""
+    """y = y0 + slope · (t − start) from `start` on, and y0 before.
 
-    slope: Number = param(1.0)
-    start: Number = param(0.0)
-    y0: Number = param(0.0)
+    >>> d["sp"] = b.Ramp(slope=0.5, start=2, y0=18)
+    """
+
+    slope: Numeric = param(1.0)
+    start: Numeric = param(0.0)
+    y0: Numeric = param(0.0)
 
     def define(self, m: Model) -> None:
         m.output("y", lambda t, slope, start, y0: y0 + slope * maximum(t - start, 0.0))
 
 
 class Time(Source):
-    """y = t."""
+    """y = t.
+
+    >>> d["is_night"] = b.Time() > 8
+    """
 
     def define(self, m: Model) -> None:
         m.output("y", "t")
@@ -116,12 +143,14 @@ def _noise(n: Value, period: Value, stream: Value, std: Value, mean: Value) -> t
 class Noise(Source):
     """y = mean + std · z, with a new standard normal z at each multiple of `sample_time`, held in between.
 
-    The numbers depend on the seed, the run and the block's name, and not on the step.
+    The numbers depend on the seed, the run and the block's name, and not on the step size.
+
+    >>> d["measured"] = d["T"] + b.Noise(std=0.1, sample_time=1)
     """
 
-    std: Number = param(at_least=0)
-    sample_time: Number = param(above=0)
-    mean: Number = param(0.0)
+    std: Numeric = required(at_least=0)
+    sample_time: Numeric = required(above=0)
+    mean: Numeric = param(0.0)
 
     def define(self, m: Model) -> None:
         m.timed(["value"], bind(_noise, "n", m.period(self.sample_time), m.stream()))

@@ -1,12 +1,9 @@
 """A source that plays back recorded data."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from loopwright.blocks.core.arrays import as_series, require_each, vector
+from loopwright.blocks.core.arrays import NumericList, as_series, require_each, vector
 from loopwright.blocks.core.model import Model
-from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.core.terms import bind
 from loopwright.blocks.ops import Table, Value, floor, lookup, maximum, search, where
 
@@ -14,7 +11,7 @@ from .basic import Source, just_before_end, staircase_of_rows
 
 
 def _on_line(moment: Value, point: Value, at: Table, levels: Table, slopes: Table, areas: Table) -> tuple[Value, Value]:
-    """The value on the line from a point, and the area so far. Before the first point, the line is level."""
+    """The value on the line from a point, and the area so far. Before the first point, the line is flat."""
     span = moment - lookup(at, point)
     level, rise = lookup(levels, point), where(point < 0.0, 0.0, lookup(slopes, point) * span)
     return level + rise, lookup(areas, point) + span * (level + 0.5 * rise)
@@ -44,13 +41,15 @@ def _along(level: Value, origin: Value, slope: Value, n: Value, elapsed: Value, 
 class TimeSeries(Source):
     """y = values[i] at times[i], with straight lines in between, or with `hold` each value kept until the next.
 
-    Before the first time and after the last, y keeps the end values. `times` must not fall. A repeated time is a jump:
-    from then on the later value holds. Points need not lie on samples: what integrates the signal gets the exact area
-    of each step that has points inside it.
+    Before the first time and after the last, y keeps the end values. `times` must not decrease. A repeated time is a
+    jump: from then on the later value holds. Points need not lie on samples: what integrates the signal gets the exact
+    area of each step that has points inside it.
+
+    >>> d["outdoors"] = b.TimeSeries(times=[0, 6, 12], values=[5, 8, 15])
     """
 
-    times: Sequence[Number]
-    values: Sequence[Number]
+    times: NumericList
+    values: NumericList
     hold: bool = False
 
     def __post_init__(self) -> None:

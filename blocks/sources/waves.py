@@ -6,27 +6,29 @@ import numbers
 import numpy as np
 
 from loopwright.blocks.core.model import Model
-from loopwright.blocks.core.parameters import Number, param
+from loopwright.blocks.core.parameters import Numeric, param, required
 from loopwright.blocks.core.terms import bind
 from loopwright.blocks.ops import Table, Value, clip, floor, lookup, maximum, minimum, sin, uniform, where
 
 from .basic import Source
 
 NEVER = 1e15  # in steps: beyond the end of any run
-MOST_BITS = 20
+MAX_BITS = 20
 
 
 class Sine(Source):
     """y = mean + amplitude · sin(2π · (t − start) / period + phase) from `start` on, and its first value before.
 
     `phase` is in radians.
+
+    >>> d["outdoors"] = b.Sine(amplitude=5, period=24, mean=10)
     """
 
-    amplitude: Number = param()
-    period: Number = param(above=0)
-    phase: Number = param(0.0)
-    mean: Number = param(0.0)
-    start: Number = param(0.0)
+    amplitude: Numeric = required()
+    period: Numeric = required(above=0)
+    phase: Numeric = param(0.0)
+    mean: Numeric = param(0.0)
+    start: Numeric = param(0.0)
 
     def define(self, m: Model) -> None:
         rule = "the period must be more than two steps (shorten dt, or lengthen the period)"
@@ -37,7 +39,7 @@ class Sine(Source):
         m.output("y", bind(wave, speed=2 * np.pi / self.period))
 
 
-def _slack(n: Value) -> Value:
+def _tolerance(n: Value) -> Value:
     """How far rounding can put an edge from the sample that it belongs to, in steps."""
     return 1e-9 + 1e-14 * n
 
@@ -57,10 +59,10 @@ def _time_on(age: Value, width: Value, period: Value) -> Value:
 def _pulse(
     n: Value, first: Value, width: Value, period: Value, base: Value, height: Value
 ) -> tuple[Value, Value, Value, Value]:
-    age, slack = n - first, _slack(n + abs(first))
-    now, edge = _pulse_at(age + slack, width, period)
-    last = _pulse_at(age + 1.0 - slack, width, period)[0]
-    mean = where(edge > age + 1.0 - slack, now, _time_on(age + 1.0, width, period) - _time_on(age, width, period))
+    age, margin = n - first, _tolerance(n + abs(first))
+    now, edge = _pulse_at(age + margin, width, period)
+    last = _pulse_at(age + 1.0 - margin, width, period)[0]
+    mean = where(edge > age + 1.0 - margin, now, _time_on(age + 1.0, width, period) - _time_on(age, width, period))
     return base + height * now, base + height * mean, base + height * last, maximum(floor(first + edge), n + 1.0)
 
 
@@ -69,13 +71,15 @@ class Pulse(Source):
 
     The sample at an edge shows the new value. What integrates the signal gets its exact area, even if a pulse is
     shorter than a step.
+
+    >>> d["load"] = b.Pulse(height=2, width=1, start=3)
     """
 
-    height: Number = param()
-    width: Number = param(at_least=0)
-    start: Number = param(0.0)
-    period: Number = param(np.inf, above=0)
-    base: Number = param(0.0)
+    height: Numeric = required()
+    width: Numeric = required(at_least=0)
+    start: Numeric = param(0.0)
+    period: Numeric = param(np.inf, above=0)
+    base: Numeric = param(0.0)
 
     def define(self, m: Model) -> None:
         m.require(self.width <= self.period, "the width must not exceed the period", "width", "period")
@@ -99,11 +103,11 @@ def _bit(number: Value, shift: Value, length: Value, sequence: Table) -> Value:
 def _prbs(
     n: Value, first: Value, period: Value, stream: Value, length: Value, sequence: Table, mean: Value, amplitude: Value
 ) -> tuple[Value, Value, Value, Value]:
-    slack, shift = _slack(n + abs(first)), floor(uniform(stream, 0.0) * length)
-    number = maximum(floor((n - first + slack) / period), -1.0)
+    margin, shift = _tolerance(n + abs(first)), floor(uniform(stream, 0.0) * length)
+    number = maximum(floor((n - first + margin) / period), -1.0)
     edge = first + (number + 1.0) * period
     now = mean + amplitude * _bit(number, shift, length, sequence)
-    last = where(edge > n + 1.0 - slack, now, mean + amplitude * _bit(number + 1.0, shift, length, sequence))
+    last = where(edge > n + 1.0 - margin, now, mean + amplitude * _bit(number + 1.0, shift, length, sequence))
     return now, now + (last - now) * (n + 1.0 - edge), last, maximum(floor(edge), n + 1.0)
 
 
@@ -113,17 +117,19 @@ class PRBS(Source):
     The sequence repeats after 2^bits − 1 samples, with `bits` from 2 to 20. Where in it the signal begins depends on
     the seed, the run and the block's name. Before `start`, and for a steady start, y = mean. What integrates the signal
     gets its exact area, even if it switches between two steps.
+
+    >>> d["u"] = b.PRBS(amplitude=5, sample_time=1, mean=50)
     """
 
-    amplitude: Number = param()
-    sample_time: Number = param(above=0)
-    mean: Number = param(0.0)
-    start: Number = param(0.0)
+    amplitude: Numeric = required()
+    sample_time: Numeric = required(above=0)
+    mean: Numeric = param(0.0)
+    start: Numeric = param(0.0)
     bits: int = 16
 
     def define(self, m: Model) -> None:
-        is_valid = isinstance(self.bits, numbers.Integral) and 2 <= self.bits <= MOST_BITS
-        m.require(is_valid, f"bits must be a whole number from 2 to {MOST_BITS}", "bits")
+        is_valid = isinstance(self.bits, numbers.Integral) and 2 <= self.bits <= MAX_BITS
+        m.require(is_valid, f"bits must be a whole number from 2 to {MAX_BITS}", "bits")
         sequence = _maximal_sequence(int(self.bits))
         timing = (m.steps(self.start), m.period(self.sample_time))
         m.timed(["now", "average", "last"], bind(_prbs, "n", *timing, m.stream(), len(sequence), m.table(sequence)))

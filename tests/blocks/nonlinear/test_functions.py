@@ -77,7 +77,7 @@ def test_a_start_can_be_swept():
     ("make", "message"),
     [
         (lambda: b.Function(3), "Expected a function"),
-        (lambda: b.Function(lambda u, v: u), "input 'v' open"),
+        (lambda: b.Function(lambda u, v: u), "input 'v' is not connected"),
         (lambda: b.Function(lambda u: (u, u)), "2 values"),
         (lambda: b.ODE(lambda x, u: u, {}), "state: start"),
         (lambda: b.ODE(lambda x, u: u, {"x": np.nan}), "x = nan"),
