@@ -96,7 +96,7 @@ def _kind_of_shape(shape: str) -> Kind:
     return Kind.NUMBER if match_number(shape, ".") or match_number(shape, ",") else Kind.TEXT
 
 
-class Column:
+class CellColumn:
     """One column of the data rows, with its cells sorted by shape."""
 
     def __init__(self, grid: Grid, index: int) -> None:

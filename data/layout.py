@@ -11,7 +11,7 @@ from .errors import TrendError, second_table, shown
 from .grid import Grid
 from .names import Heading, heading, is_unit
 
-_MOST_LINES_ABOVE = 2000
+_MAX_LINES_ABOVE = 2000
 _SAMPLE = 300
 
 
@@ -93,7 +93,7 @@ def _first_data_row(grid: Grid, pattern: _Pattern) -> int:
     """The first data row below the last row of words that comes before the data are under way."""
     start, run = None, 0
     seen: set[tuple[str, ...]] = set()
-    for number, row in enumerate(grid.cells[:_MOST_LINES_ABOVE]):
+    for number, row in enumerate(grid.cells[:_MAX_LINES_ABOVE]):
         if pattern.is_data(row):
             alone = np.count_nonzero(row != "") == 1 < len(pattern.values)  # a date or a number as a title
             if start is None and not (alone and (not seen or grid.widths[number] == 1)):
@@ -183,7 +183,7 @@ def _short_header(above: Grid, body: Grid, pattern: _Pattern) -> int | None:
             counts = body.cells[:, 0].tolist() in (list(map(str, range(i, len(body.cells) + i))) for i in (0, 1))
             if (counts and body.separator != ",") or list(pattern.kinds[:2]) == [Kind.DATE, Kind.CLOCK]:
                 return row
-        raise _misfit(body, 0, f"the header on line {above.lines[row]} has {len(names)}")
+        raise _width_error(body, 0, f"the header on line {above.lines[row]} has {len(names)}")
     return None
 
 
@@ -209,10 +209,10 @@ def _check_widths(body: Grid, headings: list[Heading]) -> None:
     for row in np.flatnonzero((body.cells[:, width:] != "").any(axis=1)):
         kinds = _kinds(body.cells[row])
         if kinds[width:].max() >= Kind.NUMBER and kinds[0] != Kind.TEXT:
-            raise _misfit(body, int(row), f"the table has {width}")
+            raise _width_error(body, int(row), f"the table has {width}")
 
 
-def _misfit(body: Grid, row: int, expected: str) -> TrendError:
+def _width_error(body: Grid, row: int, expected: str) -> TrendError:
     cure = "Give every column a name, or mend the line."
     if body.separator == ",":
         cure += " If its numbers have commas in them, export it with semicolons or with decimal points."

@@ -1,12 +1,15 @@
-"""The options that settle what a file leaves open."""
+"""The options that resolve what is ambiguous in a file."""
 
 import math
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Literal, TypeAlias, get_args
 
 from .errors import TrendError, option
 
-TimeColumns = str | int | tuple[str | int, str | int]
+TimeColumns: TypeAlias = str | int | tuple[str | int, ...] | list[str] | list[int] | list[str | int]
+DecimalMark: TypeAlias = Literal[".", ","]
+ClockFormat: TypeAlias = Literal["hh:mm", "mm:ss"]
 
 
 @dataclass(frozen=True)
@@ -14,8 +17,8 @@ class Options:
     time: TimeColumns | None
     sample_time: float | None
     dayfirst: bool | None
-    decimal: str | None
-    clock: str | None
+    decimal: DecimalMark | None
+    clock: ClockFormat | None
     timezone: str | None
     stretch: int | None
     sheet: str | int | None
@@ -27,8 +30,8 @@ class Options:
             ("time", not isinstance(self.time, tuple | list) or len(self.time) == 2, "a column, or a pair of them"),
             ("sample_time", isinstance(step, Real) and 0 < step < math.inf and step is not True, "a number above 0"),
             ("dayfirst", isinstance(self.dayfirst, bool), "True or False"),
-            ("decimal", self.decimal in (".", ","), "'.' or ','"),
-            ("clock", self.clock in ("hh:mm", "mm:ss"), "'hh:mm' or 'mm:ss'"),
+            ("decimal", self.decimal in get_args(DecimalMark), "'.' or ','"),
+            ("clock", self.clock in get_args(ClockFormat), "'hh:mm' or 'mm:ss'"),
             ("timezone", isinstance(self.timezone, str), "a name such as 'Europe/Oslo'"),
             ("stretch", isinstance(stretch, Integral) and stretch >= 1 and stretch is not True, "a number from 1"),
             ("encoding", isinstance(self.encoding, str), "a name such as 'cp1250'"),

@@ -10,15 +10,15 @@ import numpy as np
 from loopwright.blocks.errors import counted
 
 from . import grid as limits
-from .cells import Column, Kind
+from .cells import CellColumn, Kind
 from .decoding import decode
 from .delimited import split_text
 from .errors import TrendError, option
 from .grid import Grid, check_size
 from .layout import Table, find_table, holds_table
 from .names import Heading, unique_names
-from .options import Options, TimeColumns
-from .time_column import Clock, ClockFinder, counts_rows
+from .options import ClockFormat, DecimalMark, Options, TimeColumns
+from .time_column import ClockFinder, FileClock, counts_rows
 from .timeline import REVERSED, Timeline, build_timeline, merge
 from .trend import Trend
 from .values import Numbers, drop_flagged, drop_placeholders, read_numbers
@@ -33,8 +33,8 @@ def read_trend(
     time: TimeColumns | None = None,
     sample_time: float | None = None,
     dayfirst: bool | None = None,
-    decimal: str | None = None,
-    clock: str | None = None,
+    decimal: DecimalMark | None = None,
+    clock: ClockFormat | None = None,
     timezone: str | None = None,
     stretch: int | None = None,
     sheet: str | int | None = None,
@@ -45,6 +45,7 @@ def read_trend(
     Most files need no option. One that is ambiguous raises `TrendError`, which names the option that settles it.
 
     Args:
+        path: the file.
         time: the time column, by name or number from 1, or a pair of columns for date and time of day.
         sample_time: the time between rows, for a file without a usable time column.
         dayfirst: whether 01/02/2025 is the first of February.
@@ -54,6 +55,16 @@ def read_trend(
         stretch: which run of the clock to read, from 1, where it restarts.
         sheet: the workbook's sheet, by name or number from 1.
         encoding: the text's encoding, such as "cp1250".
+
+    Returns:
+        A `Trend`: the times `t`, and each column's values by its name or its number from 1.
+
+    Example:
+        >>> with open("oven.csv", "w") as file:
+        ...     print("Time;PV (degC)", "08:00:00;20,5", "08:00:10;21,5", sep="\\n", file=file)
+        >>> trend = lw.read_trend("oven.csv")
+        >>> trend.t, trend["PV"], trend.units
+        (array([ 0., 10.]), array([20.5, 21.5]), {'PV': 'degC'})
     """
     if not isinstance(path, str | os.PathLike):
         raise TrendError(f"read_trend takes the path of a file, not {type(path).__name__}.")
@@ -100,7 +111,7 @@ def _read_grid(data: bytes, options: Options, notes: list[str]) -> Grid:
 
 def _read_table(table: Table, options: Options, notes: list[str]) -> Trend:
     body, headings, names = table.body, table.headings, unique_names(table.headings)
-    columns = [Column(body, index) for index in range(len(headings))]
+    columns = [CellColumn(body, index) for index in range(len(headings))]
     numbers = read_numbers(columns, options.decimal, body.separator, notes)
     _refuse_long_form(columns, headings)
     finder = ClockFinder(columns, headings, names, numbers, options, notes)
@@ -156,7 +167,7 @@ def _read_table(table: Table, options: Options, notes: list[str]) -> Trend:
     )
 
 
-def _refuse_long_form(columns: list[Column], headings: list[Heading]) -> None:
+def _refuse_long_form(columns: list[CellColumn], headings: list[Heading]) -> None:
     """A row per tag and time would read as one signal that jumps between the tags."""
     for column, heading in zip(columns, headings, strict=True):
         if column.kind in (Kind.TEXT, Kind.NUMBER) and _TAG_HEADING.fullmatch(heading.name):
@@ -170,7 +181,7 @@ def _refuse_long_form(columns: list[Column], headings: list[Heading]) -> None:
 
 
 def _set_aside(
-    columns: list[Column], headings: list[Heading], clocks: list[Clock], numbers: dict[int, Numbers]
+    columns: list[CellColumn], headings: list[Heading], clocks: list[FileClock], numbers: dict[int, Numbers]
 ) -> dict[int, str]:
     """Take the time and the row numbers out of `numbers`, and say what each such column is."""
     timing = [column.index for clock in clocks for column in clock.columns]
@@ -185,13 +196,13 @@ def _set_aside(
     return roles
 
 
-def _columns_by_clock(clocks: list[Clock], places: list[int]) -> list[list[int]]:
+def _columns_by_clock(clocks: list[FileClock], places: list[int]) -> list[list[int]]:
     """A column belongs to the nearest clock on its left."""
     starts = [clock.columns[0].index for clock in clocks[1:]]
     return [[place for place in places if np.searchsorted(starts, place) == n] for n in range(len(starts) + 1)]
 
 
-def _even_timeline(columns: list[Column], step: float, backwards: bool, notes: list[str]) -> Timeline:
+def _even_timeline(columns: list[CellColumn], step: float, backwards: bool, notes: list[str]) -> Timeline:
     """Every row counts, a row of bad cells too, unless it is a remark."""
     kinds = np.array([column.kinds for column in columns])
     is_remark = (kinds[0] == Kind.TEXT) & (kinds[1:] == Kind.EMPTY).all(axis=0) & (len(columns) > 1)

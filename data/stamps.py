@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .cells import Column, Kind, match_time, month_number
+from .cells import CellColumn, Kind, match_time, month_number
 from .errors import TrendError, option
 
 SECOND = 10**9
@@ -50,7 +50,7 @@ def mostly_negative(steps: np.ndarray) -> bool:
 class _Fields:
     """The year, month, hour and so on of every cell."""
 
-    def __init__(self, column: Column) -> None:
+    def __init__(self, column: CellColumn) -> None:
         size = len(column.cells)
         self.number: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(size, np.int64))
         self.has: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(size, bool))
@@ -76,7 +76,7 @@ class _Fields:
                     self.number[name][rows] = text.lower() in "p-"
 
 
-def read_stamps(column: Column, dayfirst: bool | None, clock: str | None, notes: list[str]) -> Stamps:
+def read_stamps(column: CellColumn, dayfirst: bool | None, clock: str | None, notes: list[str]) -> Stamps:
     """A column of dates, of dates with times, or of times alone. `clock` says what 08:15 means."""
     fields = _Fields(column)
     number, has, valid = fields.number, fields.has, column.kinds == column.kind
@@ -99,7 +99,7 @@ def read_stamps(column: Column, dayfirst: bool | None, clock: str | None, notes:
     return Stamps(ns, valid, dated, _offsets(column, fields, valid), period)
 
 
-def _is_minutes_and_seconds(column: Column, fields: _Fields, clock: str | None, notes: list[str]) -> bool:
+def _is_minutes_and_seconds(column: CellColumn, fields: _Fields, clock: str | None, notes: list[str]) -> bool:
     if clock or fields.has["f"].any():
         return clock == "mm:ss" or bool(fields.has["f"].any())
     rows = np.flatnonzero(fields.has["H"])
@@ -113,7 +113,7 @@ def _is_minutes_and_seconds(column: Column, fields: _Fields, clock: str | None, 
     return False
 
 
-def _offsets(column: Column, fields: _Fields, valid: np.ndarray) -> np.ndarray | None:
+def _offsets(column: CellColumn, fields: _Fields, valid: np.ndarray) -> np.ndarray | None:
     number, has = fields.number, fields.has
     given = has["zone"] | has["sign"]
     unknown = fields.zones - set(_ZONES)
@@ -131,7 +131,9 @@ def _offsets(column: Column, fields: _Fields, valid: np.ndarray) -> np.ndarray |
     return np.where(has["sign"], stated, number["zone"] * HOUR)
 
 
-def _days(column: Column, fields: _Fields, valid: np.ndarray, dayfirst: bool | None, notes: list[str]) -> np.ndarray:
+def _days(
+    column: CellColumn, fields: _Fields, valid: np.ndarray, dayfirst: bool | None, notes: list[str]
+) -> np.ndarray:
     year, month, day = (fields.number[name] for name in "ymd")
     if (unordered := fields.has["first"]).any():
         if (others := valid & ~unordered).any():
@@ -156,7 +158,7 @@ def _days(column: Column, fields: _Fields, valid: np.ndarray, dayfirst: bool | N
     return days
 
 
-def _is_day_first(column: Column, first: np.ndarray, second: np.ndarray) -> bool:
+def _is_day_first(column: CellColumn, first: np.ndarray, second: np.ndarray) -> bool:
     if first.max() > 12 and second.max() > 12:
         raise TrendError(
             f"{column.cite(first.argmax())} has the day first, but {column.cite(second.argmax())} has the month "
@@ -176,7 +178,7 @@ def _calendar(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> tuple[np.
 
 
 def numbers_as_stamps(values: np.ndarray, is_date: bool) -> tuple[Stamps, str] | None:
-    """Numbers that can only be timestamps, and what to call them. `is_date`: the heading promises a date."""
+    """Numbers that can only be timestamps, and what to call them. `is_date`: the heading says it is a date."""
     valid = ~np.isnan(values)
     low, high = values[valid].min(), values[valid].max()
     filled = np.where(valid, values, low)

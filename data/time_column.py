@@ -7,19 +7,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .cells import Column, Kind
+from .cells import CellColumn, Kind
 from .errors import TrendError, option
 from .names import Heading, find_column
-from .options import Options
+from .options import Options, TimeColumns
 from .stamps import DAY, Stamps, days_as_ns, mostly_negative, numbers_as_stamps, packed_clock, read_stamps
 from .values import Numbers
 
 
 @dataclass(frozen=True)
-class Clock:
+class FileClock:
     """The time of every row: timestamps, or the file's own numbers in their unit."""
 
-    columns: tuple[Column, ...]
+    columns: tuple[CellColumn, ...]
     times: Stamps | np.ndarray
     unit: str = "s"
 
@@ -54,14 +54,14 @@ def counts_rows(values: np.ndarray, gaps: bool = False) -> bool:
 
 @dataclass
 class ClockFinder:
-    columns: Sequence[Column]
+    columns: Sequence[CellColumn]
     headings: Sequence[Heading]
     names: Sequence[str]
     numbers: dict[int, Numbers]
     options: Options
     notes: list[str]
 
-    def find(self) -> list[Clock]:
+    def find(self) -> list[FileClock]:
         """The table's clock; several where each tag has timestamps of its own."""
         if (time := self.options.time) is not None:
             places = [find_column(each, self.headings, self.names) for each in _as_sequence(time)]
@@ -70,7 +70,7 @@ class ClockFinder:
         clocks = self._stamp_clocks()
         if clocks and not (named and self._is_coarse(clocks[0])):
             return self._distinct(clocks)
-        if len(named) == 2 and self._promises_date(named[0]) and _are_whole_dates(self.numbers[named[0]].values):
+        if len(named) == 2 and self._is_named_as_date(named[0]) and _are_whole_dates(self.numbers[named[0]].values):
             return [self._pair(*named)]
         moving = [i for i in named if _steps(self.numbers[i].values).any()] or named
         if len(moving) > 1 and not self._agree([self.numbers[i].values for i in moving]):
@@ -86,7 +86,7 @@ class ClockFinder:
                 return isinstance(times, Stamps) and times.runs_backwards
         return False
 
-    def _chosen(self, place: int) -> Clock:
+    def _chosen(self, place: int) -> FileClock:
         """Naming one of a date and a time of day means both."""
         if self.columns[place].kind > Kind.NUMBER:
             for date, time in ((place, place + 1), (place - 1, place)):
@@ -105,13 +105,13 @@ class ClockFinder:
         self.notes.extend(note for note in notes if note not in self.notes)
         return stamps
 
-    def _promises_date(self, place: int) -> bool:
+    def _is_named_as_date(self, place: int) -> bool:
         return bool(re.search(r"dat[eu]|stamp|stempel|fecha", self.names[place], re.IGNORECASE))
 
-    def _single(self, place: int) -> Clock:
+    def _single(self, place: int) -> FileClock:
         column = self.columns[place]
         if column.kind > Kind.NUMBER:
-            return Clock((column,), self._stamps(place))
+            return FileClock((column,), self._stamps(place))
         if column.kind != Kind.NUMBER or place not in self.numbers:
             raise TrendError(
                 f"{self.names[place]!r} holds no times that can be read ({column.cite(0)}). "
@@ -119,18 +119,18 @@ class ClockFinder:
             )
         values = self.numbers[place].values
         unit = self.headings[place].time_unit or self.numbers[place].unit
-        found = numbers_as_stamps(values, self._promises_date(place))
+        found = numbers_as_stamps(values, self._is_named_as_date(place))
         if found and (not unit or found[0].offset is not None):
             self.notes.append(f"The numbers in {self.names[place]!r} were read as {found[1]}.")
-            return Clock((column,), found[0])
+            return FileClock((column,), found[0])
         if np.mean([len(cell) == 6 and cell.isdecimal() for cell in column.cells[:1000]]) == 1 and not unit:
             packed = packed_clock(np.nan_to_num(values).astype(np.int64))
             if packed is not None and np.ptp(_steps(packed.astype(float))) * 1e-9 < np.ptp(_steps(values)):
                 self.notes.append(f"The numbers in {self.names[place]!r} were read as hours, minutes and seconds.")
-                return Clock((column,), Stamps(packed, ~np.isnan(values), False))
-        return Clock((column,), values, unit or self.headings[place].unit)
+                return FileClock((column,), Stamps(packed, ~np.isnan(values), False))
+        return FileClock((column,), values, unit or self.headings[place].unit)
 
-    def _pair(self, date: int, time: int) -> Clock:
+    def _pair(self, date: int, time: int) -> FileClock:
         if self.columns[date].kind == Kind.CLOCK or self.columns[time].kind == Kind.DATE:
             date, time = time, date
         days: Stamps | None = None
@@ -153,9 +153,9 @@ class ClockFinder:
             np.where(of_day.ns > DAY, of_day.ns % DAY, of_day.ns) if np.ptp(days.ns[days.valid]) else of_day.ns
         )
         both = replace(of_day, ns=days.ns + since_midnight, valid=days.valid & of_day.valid, dated=True)
-        return Clock((self.columns[date], self.columns[time]), both)
+        return FileClock((self.columns[date], self.columns[time]), both)
 
-    def _stamp_clocks(self) -> list[Clock]:
+    def _stamp_clocks(self) -> list[FileClock]:
         """Every column of timestamps, with each date joined to the nearest time of day."""
         dates = [each.index for each in self.columns if each.kind == Kind.DATE]
         times = [each.index for each in self.columns if each.kind == Kind.CLOCK]
@@ -171,16 +171,16 @@ class ClockFinder:
             else:
                 spare.append(alone)
         if times and not clocks:
-            serial = [i for i in self.numbers if self._promises_date(i) and _are_whole_dates(self.numbers[i].values)]
+            serial = [i for i in self.numbers if self._is_named_as_date(i) and _are_whole_dates(self.numbers[i].values)]
             clocks = [self._pair(serial[0], times[0])] if serial else [self._single(time) for time in times]
         return [clock for clock in clocks if not self._is_coarse(clock, 0.0)] or clocks or spare
 
-    def _is_coarse(self, clock: Clock, moving: float = 0.6) -> bool:
+    def _is_coarse(self, clock: FileClock, moving: float = 0.6) -> bool:
         assert isinstance(clock.times, Stamps)
         steps = np.diff(clock.times.ns[clock.valid])
         return bool(np.count_nonzero(steps) <= moving * len(steps))
 
-    def _distinct(self, clocks: list[Clock]) -> list[Clock]:
+    def _distinct(self, clocks: list[FileClock]) -> list[FileClock]:
         stamps = [clock.times for clock in clocks if isinstance(clock.times, Stamps)]
         if all(np.array_equal(each.ns, stamps[0].ns) for each in stamps):
             return clocks[:1]
@@ -230,7 +230,7 @@ class ClockFinder:
             return bool(np.nanmin(values[i]) == 0)
 
         places = list(values)
-        if moving and moving[0] == places[0] and self._is_open_to_time(places[0]):
+        if moving and moving[0] == places[0] and self._may_be_time(places[0]):
             first, second = places[0], places[min(1, len(places) - 1)]
             if counts_rows(values[first]) and len(places) > 2 and second in moving:
                 if len(places) > 3 and (from_zero(second) or _is_even(values[second], 0.5, 0.6)):
@@ -247,8 +247,8 @@ class ClockFinder:
         even = [i for i in even if not counts_rows(values[i])]
         return even[0] if len(even) == 1 and not self.headings[even[0]].name.lower().startswith("sample") else None
 
-    def _is_open_to_time(self, place: int) -> bool:
-        """Whether the first column's heading leaves open that it is the time."""
+    def _may_be_time(self, place: int) -> bool:
+        """Whether the first column's heading allows that it is the time."""
         if not any(each.name for each in self.headings):
             return True
         if not (written := self.headings[place].written):
@@ -264,7 +264,7 @@ def _are_whole_dates(values: np.ndarray) -> bool:
     return not np.nansum(values % 1) and numbers_as_stamps(values, True) is not None
 
 
-def _as_sequence(time: object) -> Sequence:
+def _as_sequence(time: TimeColumns) -> Sequence[str | int]:
     return time if isinstance(time, tuple | list) else [time]
 
 

@@ -13,7 +13,7 @@ from .errors import TrendError, option, require, second_table
 from .names import heading
 from .options import Options
 from .stamps import DAY, HOUR, SECOND, WRAP, Stamps, mostly_negative
-from .time_column import Clock
+from .time_column import FileClock
 
 REVERSED = "The newest row came first; the order was reversed."
 _SHIFT_MONTHS = (3, 4, 9, 10, 11)
@@ -32,7 +32,7 @@ class Timeline:
         return since / SECOND if since.dtype.kind == "i" else since
 
 
-def build_timeline(clock: Clock, data: list[np.ndarray], options: Options, notes: list[str]) -> Timeline:
+def build_timeline(clock: FileClock, data: list[np.ndarray], options: Options, notes: list[str]) -> Timeline:
     rows = _timed_rows(clock, data, notes)
     stamps = clock.times if isinstance(clock.times, Stamps) else None
     times = (clock.times.ns if isinstance(clock.times, Stamps) else clock.times)[rows]
@@ -70,7 +70,7 @@ def build_timeline(clock: Clock, data: list[np.ndarray], options: Options, notes
     return Timeline(rows, times, start)
 
 
-def _timed_rows(clock: Clock, data: list[np.ndarray], notes: list[str]) -> np.ndarray:
+def _timed_rows(clock: FileClock, data: list[np.ndarray], notes: list[str]) -> np.ndarray:
     valid = clock.valid
     lost = ~valid & np.logical_or.reduce([~np.isnan(values) for values in data])
     if lost.any():
@@ -103,7 +103,7 @@ def _past_midnight(times: np.ndarray, period: int, notes: list[str]) -> np.ndarr
     return times + np.cumsum(wraps) * period
 
 
-def _zone_offsets(times: np.ndarray, name: str, clock: Clock, rows: np.ndarray) -> np.ndarray:
+def _zone_offsets(times: np.ndarray, name: str, clock: FileClock, rows: np.ndarray) -> np.ndarray:
     local = require("pandas").DatetimeIndex(times.astype("datetime64[ns]"))
     try:
         zone = ZoneInfo(name)
@@ -135,7 +135,7 @@ def _is_changeover(before: np.ndarray, jump: np.ndarray, step: float) -> np.ndar
 
 
 def _choose_stretch(
-    times: np.ndarray, rows: np.ndarray, clock: Clock, stretch: int | None, is_local: bool, notes: list[str]
+    times: np.ndarray, rows: np.ndarray, clock: FileClock, stretch: int | None, is_local: bool, notes: list[str]
 ) -> slice:
     steps = np.diff(times)
     falls = np.flatnonzero(steps < 0)
@@ -163,7 +163,7 @@ def _choose_stretch(
     return slice(bounds[(stretch or 1) - 1], bounds[stretch or 1])
 
 
-def _check_gaps(times: np.ndarray, rows: np.ndarray, clock: Clock, is_local: bool, notes: list[str]) -> None:
+def _check_gaps(times: np.ndarray, rows: np.ndarray, clock: FileClock, is_local: bool, notes: list[str]) -> None:
     steps = np.diff(times)
     step = float(np.median(steps[steps > 0]))
     cite = clock.columns[-1].cite
@@ -179,7 +179,9 @@ def _check_gaps(times: np.ndarray, rows: np.ndarray, clock: Clock, is_local: boo
         )
 
 
-def _check_repeats(times: np.ndarray, rows: np.ndarray, clock: Clock, data: list[np.ndarray], notes: list[str]) -> None:
+def _check_repeats(
+    times: np.ndarray, rows: np.ndarray, clock: FileClock, data: list[np.ndarray], notes: list[str]
+) -> None:
     repeats = np.diff(times) == 0
     if not repeats.any():
         return

@@ -9,7 +9,7 @@ import numpy as np
 
 from loopwright.blocks.errors import counted
 
-from .cells import Column, Kind, match_number
+from .cells import CellColumn, Kind, match_number
 from .errors import TrendError, option
 
 _OTHER = {".": ",", ",": "."}
@@ -27,10 +27,10 @@ class Numbers:
     unit: str = ""  # typed in the cells
 
 
-class _Spelling:
+class _NumberFormat:
     """The number cells of a column, by what they show of their decimal mark."""
 
-    def __init__(self, column: Column) -> None:
+    def __init__(self, column: CellColumn) -> None:
         self.column = column
         self.groups: list[tuple[np.ndarray, dict[str, re.Match[str]]]] = []
         self.proof: dict[str, int] = {}  # a row that can be read with this mark only
@@ -74,13 +74,13 @@ class _Spelling:
 
 
 def read_numbers(
-    columns: Sequence[Column], decimal: str | None, separator: str, notes: list[str]
+    columns: Sequence[CellColumn], decimal: str | None, separator: str, notes: list[str]
 ) -> dict[int, Numbers]:
     """Every column that holds numbers or on/off states, by its place."""
-    spellings = [_Spelling(column) for column in columns if column.kind == Kind.NUMBER]
-    in_file = {mark for spelling in spellings for mark in spelling.proof}
+    formats = [_NumberFormat(column) for column in columns if column.kind == Kind.NUMBER]
+    in_file = {mark for written in formats for mark in written.proof}
     numbers = {
-        each.column.index: each.read(_decimal_mark(each, decimal, in_file, separator, notes)) for each in spellings
+        each.column.index: each.read(_decimal_mark(each, decimal, in_file, separator, notes)) for each in formats
     }
     for column in columns:
         if column.kind == Kind.TEXT and all(shape.lower() in _STATES for shape, _ in column.groups(Kind.TEXT)):
@@ -92,22 +92,24 @@ def read_numbers(
     return {place: numbers[place] for place in sorted(numbers) if not np.isnan(numbers[place].values).all()}
 
 
-def _decimal_mark(spelling: _Spelling, given: str | None, in_file: set[str], separator: str, notes: list[str]) -> str:
-    cite = spelling.column.cite
+def _decimal_mark(
+    written: _NumberFormat, given: str | None, in_file: set[str], separator: str, notes: list[str]
+) -> str:
+    cite = written.column.cite
     if given:
-        if (row := spelling.proof.get(_OTHER[given])) is not None:
+        if (row := written.proof.get(_OTHER[given])) is not None:
             raise TrendError(f"{cite(row)} does not fit {option('decimal', given)}. Mend the cell or the option.")
         return given
-    if len(spelling.proof) == 1:
-        mark = next(iter(spelling.proof))
-        if (row := spelling.doubt.get(_OTHER[mark])) is not None:
+    if len(written.proof) == 1:
+        mark = next(iter(written.proof))
+        if (row := written.doubt.get(_OTHER[mark])) is not None:
             notes.append(f"The {_WORD[_OTHER[mark]]} in {cite(row)} was read as a thousands separator.")
         return mark
-    if not spelling.doubt:
-        return "."  # each cell speaks for itself
-    mark, row = next(iter(spelling.doubt.items()))
+    if not written.doubt:
+        return "."  # no cell is ambiguous
+    mark, row = next(iter(written.doubt.items()))
     cure = f"{option('decimal', '.')} or {option('decimal', ',')}"
-    if not spelling.proof and len(spelling.doubt) == 1:
+    if not written.proof and len(written.doubt) == 1:
         if in_file == {mark} or (mark == "." and separator in (",", " ") and not in_file):
             return mark
         if in_file == {_OTHER[mark]}:
@@ -116,7 +118,7 @@ def _decimal_mark(spelling: _Spelling, given: str | None, in_file: set[str], sep
             )
             return _OTHER[mark]
         # Semicolons separate cells where the comma is the decimal mark. But 998 beside 1,002 suggests thousands.
-        if not in_file and not spelling.has_hundreds and (mark == "." or separator == ";"):
+        if not in_file and not written.has_hundreds and (mark == "." or separator == ";"):
             note = f"A {_WORD[mark]} before three digits was read as the decimal mark. To be sure, pass {cure}."
             notes.extend([note] * (note not in notes))
             return mark
@@ -126,7 +128,7 @@ def _decimal_mark(spelling: _Spelling, given: str | None, in_file: set[str], sep
 
 
 def drop_flagged(
-    columns: Sequence[Column], names: Sequence[str], numbers: dict[int, Numbers], notes: list[str]
+    columns: Sequence[CellColumn], names: Sequence[str], numbers: dict[int, Numbers], notes: list[str]
 ) -> None:
     """Blank the values that a quality column calls bad, and take columns of OPC quality codes out of `numbers`."""
     flags = {}
@@ -144,7 +146,7 @@ def drop_flagged(
             if named or good:
                 flags[column.index] = bad
     for place, bad in flags.items():
-        judged = _judged_by(place, list(flags), names, list(numbers))
+        judged = _flagged_by(place, list(flags), names, list(numbers))
         for index in judged:
             numbers[index].values[bad] = np.nan
         if bad.any() and judged:
@@ -152,7 +154,7 @@ def drop_flagged(
             notes.append(f"{names[place]!r} marks {counted(bad.sum(), 'row')} as bad or uncertain for {which}.")
 
 
-def _judged_by(place: int, flags: list[int], names: Sequence[str], data: list[int]) -> list[int]:
+def _flagged_by(place: int, flags: list[int], names: Sequence[str], data: list[int]) -> list[int]:
     """The column that a quality column is named after, or else those between it and the next quality column."""
     subject = _QUALITY_NAME.sub("", names[place]).strip(" ._-").casefold()
     if named := [

@@ -2,7 +2,7 @@
 
 import importlib.util
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -88,7 +88,7 @@ def reproduce(
     raise typer.Exit(1 if misses else 0)
 
 
-def _row(name: str, check: Check) -> list[Any]:
+def _row(name: str, check: Check) -> list[object]:
     verdict = "shown only" if check.tolerance is None else "ok" if check.holds else "MISS"
     if isinstance(check.expected, bool):
         return [name, check.label, "true", str(check.ours).lower(), "", verdict]

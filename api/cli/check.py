@@ -18,7 +18,10 @@ def check(
     seed: common.Seed = None,
     as_json: common.AsJson = False,
 ) -> None:
-    """Look for windup, wrong signs, integrators that fight, loose inventories and too long a step. Exits 1 on any."""
+    """Look for windup, wrong signs, competing integrators, uncontrolled inventories and too long a step.
+
+    Exits 1 on any finding.
+    """
     case = diagram_files.load(name_or_file)
     on_purpose = case.on_purpose
     found = lw.check(case.diagram, t_end, dt, method, common.parse_assignments(assignments), start, seed)

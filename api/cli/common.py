@@ -2,11 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from loopwright.blocks.errors import DiagramError
+from loopwright.graph.diagram import MethodName, StartName
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 NameOrFile = Annotated[str, typer.Argument(metavar="NAME_OR_FILE.py", help="A name from `list`, or a diagram file.")]
 OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write into.")]
@@ -14,14 +18,15 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON."
 Assignments = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter.")]
 TEnd = Annotated[float | None, typer.Option("--t-end", help="The end time.")]
 Dt = Annotated[float | None, typer.Option("--dt", help="The step.")]
-Method = Annotated[str | None, typer.Option("--method", help="rk4, heun, euler or zoh.")]
-Start = Annotated[str | None, typer.Option("--start", help="initial or steady.")]
+# With parser=str, the library checks a choice, and its error suggests the nearest one.
+Method = Annotated[MethodName | None, typer.Option("--method", parser=str, help="rk4, heun, euler or zoh.")]
+Start = Annotated[StartName | None, typer.Option("--start", parser=str, help="initial or steady.")]
 Seed = Annotated[int | None, typer.Option("--seed", help="The seed of the random numbers.")]
 
 
-def parse_assignments(assignments: list[str] | None) -> dict[str, Any]:
-    """Turn each "name=value" into an entry; a value that is no number stays text, for an option."""
-    params: dict[str, Any] = {}
+def parse_assignments(assignments: list[str] | None) -> dict[str, float | str]:
+    """Turn each "name=value" into an entry; a value that is not a number stays text, for an option."""
+    params: dict[str, float | str] = {}
     for assignment in assignments or ():
         name, equals, text = assignment.rpartition("=")
         if not equals or not name:
@@ -41,7 +46,7 @@ def make_folder(folder: Path) -> Path:
     return folder
 
 
-def save_figure(figure: Any, file: Path, dpi: int = 130) -> None:
+def save_figure(figure: "Figure", file: Path, dpi: int = 130) -> None:
     """Write a figure and release it."""
     from matplotlib import pyplot
 
@@ -49,7 +54,7 @@ def save_figure(figure: Any, file: Path, dpi: int = 130) -> None:
     pyplot.close(figure)
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], title: str = "") -> None:
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> None:
     """Print a table in which all text is shown as it is."""
     from rich import box
     from rich.console import Console

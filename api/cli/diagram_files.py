@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright.diagrams import catalogue
 from loopwright.diagrams.checks import Check
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 DATA_SUFFIXES = (".csv", ".tsv", ".xls", ".xlsx")
 OTHER_SUFFIXES = (".ipynb", ".slx", ".mdl", ".zip", ".json", ".html", ".png", ".svg")
@@ -31,7 +34,7 @@ def load(name_or_file: str) -> catalogue.Case:
         raise lw.DiagramError(f"{name_or_file} exits while it is loaded. {cure}") from None
 
 
-def figure_of(case: catalogue.Case, run: lw.Run) -> Any:
+def figure_of(case: catalogue.Case, run: lw.Run) -> "Figure":
     """The file's own picture of a run, or else the usual one."""
     if not hasattr(figure := case.figure(run), "savefig"):
         raise lw.DiagramError(

@@ -2,31 +2,26 @@
 
 import csv
 import dataclasses
-import enum
 import math
 import runpy
 import shlex
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 import typer
 
 import loopwright as lw
+from loopwright.data.options import ClockFormat, DecimalMark
 from loopwright.solvers.results import as_cell
+from loopwright.studies.fit.step_models import ModelName
 from loopwright.studies.fit.step_test import StepFit, fit_step_test
 from loopwright.views.plots.fits import plot_residuals
 
 from . import common, loop_file
 from .json_output import print_json
 
-
-class ModelName(enum.StrEnum):
-    FOPTD = "foptd"
-    SECOND_ORDER = "second-order"
-    INTEGRATING = "integrating"
-
-
+MARGINS = ("gm", "pm", "wc", "ms", "stable")
 FORMULAS = {
     "foptd": "k exp(-theta s) / (tau s + 1)",
     "second-order": "k exp(-theta s) / ((tau s + 1)(tau2 s + 1))",
@@ -34,8 +29,8 @@ FORMULAS = {
 }
 
 
-def _option(flags: str, metavar: str | None, text: str) -> Any:
-    return typer.Option(flags, metavar=metavar, help=text, show_default=False)
+def _option(flags: str, metavar: str | None, text: str, parser: type[str] | None = None) -> object:
+    return typer.Option(flags, metavar=metavar, help=text, show_default=False, parser=parser)
 
 
 def fit(
@@ -51,8 +46,10 @@ def fit(
     time: Annotated[list[str] | None, _option("--time", "COL", "The time column; twice for date and time.")] = None,
     sample_time: Annotated[float | None, _option("--sample-time", "TIME", "The time between rows.")] = None,
     dayfirst: Annotated[bool | None, _option("--dayfirst/--monthfirst", None, "How to read 01/02/2025.")] = None,
-    decimal: Annotated[str | None, _option("--decimal", "MARK", "The decimal mark, a point or a comma.")] = None,
-    clock: Annotated[str | None, _option("--clock", "FORM", "What 08:15 means: hh:mm or mm:ss.")] = None,
+    decimal: Annotated[
+        DecimalMark | None, _option("--decimal", "MARK", "The decimal mark, a point or a comma.", str)
+    ] = None,
+    clock: Annotated[ClockFormat | None, _option("--clock", "FORM", "What 08:15 means: hh:mm or mm:ss.", str)] = None,
     timezone: Annotated[str | None, _option("--timezone", "ZONE", "The stamps' zone, such as Europe/Oslo.")] = None,
     stretch: Annotated[int | None, _option("--stretch", "N", "Which run of a clock that restarts, from 1.")] = None,
     sheet: Annotated[str | None, _option("--sheet", "SHEET", "A sheet's name, or its number from 1.")] = None,
@@ -66,10 +63,9 @@ def fit(
         raise lw.DiagramError(f"--input-before must be a finite number, but it is {input_before:g}.")
     if time and len(time) > 2:
         raise lw.DiagramError(f"--time is given {len(time)} times. Give it once, or twice for a date and a time.")
-    times: Any = None if not time else time[0] if len(time) == 1 else tuple(time)
     trend = lw.read_trend(
         file,
-        time=times,
+        time=None if not time else time[0] if len(time) == 1 else tuple(time),
         sample_time=sample_time,
         dayfirst=dayfirst,
         decimal=decimal,
@@ -81,7 +77,7 @@ def fit(
     )
     try:
         u_name, y_name = trend.name(u_column), trend.name(y_column)
-        found = fit_step_test(trend, u_name, y_name, model.value, input_before, at_rest, accept)
+        found = fit_step_test(trend, u_name, y_name, model, input_before, at_rest, accept)
     except lw.DiagramError as error:  # how the file was read may be the cause
         raise lw.DiagramError("\nNote: ".join([f"{file}: {error}", *trend.notes])) from None
     notes = [*trend.notes, *found.notes]
@@ -104,6 +100,16 @@ def fit(
     common.save_figure(figure, files["png"])
     _write_csv(files["csv"], found, u_label, y_label)
 
+    scope = runpy.run_path(str(files["diagram"]))
+    simc = dataclasses.asdict(scope["settings"]) | {"tau_c": float(scope["tau_c"])}
+    loops = _margins(found, scope["diagram"])
+    if not loops["worst_margins"].stable:
+        notes.append("The loop is unstable at the worst ends of the intervals. Lengthen --tau-c, or test for longer.")
+    if not as_json:
+        unit = f"times in {trend.time_unit!r}" if trend.time_unit else "times in the file's unit"
+        print(f"From {u_name!r} to {y_name!r}: {FORMULAS[model]}, {unit}")
+        _print_report(found, simc, loops, notes, files)
+        return
     result = {
         **found.values,
         "model": found.model,
@@ -111,16 +117,15 @@ def fit(
         "input": u_name,
         "output": y_name,
         **{name: getattr(found, name) for name in ("u0", "y0", "at_rest", "intervals", "undetermined", "explained")},
-        "rms": float(np.sqrt(np.mean(found.residuals**2))),
+        "rms": found.rms,
         "rows": len(found.y.t),
         "skipped": {name: trend.skipped[name] for name in (u_name, y_name)},
-        **_tuning(found, runpy.run_path(str(files["diagram"]))),
+        "simc": simc,
+        **{key: {name: getattr(loop, name) for name in MARGINS} for key, loop in loops.items()},
         "notes": notes,
         "files": files,
     }
-    if not result["worst_margins"]["stable"]:
-        notes.append("The loop is unstable at the worst ends of the intervals. Lengthen --tau-c, or test for longer.")
-    (print_json if as_json else _print_report)(result)
+    print_json(result)
 
 
 def _cautious_tau_c(found: StepFit) -> float | None:
@@ -131,18 +136,11 @@ def _cautious_tau_c(found: StepFit) -> float | None:
     return float(f"{max(longest, 2 * found.spacing, found.values['tau'] / 10):.3g}")
 
 
-def _tuning(found: StepFit, scope: dict[str, Any]) -> dict[str, Any]:
-    """The settings in the written file, and their margins: as fitted, and with the most gain and delay that fit."""
+def _margins(found: StepFit, diagram: lw.Diagram) -> dict[str, lw.Margins]:
+    """The margins of the written loop: as fitted, and with the most gain and delay that fit."""
     ranges = {name: sorted(loop_file.plausible_range(found, name), key=abs) for name in found.intervals}
     worst = {loop_file.block_parameter(found, name): ends[name != "tau"] for name, ends in ranges.items()}
-    loops = {"margins": lw.margins(scope["diagram"]), "worst_margins": lw.margins(scope["diagram"], params=worst)}
-    return {
-        "simc": dataclasses.asdict(scope["settings"]) | {"tau_c": float(scope["tau_c"])},
-        **{
-            key: {name: getattr(loop, name) for name in ("gm", "pm", "wc", "ms", "stable")}
-            for key, loop in loops.items()
-        },
-    }
+    return {"margins": lw.margins(diagram), "worst_margins": lw.margins(diagram, params=worst)}
 
 
 def _write_csv(file: Path, found: StepFit, u_label: str, y_label: str) -> None:
@@ -153,24 +151,23 @@ def _write_csv(file: Path, found: StepFit, u_label: str, y_label: str) -> None:
         np.savetxt(stream, np.column_stack([t, held, y, y - found.residuals, found.residuals]), "%.15g", ",")
 
 
-def _print_report(result: dict[str, Any]) -> None:
-    unit = f"times in {result['time_unit']!r}" if result["time_unit"] else "times in the file's unit"
-    print(f"From {result['input']!r} to {result['output']!r}: {FORMULAS[result['model']]}, {unit}")
+def _print_report(
+    found: StepFit, simc: dict[str, float], loops: dict[str, lw.Margins], notes: list[str], files: dict[str, Path]
+) -> None:
     rows = [
-        [name, f"{result[name]:.4g}", f"{lo:.4g} to {hi:.4g}", "not determined" * (name in result["undetermined"])]
-        for name, (lo, hi) in result["intervals"].items()
+        [name, f"{found.values[name]:.4g}", f"{lo:.4g} to {hi:.4g}", "not determined" * (name in found.undetermined)]
+        for name, (lo, hi) in found.intervals.items()
     ]
     common.print_table(["", "value", "95 % interval", ""], rows)
-    print(f"RMS error {result['rms']:.3g} over {result['rows']:,} rows; {result['explained']:.1%} explained.\n")
-    simc = result["simc"]
+    print(f"RMS error {found.rms:.3g} over {len(found.y.t):,} rows; {found.explained:.1%} explained.\n")
     settings = ", ".join(f"{name} = {simc[name]:.4g}" for name in ("kc", "ti", "td") if simc[name])
     print(f"SIMC with tau_c = {simc['tau_c']:.4g}: {settings}{' (series form)' if simc['td'] else ''}")
     rows = [
-        [label, f"{loop['gm']:.3g}", f"{loop['pm']:.1f} deg", f"{loop['ms']:.2f}", "" if loop["stable"] else "UNSTABLE"]
-        for label, loop in (("as fitted", result["margins"]), ("worst ends", result["worst_margins"]))
+        [label, f"{loop.gm:.3g}", f"{loop.pm:.1f} deg", f"{loop.ms:.2f}", "" if loop.stable else "UNSTABLE"]
+        for label, loop in (("as fitted", loops["margins"]), ("worst ends", loops["worst_margins"]))
     ]
     common.print_table(["plant", "gain margin", "phase margin", "Ms", ""], rows)
-    for note in result["notes"]:
+    for note in notes:
         print("Note:", note)
-    print("Wrote", ", ".join(map(str, result["files"].values())))
-    print("To try the loop on the uncertain plant: loopwright sweep", shlex.quote(str(result["files"]["diagram"])))
+    print("Wrote", ", ".join(map(str, files.values())))
+    print("To try the loop on the uncertain plant: loopwright sweep", shlex.quote(str(files["diagram"])))

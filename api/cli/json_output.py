@@ -7,27 +7,26 @@ import math
 import os
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any
 
-_held: list[str] = []
+_pending: list[str] = []
 
 
-def print_json(result: Any) -> None:
+def print_json(result: object) -> None:
     """Print strict JSON, in which what is not finite is null, when the command ends."""
-    _held.append(json.dumps(_plain(result), indent=2, default=str))
+    _pending.append(json.dumps(_json_ready(result), indent=2, default=str))
 
 
 def with_json_alone(command: Callable[..., None]) -> Callable[..., None]:
     """A command under whose --json all else, such as what a diagram file prints, goes to stderr."""
 
     @functools.wraps(command)
-    def wrapped(**options: Any) -> None:
+    def wrapped(**options: object) -> None:
         try:
             with _stdout_to_stderr() if options["as_json"] else contextlib.nullcontext():
                 command(**options)
         finally:
-            if _held:
-                print(_held.pop())
+            if _pending:
+                print(_pending.pop())
 
     return wrapped
 
@@ -46,10 +45,10 @@ def _stdout_to_stderr() -> Iterator[None]:
         os.close(stdout)
 
 
-def _plain(thing: Any) -> Any:
+def _json_ready(thing: object) -> object:
     thing = thing.tolist() if hasattr(thing, "tolist") else thing
     if isinstance(thing, dict):
-        return {key: _plain(value) for key, value in thing.items()}
+        return {key: _json_ready(value) for key, value in thing.items()}
     if isinstance(thing, list | tuple):
-        return list(map(_plain, thing))
+        return list(map(_json_ready, thing))
     return None if isinstance(thing, float) and not math.isfinite(thing) else thing

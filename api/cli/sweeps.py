@@ -2,18 +2,19 @@
 
 import ast
 import csv
-from collections.abc import Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, TypedDict
 
 import numpy as np
 import typer
 
 import loopwright as lw
 from loopwright.blocks.errors import suggest
+from loopwright.graph.diagram import Overrides
 from loopwright.solvers.results import as_cell
 from loopwright.solvers.settings import require_memory
-from loopwright.studies.sweep.sampling import checked_params, has_arrays, whole_number
+from loopwright.studies.sweep.sampling import SamplingName, checked_params, has_arrays, whole_number
 from loopwright.views.plots.time_plots import MOST_DEFAULT_PANELS
 
 from . import common, diagram_files
@@ -25,10 +26,22 @@ FORMS = "a list such as 10,12,14, linspace(from, to, count), geomspace(…), or 
 _Texts = list[str] | None
 
 
+class _Summary(TypedDict):
+    """What the command prints."""
+
+    name: str
+    runs: int
+    finished: int
+    ok: int
+    signals: dict[str, dict[str, float]]
+    limits: dict[str, dict[str, float]]
+    files: dict[str, Path]
+
+
 def sweep(
     name_or_file: common.NameOrFile,
     vary: Annotated[_Texts, typer.Option(metavar="NAME=VALUES", help=f"Vary a parameter by {FORMS}.")] = None,
-    runs: Annotated[int | None, typer.Option(help=f"The number of runs; {RUNS} unless lists settle it.")] = None,
+    runs: Annotated[int | None, typer.Option(help=f"The number of runs; {RUNS} unless lists determine it.")] = None,
     keep: Annotated[_Texts, typer.Option(metavar="SIGNAL", help="Keep a final value; else all top-level.")] = None,
     bands: Annotated[_Texts, typer.Option(metavar="SIGNAL", help="Keep a signal's percentiles over time.")] = None,
     limits: Annotated[
@@ -36,7 +49,7 @@ def sweep(
     ] = None,
     out: common.OutFolder = Path("out"),
     assignments: common.Assignments = None,
-    sampling: Annotated[str, typer.Option(help="random, lhs or sobol.")] = "random",
+    sampling: Annotated[SamplingName, typer.Option(parser=str, help="random, lhs or sobol.")] = "random",
     seed: common.Seed = None,
     t_end: common.TEnd = None,
     dt: common.Dt = None,
@@ -81,7 +94,7 @@ def sweep(
         bands=_names(bands or [], case.diagram),
         checkpoint=checkpoint,
     )
-    summary = {
+    summary: _Summary = {
         "name": case.name,
         "runs": len(mc),
         "finished": int(mc.finished.sum()),
@@ -107,9 +120,9 @@ def _names(given: list[str], diagram: lw.Diagram) -> list[str]:
     return [name for text in given for name in ([text] if text in whole else map(str.strip, text.split(",")))]
 
 
-def _varied(options: list[str], fixed: Mapping[str, Any], runs: int | None) -> dict[str, Any]:
+def _varied(options: list[str], fixed: Overrides, runs: int | None) -> dict[str, object]:
     """Lists make a grid, which is repeated to fill `runs`, so that each point meets many draws."""
-    params: dict[str, Any] = {}
+    params: dict[str, object] = {}
     for option in options:
         name, values = _parse(option)
         if name in params or name in fixed:
@@ -128,7 +141,7 @@ def _varied(options: list[str], fixed: Mapping[str, Any], runs: int | None) -> d
     return params | dict(fixed)
 
 
-def _parse(option: str) -> tuple[str, Any]:
+def _parse(option: str) -> tuple[str, object]:
     """Read "name=values". The text is parsed, never run."""
     for at in (i for i, character in enumerate(option) if character == "=" and i):  # a name may have "=" in it
         try:
@@ -151,16 +164,16 @@ def _number(node: ast.expr) -> float:
     return float(ast.unparse(node))
 
 
-def _call(function: str, arguments: list[float], keywords: dict[str, float]) -> Any:
+def _call(function: str, arguments: list[float], keywords: dict[str, float]) -> object:
     from scipy import stats
 
-    spaces: dict[str, Any] = {"linspace": np.linspace, "geomspace": np.geomspace}
+    spaces: dict[str, Callable[[float, float, int], np.ndarray]] = {"linspace": np.linspace, "geomspace": np.geomspace}
     if function in spaces:
         if keywords or len(arguments) != 3 or (function == "geomspace" and arguments[0] * arguments[1] <= 0):
             raise lw.DiagramError(f"Write {function}(from, to, count); in geomspace, from and to have the same sign.")
         count = whole_number(f"The count of {function}", arguments[2])
         require_memory(count, f"A list of {count:.3g} values", "Use fewer values.")
-        return spaces[function](*arguments[:2], count)
+        return spaces[function](arguments[0], arguments[1], count)
     known = {name: x for name, x in vars(stats).items() if isinstance(x, stats.rv_continuous | stats.rv_discrete)}
     if function not in known:
         raise lw.DiagramError(f"There is no distribution {function!r}: {suggest(function, [*spaces, *known])}")
@@ -214,7 +227,7 @@ def _write(mc: lw.Sweep, out: Path, name: str) -> dict[str, Path]:
     return files
 
 
-def _print(summary: dict[str, Any]) -> None:
+def _print(summary: _Summary) -> None:
     failed = summary["finished"] - summary["ok"]
     print(f"{summary['finished']:,} of {summary['runs']:,} runs made, {failed:,} failed.")
     if signals := summary["signals"]:

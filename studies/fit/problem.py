@@ -1,26 +1,33 @@
-"""What a fit is asked: the parameters with their bounds, the measurements, and the sweeps that compare them."""
+"""A fitting problem: the parameters with their bounds, the measurements, and the sweeps that compare them."""
 
 import contextlib
 import math
 import numbers
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from loopwright.blocks.core.parameters import Bounds
 from loopwright.blocks.errors import DiagramError, SimulationError, suggest
-from loopwright.graph.diagram import Diagram
+from loopwright.blocks.signals import Real
+from loopwright.graph.diagram import Diagram, Overrides
 from loopwright.graph.netlist import Netlist
 from loopwright.graph.system.nodes import DelayBuffer
 from loopwright.solvers.runtime.planning import system_for
 from loopwright.solvers.settings import RunSettings
-from loopwright.studies.sweep.result import Sweep
 from loopwright.studies.sweep.sweeps import sweep
 
 FLOATS_PER_SWEEP = 20_000_000
 RELATIVE_STEP = 1e-4
+
+Guess: TypeAlias = Real | Sequence[Real] | None
+Guesses: TypeAlias = Iterable[str] | Mapping[str, Guess]
+"""The parameters to fit: their names, or for each name a guess, (lo, hi) or (lo, guess, hi)."""
+Measurement: TypeAlias = Iterable[ArrayLike]
+"""A pair (times, values)."""
 
 
 class Series(NamedTuple):
@@ -30,8 +37,8 @@ class Series(NamedTuple):
     values: np.ndarray
 
 
-class Unknown(NamedTuple):
-    """A parameter to fit. `size` is a change that counts as large for it."""
+class FittedParameter(NamedTuple):
+    """A parameter to fit. `size` is its scale: a change that counts as large for it."""
 
     lo: float
     guess: float
@@ -39,7 +46,7 @@ class Unknown(NamedTuple):
     size: float
 
 
-def as_series(name: str, given: Any) -> Series:
+def as_series(name: str, given: Measurement) -> Series:
     """Check a pair of times and values, and drop the values that are NaN."""
     try:
         t, values = (np.array(part, dtype=np.float64) for part in given)
@@ -59,22 +66,23 @@ def as_series(name: str, given: Any) -> Series:
     return Series(t[order], values[order])
 
 
-def as_unknowns(netlist: Netlist, params: Iterable[str] | Mapping[str, Any]) -> dict[str, Unknown]:
+def fitted_parameters(netlist: Netlist, params: Guesses) -> dict[str, FittedParameter]:
     """Check the parameters to fit. What the user leaves open comes from the diagram and its blocks."""
     if not isinstance(params, Mapping):
         params = dict.fromkeys([params] if isinstance(params, str) else params or ())
     if not params:
         raise DiagramError("There is nothing to fit. Name parameters, as in {'T.k': (0, 20), 'T.tau': (1, 100)}.")
-    return {name: _unknown(netlist, name, given) for name, given in params.items()}
+    return {name: _fitted_parameter(netlist, name, given) for name, given in params.items()}
 
 
-def _unknown(netlist: Netlist, name: str, given: Any) -> Unknown:
+def _fitted_parameter(netlist: Netlist, name: str, given: Guess) -> FittedParameter:
     if name not in netlist.parameters:
         raise DiagramError(f"There is no numeric parameter {name!r} to fit: {suggest(name, netlist.parameters)}")
-    parts = [] if given is None else list(given) if isinstance(given, tuple | list) else [given]
-    if len(parts) > 3 or not all(isinstance(part, numbers.Real) for part in parts):
+    items = [] if given is None else list(given) if isinstance(given, tuple | list) else [given]
+    parts = [float(item) for item in items if isinstance(item, numbers.Real)]
+    if len(items) > 3 or len(parts) < len(items):
         raise DiagramError(f"Give {name!r} a guess, (lo, hi) or (lo, guess, hi), all numbers; not {given!r:.80}.")
-    lo, hi = (float(parts[0]), float(parts[-1])) if len(parts) > 1 else (-np.inf, np.inf)
+    lo, hi = (parts[0], parts[-1]) if len(parts) > 1 else (-np.inf, np.inf)
     block, _, field = name.rpartition(".")
     own = (block in netlist.instances and netlist.instances[block].block._fields.get(field)) or Bounds()
     lo = lo if own.at_least is None else max(lo, own.at_least)
@@ -89,14 +97,15 @@ def _unknown(netlist: Netlist, name: str, given: Any) -> Unknown:
         raise DiagramError(f"The guess for {name!r} must be finite and within {lo:g} to {hi:g}, but it is {guess:g}.")
     size = (hi - lo) / 4 if hi - lo < np.inf else np.inf
     size = min(size, abs(guess)) if abs(guess) > 1e-9 * size or (guess and size == np.inf) else size
-    return Unknown(lo, guess, hi, size if size < np.inf else 1.0)
+    return FittedParameter(lo, guess, hi, size if size < np.inf else 1.0)
 
 
-def whole_sweep(diagram: Diagram, params: Mapping[str, Any], **options: Any) -> Sweep:
-    """A sweep that passes Ctrl-C on, since part of one is of no use to a fit."""
+@contextlib.contextmanager
+def no_interrupt_warning() -> Iterator[None]:
+    """Part of a sweep is of no use to a fit, which passes Ctrl-C on with `Sweep.complete`."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Interrupted")
-        return sweep(diagram, params, keep=[], progress=False, **options).complete()
+        yield
 
 
 class Problem:
@@ -105,29 +114,30 @@ class Problem:
     def __init__(
         self,
         diagram: Diagram,
-        unknowns: dict[str, Unknown],
+        fitted: dict[str, FittedParameter],
         measured: dict[str, Series],
-        fixed: Mapping[str, Any],
+        fixed: Overrides,
         settings: RunSettings,
-        **options: Any,
+        workers: int | None,
+        jit: bool,
     ) -> None:
-        self.diagram, self.measured, self.names = diagram, measured, list(unknowns)
-        self.lo, self.guess, self.hi, self.size = np.array(list(unknowns.values())).T
+        self.diagram, self.measured, self.names = diagram, measured, list(fitted)
+        self.lo, self.guess, self.hi, self.size = np.array(list(fitted.values())).T
         self.data = np.concatenate([series.values for series in measured.values()])
         self.counts = np.array([len(series.t) for series in measured.values()])
         self.parts = [slice(end - count, end) for count, end in zip(self.counts, self.counts.cumsum(), strict=True)]
-        self.refusal = ""
-        """Why the diagram last refused a point."""
-        self._fixed, self._settings, self._options = dict(fixed), settings, options
-        self._anchor = self._with_short_delays()
+        self.last_error = ""
+        """The message with which the diagram last refused a point."""
+        self._fixed, self._settings, self._workers, self._jit = dict(fixed), settings, workers, jit
+        self._short_delay_run = self._with_short_delays()
         self._t_end = settings.dt * max(1, math.ceil(max(t[-1] for t, _ in measured.values()) / settings.dt - 1e-9))
         floats = max(len(measured) * self._t_end / settings.dt, len(self.data))
-        self._batch = max(2 * len(unknowns) + 1, int(FLOATS_PER_SWEEP / floats))
+        self._batch = max(2 * len(fitted) + 1, int(FLOATS_PER_SWEEP / floats))
 
     def _with_short_delays(self) -> np.ndarray:
-        """The guess with every dead time under one step that may get there, as a row; no row if there is none.
+        """The guess as a row, with each dead time under one step if its bounds allow that; no row if none does.
 
-        Such a dead time needs other code. With this run in every sweep, one kernel serves wherever the search goes.
+        Such a dead time needs a different kernel. With this run in every sweep, one kernel serves the whole search.
         """
 
         def short_delays(point: np.ndarray) -> int:
@@ -137,59 +147,70 @@ class Problem:
 
         dt = self._settings.dt
         may_be_short = np.flatnonzero((self.lo >= 0) & (self.lo < dt) & (self.hi > dt))
-        anchor = self.guess.copy()
+        point = self.guess.copy()
         for i in may_be_short:
             short, long = self.guess.copy(), self.guess.copy()
             short[i], long[i] = (self.lo[i] + dt) / 2, max(dt, self.guess[i])
             with contextlib.suppress(DiagramError):
                 if short_delays(short) > short_delays(long):
-                    anchor[i] = short[i]
-        return anchor[None] if np.any(anchor != self.guess) else np.empty((0, len(anchor)))
+                    point[i] = short[i]
+        return point[None] if np.any(point != self.guess) else np.empty((0, len(point)))
 
     def simulate(self, points: np.ndarray) -> np.ndarray:
         """The signals at the measured times, one row for each point; NaN where a run failed."""
-        params = self._fixed | dict(zip(self.names, np.vstack([points, self._anchor]).T, strict=True))
-        settings = {name: getattr(self._settings, name) for name in ("dt", "method", "start", "seed")}
-        runs = whole_sweep(
-            self.diagram, params, trace=list(self.measured), t_end=self._t_end, **settings, **self._options
-        )
+        params = self._fixed | dict(zip(self.names, np.vstack([points, self._short_delay_run]).T, strict=True))
+        with no_interrupt_warning():
+            runs = sweep(
+                self.diagram,
+                params,
+                seed=self._settings.seed,
+                keep=[],
+                trace=list(self.measured),
+                workers=self._workers,
+                t_end=self._t_end,
+                dt=self._settings.dt,
+                method=self._settings.method,
+                start=self._settings.start,
+                jit=self._jit,
+                progress=False,
+            ).complete()
         rows = np.empty((len(points), len(self.data)))
         for (name, series), part in zip(self.measured.items(), self.parts, strict=True):
             for row, trace in zip(rows, runs.traces[name], strict=False):
                 row[part] = np.interp(series.t, runs.t, trace)
         return rows
 
-    def attempt(self, points: np.ndarray) -> np.ndarray:
+    def try_simulate(self, points: np.ndarray) -> np.ndarray:
         """`simulate`, with NaN too for points that the diagram refuses, such as a lag too short for the step."""
         try:
             return self.simulate(points)
         except (DiagramError, SimulationError) as error:
             if len(points) == 1:
-                self.refusal = str(error)
+                self.last_error = str(error)
                 return np.full((1, len(self.data)), np.nan)
-        return np.concatenate([self.attempt(half) for half in np.array_split(points, 2)])
+        return np.concatenate([self.try_simulate(half) for half in np.array_split(points, 2)])
 
     def errors(self, points: np.ndarray) -> Iterator[np.ndarray]:
         """Each point's mean squared error in each signal, in sweeps of bounded memory."""
         for first in range(0, len(points), self._batch):
-            yield from map(self.mean_squares, self.attempt(points[first : first + self._batch]) - self.data)
+            yield from map(self.mean_squares, self.try_simulate(points[first : first + self._batch]) - self.data)
 
     def mean_squares(self, residuals: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
             return np.array([np.mean(residuals[part] ** 2) for part in self.parts])
 
     def linearise(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """From one sweep: the signals, their derivatives (a column a parameter), and which lacked a neighbour."""
+        """From one sweep: the signals, their derivatives (a column each), and where a perturbed run failed."""
         step = RELATIVE_STEP * np.minimum(np.maximum(abs(point), 0.1 * self.size), self.hi - self.lo)
         # Differences of second order: central, or to one side at a bound.
         near = np.where(point + step > self.hi, -step, step)
         far = np.where((point - step < self.lo) | (point + step > self.hi), 2 * near, -near)
-        rows = self.attempt(np.vstack([point, point + np.diag(near), point + np.diag(far)]))
+        rows = self.try_simulate(np.vstack([point, point + np.diag(near), point + np.diag(far)]))
         centre, rounding = rows[0].copy(), 4 * np.spacing(abs(rows[0]).max())
-        slopes, is_blocked = np.zeros((len(point), len(centre))), np.zeros(len(point), bool)
+        slopes, has_failed = np.zeros((len(point), len(centre))), np.zeros(len(point), bool)
         for i, (a, b) in enumerate(zip(near, far, strict=True)):
             by_a, by_b = (rows[1 + i] - centre) / a, (rows[1 + len(point) + i] - centre) / b
-            is_blocked[i] = np.isnan(by_a[0] + by_b[0])
-            slope = np.nan_to_num(np.fmax(by_a, by_b)) if is_blocked[i] else (b * by_a - a * by_b) / (b - a)
+            has_failed[i] = np.isnan(by_a[0] + by_b[0])
+            slope = np.nan_to_num(np.fmax(by_a, by_b)) if has_failed[i] else (b * by_a - a * by_b) / (b - a)
             slopes[i] = slope if abs(slope).max() * step[i] > rounding else 0.0
-        return centre, slopes.T, is_blocked
+        return centre, slopes.T, has_failed

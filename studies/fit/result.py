@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import numbers
 from collections.abc import Iterable
 from statistics import NormalDist
 from typing import TYPE_CHECKING
@@ -12,6 +11,7 @@ import numpy as np
 
 from loopwright.blocks.errors import DiagramError, UnknownNameError, suggest
 from loopwright.graph.diagram import Diagram
+from loopwright.studies.sweep.sampling import Count, whole_number
 
 from .problem import Series
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(eq=False, repr=False)
 class Fit:
-    """Fitted parameters and how sure they are. `fit["T.k"]` is a value, and `print(fit)` a summary."""
+    """Fitted parameters and their uncertainty. `fit["T.k"]` is a value, and `print(fit)` a summary."""
 
     params: dict[str, float]
     """The fitted values, as `simulate(params=)` takes them."""
@@ -34,7 +34,7 @@ class Fit:
     undetermined: list[str]
     """The parameters that the data do not determine."""
     notes: list[str]
-    """Sentences on what should be known before the result is used."""
+    """Cautions to read before the result is used."""
     measured: dict[str, Series]
     """Each signal's times and values, without its gaps."""
     residuals: dict[str, np.ndarray]
@@ -60,10 +60,12 @@ class Fit:
             name: 1 - rms**2 / (float(self.measured[name].values.var()) or np.nan) for name, rms in self.rms.items()
         }
 
-    def sample(self, runs: int, seed: int = 0, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
-        """Plants that the data allow, as `sweep` takes them: normal, with the fit's correlations, within the bounds."""
-        if not isinstance(runs, numbers.Integral) or runs < 1:
-            raise DiagramError(f"runs must be a whole number from 1 up, but it is {runs!r}.")
+    def sample(self, runs: Count, seed: int = 0, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
+        """Draw `runs` plants that the data allow: normal, with the fit's correlations, within the bounds.
+
+        Returns an array for each of `names`, by default all fitted ones, as `sweep` takes them. `seed` picks the draws.
+        """
+        runs = whole_number("runs", runs)
         names = list(self.params if names is None else [names] if isinstance(names, str) else names)
         centre, std = np.array([(self[name], self.std[name]) for name in names]).T
         lo, hi = np.array([self._bounds[name] for name in names]).T
@@ -76,10 +78,12 @@ class Fit:
             if len(points) >= runs:
                 return dict(zip(names, points[:runs].T, strict=True))
         loose = ", ".join(repr(name) for name in [name for name in names if name in self.undetermined] or names)
-        raise DiagramError(f"The data leave {loose} too open to draw from. Hold some with fixed=, or choose names=.")
+        raise DiagramError(
+            f"The data leave {loose} too uncertain to draw from. Hold some with fixed=, or choose names=."
+        )
 
     def plot(self) -> Figure:
-        """Plot each signal's data and model, with the residuals below."""
+        """A figure of each signal's data and model, with the residuals below."""
         from loopwright.views.plots.fits import plot_fit
 
         return plot_fit(self)

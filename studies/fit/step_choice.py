@@ -1,24 +1,22 @@
 """Fit a simple model to a step test, and choose between a start at rest and one that is not.
 
 A free start can also mimic what the model lacks, such as a second lag, and then spoils the gain. So a better fit is not
-reason enough: the output must move before the input does, or further steps must pin the gain down.
+reason enough: the output must move before the input does, or further steps must determine the gain.
 """
-
-from typing import Any
 
 import numpy as np
 
 from .fitting import fit
 from .result import Fit
-from .step_models import Record, best_guesses, model_diagram
+from .step_models import ModelName, Record, best_guesses, model_diagram
 
-ROWS_TO_DOUBT_REST = 20
-SIGNIFICANT = 12.0  # a likelihood ratio that two needless parameters reach by chance once in 400 fits
+MIN_ROWS_TO_TEST_REST = 20
+SIGNIFICANT = 12.0  # a likelihood ratio that two superfluous parameters reach by chance once in 400 fits
 LONGEST_LAG = 100  # in lengths of the record
 RESOLUTION = 1e-5  # of the output's range; below it lies the error of the simulation
 
 
-def fit_record(model: str, record: Record, at_rest: bool | None, fits_before: bool) -> tuple[Fit, list[str]]:
+def fit_record(model: ModelName, record: Record, at_rest: bool | None, fits_before: bool) -> tuple[Fit, list[str]]:
     """The fit of `model_diagram`, and notes on it. `fits_before`: the input before the record is not known."""
     diagram = model_diagram(model, record)
     guesses = best_guesses(diagram, record)
@@ -27,7 +25,7 @@ def fit_record(model: str, record: Record, at_rest: bool | None, fits_before: bo
 
     def fitted(is_moving: bool) -> Fit:
         guess, longest = guesses[is_moving], record.longest_dead_time
-        params: dict[str, Any] = {"k": guess["k"], "y0": guess["y0"]}
+        params: dict[str, float | tuple[float, ...]] = {"k": guess["k"], "y0": guess["y0"]}
         params["theta"] = 0, min(max(guess["theta"], record.spacing / 2), longest), longest
         if "tau" in diagram:
             params["tau"] = record.spacing / 20, guess["tau"], LONGEST_LAG * record.span
@@ -41,7 +39,7 @@ def fit_record(model: str, record: Record, at_rest: bool | None, fits_before: bo
                 params["before"] = 0.0
         return fit(diagram, params, {"y": record.y}, starts=0)
 
-    if at_rest is not None or len(record.y.t) < ROWS_TO_DOUBT_REST:
+    if at_rest is not None or len(record.y.t) < MIN_ROWS_TO_TEST_REST:
         return fitted(at_rest is False), []
     resting, moving = fitted(False), fitted(True)
     if not is_better(moving, resting):
@@ -60,7 +58,7 @@ def fit_record(model: str, record: Record, at_rest: bool | None, fits_before: bo
 
 
 def is_better(found: Fit, other: Fit) -> bool:
-    """Whether one fit beats another by more than chance, given that neighbouring residuals say much the same."""
+    """Whether one fit beats another by more than chance, allowing for the autocorrelation of the residuals."""
     residuals, independent = found.residuals["y"], len(found.residuals["y"])
     covariances = np.fft.irfft(abs(np.fft.rfft(residuals, 2 * len(residuals))) ** 2)[: len(residuals)]
     if covariances[0] > 0:

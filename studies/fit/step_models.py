@@ -1,5 +1,6 @@
 """The simple models of a step test as diagrams, and a search for the values from which to fit them."""
 
+import enum
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,17 @@ from loopwright.blocks.linear.transfer import IPTD, TransferFunction
 from loopwright.blocks.sources.basic import Ramp
 from loopwright.blocks.sources.series import TimeSeries
 from loopwright.graph.diagram import Diagram
+from loopwright.studies.sweep.sweeps import sweep
 
-from .problem import Series, whole_sweep
+from .problem import Series, no_interrupt_warning
 
-ENOUGH_STEPS, MOST_STEPS = 20_000, 1_000_000
+ENOUGH_STEPS, MAX_STEPS = 20_000, 1_000_000
+
+
+class ModelName(enum.StrEnum):
+    FOPTD = "foptd"
+    SECOND_ORDER = "second-order"
+    INTEGRATING = "integrating"
 
 
 class Record(NamedTuple):
@@ -36,16 +44,16 @@ class Record(NamedTuple):
         return float(self.y.t[-3]) - self.first_move
 
 
-def model_diagram(model: str, record: Record) -> Diagram:
+def model_diagram(model: ModelName, record: Record) -> Diagram:
     """The model, driven by the record's input.
 
-    `free` is how far the output moves of its own accord: as a decay, or for an integrator as a drift over the record.
+    `free` is the size of the output's free response: a decay, or for an integrator a drift over the record.
     `before` is the input before the record began. At rest both are 0.
     Two lags are their sum `tau` and `balance` = 4 τ1 τ2 / (τ1 + τ2)², which unlike τ1 and τ2 stay apart when τ1 = τ2.
     """
     samples = record.span / record.spacing
     # Several steps to a sample place uneven samples and a fractional dead time more exactly.
-    dt = record.spacing * np.ceil(samples / MOST_STEPS) / np.clip(ENOUGH_STEPS // samples, 1, 10)
+    dt = record.spacing * np.ceil(samples / MAX_STEPS) / np.clip(ENOUGH_STEPS // samples, 1, 10)
     d = Diagram(model, t_end=record.span + 2 * record.spacing + 2 * dt, dt=float(dt), method="zoh")
     k, theta, y0, before, free = (d.param(name, 0.0) for name in ("k", "theta", "y0", "before", "free"))
     d["u"] = TimeSeries(record.u.t, record.u.values, hold=True)  # type: ignore[arg-type]
@@ -81,7 +89,8 @@ def best_guesses(diagram: Diagram, record: Record) -> tuple[dict[str, float], di
     if "tau" in diagram:
         per_decade = 8 if len(t) < ENOUGH_STEPS else 3
         params["tau"] = taus = np.geomspace(spacing / 2, 3 * record.span, int(per_decade * np.log10(6 * len(t))))
-    responses = whole_sweep(diagram, params, runs=len(taus), trace=["y"], interval=spacing).traces["y"]
+    with no_interrupt_warning():
+        responses = sweep(diagram, params, len(taus), keep=[], trace=["y"], interval=spacing, progress=False).complete()
 
     def spectrum(values: np.ndarray) -> np.ndarray:
         return fft.rfft(values, length)
@@ -91,7 +100,7 @@ def best_guesses(diagram: Diagram, record: Record) -> tuple[dict[str, float], di
 
     of_counts, of_y = spectrum(counts), spectrum(np.bincount(places, y))
     found: list[list[tuple[float, dict[str, float]]]] = [[], []]
-    for tau, response in zip(taus, responses[:, : len(t)], strict=True):
+    for tau, response in zip(taus, responses.traces["y"][:, : len(t)], strict=True):
         own = t / record.span if tau == np.inf else -np.expm1(-t / tau)
         own_mean = counts @ own / len(y)
         own = own - own_mean

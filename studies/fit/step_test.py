@@ -1,32 +1,32 @@
 """From a step test in a trend to a simple model with its uncertainty."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError
 from loopwright.data import Trend
 
-from .fitting import LITTLE
+from .fitting import POOR_R2
 from .problem import Series
 from .result import Fit
 from .step_choice import LONGEST_LAG, fit_record, is_better
-from .step_models import Record
+from .step_models import ModelName, Record
 
-FEWEST_ROWS, FEWEST_AFTER_MOVE = 8, 5
-EARLY = (
+MIN_ROWS, MIN_ROWS_AFTER_MOVE = 8, 5
+EARLY_STEP_NOTE = (
     "The output moves in the same row as the input, so each step is taken to have come just after the row before."
     " The dead time may be up to one row shorter."
 )
-ANYWAY = "To use the fit as it is, pass --accept-poor-fit."
+ACCEPT_HINT = "To use the fit as it is, pass --accept-poor-fit."
 
 
 @dataclasses.dataclass
 class StepFit:
     """A model in the file's units. `values` has k, tau and theta, and for two lags tau2; tau is 0 for an integrator."""
 
-    model: str
+    model: ModelName
     values: dict[str, float]
     intervals: dict[str, tuple[float, float]]
     undetermined: list[str]
@@ -42,11 +42,21 @@ class StepFit:
     spacing: float
     notes: list[str]
 
+    @property
+    def rms(self) -> float:
+        return float(np.sqrt(np.mean(self.residuals**2)))
+
 
 def fit_step_test(
-    trend: Trend, u_name: str, y_name: str, model: str, input_before: float | None, at_rest: bool | None, accept: bool
+    trend: Trend,
+    u_name: str,
+    y_name: str,
+    model: ModelName,
+    input_before: float | None,
+    at_rest: bool | None,
+    accept: bool,
 ) -> StepFit:
-    """Fit "foptd", "second-order" or "integrating". `at_rest=None` lets the data decide; `accept` passes a poor fit."""
+    """Fit a model to two columns. `at_rest=None` lets the data decide; `accept` passes a poor fit."""
     u, y = Series(*trend.series(u_name)), Series(*trend.series(y_name))
     if input_before is not None:
         u, at_rest = Series(np.r_[0.0, u.t], np.r_[input_before, u.values]), at_rest is not False
@@ -58,7 +68,7 @@ def fit_step_test(
         early = record._replace(u=Series(u.t[moved], record.u.values))
         other, other_notes = fit_record(model, early, at_rest, input_before is None)
         if is_better(other, found):
-            record, found, notes = early, other, [*other_notes, EARLY]
+            record, found, notes = early, other, [*other_notes, EARLY_STEP_NOTE]
     k, free, before = found["k"], found.params.get("free", 0.0), found.params.get("before", 0.0)
     u0, y0 = (
         (-free / k if k else 0.0, found["y0"]) if model == "integrating" else (0.0, found["y0"] + free - k * before)
@@ -88,21 +98,21 @@ def fit_step_test(
         notes=notes,
     )
     fault = _fault(result, record, u_name, y_name)
-    doubts = [fault] if fault else []
+    problems = [fault] if fault else []
     if 10 * len(np.unique(y.values)) < len(np.unique(u.values)):
-        doubts.append("The output moves in steps and the input does not: are --input and --output swapped?")
+        problems.append("The output moves in steps and the input does not: are --input and --output swapped?")
     if fault and not accept:
-        raise DiagramError(" ".join([*doubts, ANYWAY]))
-    notes += doubts + _cautions(result, found, record)
+        raise DiagramError(" ".join([*problems, ACCEPT_HINT]))
+    notes += problems + _cautions(result, found, record)
     return result
 
 
 def _checked_record(u: Series, y: Series, u_name: str, y_name: str) -> Record:
     if u_name == y_name:
         raise DiagramError(f"--input and --output are both {u_name!r}. The input is what was stepped.")
-    if (rows := len(np.unique(y.t))) < FEWEST_ROWS:
+    if (rows := len(np.unique(y.t))) < MIN_ROWS:
         raise DiagramError(
-            f"Too few rows: the output {y_name!r} has values at {rows} times, and a fit needs {FEWEST_ROWS}."
+            f"Too few rows: the output {y_name!r} has values at {rows} times, and a fit needs {MIN_ROWS}."
             " Export a longer period, or sample faster."
         )
     if not len(u.t):
@@ -120,10 +130,10 @@ def _checked_record(u: Series, y: Series, u_name: str, y_name: str) -> Record:
             " longer period, or choose another column with --output."
         )
     first_move = float(u.t[moves[0]])
-    if (rows := len(np.unique(y.t[y.t > first_move]))) < FEWEST_AFTER_MOVE:
+    if (rows := len(np.unique(y.t[y.t > first_move]))) < MIN_ROWS_AFTER_MOVE:
         raise DiagramError(
             f"Too few rows: the input {u_name!r} first moves at t = {first_move:g}, and only {rows} values of"
-            f" {y_name!r} follow, where a fit needs {FEWEST_AFTER_MOVE}. Export a period that holds the response."
+            f" {y_name!r} follow, where a fit needs {MIN_ROWS_AFTER_MOVE}. Export a period that holds the response."
         )
     kept = np.r_[0, moves]
     return Record(
@@ -138,7 +148,7 @@ def _split_lags(
 ) -> None:
     """Turn the sum of the lags and their balance into the longer and the shorter lag."""
 
-    def lags(params: dict[str, Any]) -> Any:
+    def lags(params: Mapping[str, float | np.ndarray]) -> list[float | np.ndarray]:
         return [params["tau"] * (1 + side * np.sqrt(1 - params["balance"])) / 2 for side in (1, -1)]
 
     values["tau"], values["tau2"] = map(float, lags(found.params))
@@ -157,14 +167,14 @@ def _split_lags(
 def _undetermined(
     found: Fit, record: Record, values: dict[str, float], intervals: dict[str, tuple[float, float]]
 ) -> list[str]:
-    """The parameters whose interval is wide: for the dead time and a second lag, beside the whole response."""
+    """The parameters whose interval is wide: for the dead time and a second lag, relative to the whole response."""
     slowest = max(values["tau"], values["theta"], 2 * record.spacing)
     sizes = {"k": abs(values["k"]), "tau": values["tau"], "tau2": slowest, "theta": slowest}
-    is_endless = found.params.get("tau", 0) > 0.99 * LONGEST_LAG * record.span
+    is_at_longest_lag = found.params.get("tau", 0) > 0.99 * LONGEST_LAG * record.span
     return [
         name
         for name, (lo, hi) in intervals.items()
-        if not max(hi - values[name], values[name] - lo) < sizes[name] or (is_endless and name in ("k", "tau"))
+        if not max(hi - values[name], values[name] - lo) < sizes[name] or (is_at_longest_lag and name in ("k", "tau"))
     ]
 
 
@@ -178,8 +188,8 @@ def _explained(found: Fit, record: Record) -> float:
 
 
 def _fault(result: StepFit, record: Record, u_name: str, y_name: str) -> str:
-    """What makes a fit unfit for tuning, if anything does."""
-    if result.explained < LITTLE:
+    """Why the fit should not be used for tuning, or nothing."""
+    if result.explained < POOR_R2:
         cure = "try another --model" if result.model == "integrating" else "for a level try --model integrating"
         return (
             f"The fit explains little: the input {u_name!r} accounts for {result.explained:.0%} of the variance of the"
@@ -202,11 +212,11 @@ def _cautions(result: StepFit, found: Fit, record: Record) -> list[str]:
     if loose := [name for name in result.undetermined if name != "k"]:
         cure = "Sample faster" if 0 < result.values["tau"] < 2 * record.spacing else "Test with more or larger steps"
         notes.append(f"The data do not determine {' and '.join(loose)}. {cure}.")
-    if LITTLE <= result.explained < 0.9:
+    if POOR_R2 <= result.explained < 0.9:
         notes.append(f"The input explains only {result.explained:.0%} of the output's variance. Look at the plot.")
     moves = np.diff(result.u.values)
     gap = float(np.average(np.diff(result.u.t), weights=(moves / abs(moves).max()) ** 2))
-    if EARLY not in result.notes and gap > max(result.values["theta"], result.values["tau"] / 10) / 4:
+    if EARLY_STEP_NOTE not in result.notes and gap > max(result.values["theta"], result.values["tau"] / 10) / 4:
         notes.append(
             "The input is taken as held until the row that shows its new value. If it really changed between rows,"
             f" the dead time is longer, by up to {gap:.3g}."

@@ -10,7 +10,7 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright.solvers.native import kernel
 from loopwright.studies.fit import problem as fit_problem
-from loopwright.studies.fit.intervals import spread
+from loopwright.studies.fit.intervals import uncertainty
 
 MOVES = {10: 1.0, 70: -0.5, 130: 0.5}
 TRUTH = {"y.k": -2.0, "y.tau": 12.0, "y.theta": 3.3}
@@ -116,7 +116,7 @@ def test_what_the_data_do_not_determine_is_said():
     assert fit.undetermined == ["a", "c", "unused"] and fit["a"] * fit["c"] == pytest.approx(2, rel=0.02)
     assert fit.intervals["a"] == (-np.inf, np.inf) and covers(fit, {"y.tau": 12})
     assert "not determined" in str(fit) and "'a', 'c', 'unused'" in fit.notes[0]
-    with pytest.raises(lw.DiagramError, match="too open"):
+    with pytest.raises(lw.DiagramError, match="too uncertain"):
         fit.sample(10)
     early = T[:18]  # the response has only begun, so the data hold k / tau and neither alone
     fit = lw.fit(lag(), ["y.k", "y.tau"], {"y": (early, noisy(early, 0.1))}, fixed={"y.theta": 3.3})
@@ -139,7 +139,7 @@ def test_samples_follow_the_fit():
 def test_white_noise_gives_little_more_than_the_textbook_interval():
     x, y = np.random.default_rng(3).normal(size=(2, 200))
     line = linregress(x, y)
-    found = spread([T], [y - line.slope * x - line.intercept], [np.column_stack([x, T * 0 + 1])], 0.95)
+    found = uncertainty([T], [y - line.slope * x - line.intercept], [np.column_stack([x, T * 0 + 1])], 0.95)
     assert found.half_widths[0] == pytest.approx(1.972 * line.stderr, rel=0.05)
 
 
@@ -149,14 +149,14 @@ def test_intervals_cover_under_drift_where_the_textbook_ones_do_not():
     for _ in range(40):
         noise = lfilter([1], [1, -0.9], random.normal(size=300))[100:]
         error = np.linalg.lstsq(slopes, noise)[0]
-        ours += abs(error[0]) < spread([T], [noise - slopes @ error], [slopes], 0.95).half_widths[0]
+        ours += abs(error[0]) < uncertainty([T], [noise - slopes @ error], [slopes], 0.95).half_widths[0]
         textbook += abs(error[0]) < 1.972 * linregress(slopes[:, 0], noise).stderr
     assert ours >= 35 and textbook <= 22
 
 
 def test_a_signal_measured_twice_is_not_twice_as_sure():
     noise, slopes = np.random.default_rng(5).normal(size=200), np.ones((200, 1))
-    once, twice = (spread([T] * n, [noise - noise.mean()] * n, [slopes] * n, 0.95).half_widths for n in (1, 2))
+    once, twice = (uncertainty([T] * n, [noise - noise.mean()] * n, [slopes] * n, 0.95).half_widths for n in (1, 2))
     assert twice == pytest.approx(once)
 
 
