@@ -19,8 +19,10 @@ Assignments = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VA
 TEnd = Annotated[float | None, typer.Option("--t-end", help="The end time.")]
 Dt = Annotated[float | None, typer.Option("--dt", help="The step.")]
 # With parser=str, the library checks a choice, and its error suggests the nearest one.
-Method = Annotated[MethodName | None, typer.Option("--method", parser=str, help="rk4, heun, euler or zoh.")]
-Start = Annotated[StartName | None, typer.Option("--start", parser=str, help="initial or steady.")]
+Method = Annotated[
+    MethodName | None, typer.Option("--method", metavar="NAME", parser=str, help="rk4, heun, euler or zoh.")
+]
+Start = Annotated[StartName | None, typer.Option("--start", metavar="NAME", parser=str, help="initial or steady.")]
 Seed = Annotated[int | None, typer.Option("--seed", help="The seed of the random numbers.")]
 
 

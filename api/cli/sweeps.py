@@ -49,7 +49,9 @@ def sweep(
     ] = None,
     out: common.OutFolder = Path("out"),
     assignments: common.Assignments = None,
-    sampling: Annotated[SamplingName, typer.Option(parser=str, help="random, lhs or sobol.")] = "random",
+    sampling: Annotated[
+        SamplingName, typer.Option(metavar="NAME", parser=str, help="random, lhs or sobol.")
+    ] = "random",
     seed: common.Seed = None,
     t_end: common.TEnd = None,
     dt: common.Dt = None,
