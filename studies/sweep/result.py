@@ -126,7 +126,7 @@ class Sweep:
     def worst(self, name: str, *, lowest: bool = False) -> int:
         """The number of the run with the highest final value of `name`, or the `lowest`, among those that are ok."""
         values = self[name]
-        self._require_sound_runs()
+        self._require_ok_runs()
         return int(np.nanargmin(values) if lowest else np.nanargmax(values))
 
     def probability(
@@ -207,7 +207,7 @@ class Sweep:
 
         return heatmap(self, name, x, y, title)
 
-    def _require_sound_runs(self) -> None:
+    def _require_ok_runs(self) -> None:
         if not self.ok.any():
             raise DiagramError("Every run of the sweep failed. To see why, replay one: mc.replay(0).")
 

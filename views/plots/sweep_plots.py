@@ -112,7 +112,7 @@ def heatmap(mc: Sweep, name: str, x: str, y: str, title: str | None) -> Figure:
 
 
 def _figure(mc: Sweep, title: str | None, rows: int, columns: int = 1, **options: Any) -> tuple[Figure, list[Axes]]:
-    mc._require_sound_runs()
+    mc._require_ok_runs()
     if not rows:
         raise DiagramError("There is nothing to plot: the sweep kept no signal. Sweep with keep=[names].")
     made, failed = int(mc.finished.sum()), int((mc.finished & ~mc.ok).sum())
