@@ -56,7 +56,7 @@ def model_diagram(model: ModelName, record: Record) -> Diagram:
     dt = record.spacing * np.ceil(samples / MAX_STEPS) / np.clip(ENOUGH_STEPS // samples, 1, 10)
     d = Diagram(model, t_end=record.span + 2 * record.spacing + 2 * dt, dt=float(dt), method="zoh")
     k, theta, y0, before, free = (d.param(name, 0.0) for name in ("k", "theta", "y0", "before", "free"))
-    d["u"] = TimeSeries(record.u.t, record.u.values, hold=True)  # type: ignore[arg-type]
+    d["u"] = TimeSeries(record.u.t, record.u.values, hold=True)
     if model == "integrating":
         d["y"] = IPTD(k / record.span, theta, before, y0)(d["u"]) + Ramp(free / record.span)()
         return d
