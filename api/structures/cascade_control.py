@@ -9,17 +9,27 @@ from ._checks import refusal, require_controller
 
 
 def cascade(outer: Block, inner: Block, *, tracking: Literal["saturated", "always"] = "saturated") -> Subsystem:
-    """The controller `outer` holds `pv` at `sp` by moving the setpoint of `inner`, which measures `inner_pv`.
+    """Cascade control: `outer` holds `pv` at `sp` by moving the setpoint of `inner`, which measures `inner_pv`.
 
-        d["valve"] = cascade(b.PI(2, 30), b.PI(0.5, 2, lo=0, hi=1))(sp=80, pv=d["T"], inner_pv=d["flow"])
+    Args:
+        outer: the primary controller. Its u0 is the starting value of `inner_pv`.
+        inner: the secondary controller, with the limits of the manipulated variable.
+        tracking: with "saturated", `outer` tracks `inner_pv` only while the applied input differs from what `inner`
+            asks for, so it does not wind up (Skogestad 2025, More switching, more elements and more inventory control,
+            Fig. 25). With "always" it tracks all the time, which slows its integral action by the inner loop's lag.
 
-    `outer` tracks `inner_pv` while the applied input differs from what `inner` asks for, so it does not wind up, and is
-    left alone otherwise (Skogestad 2025, More switching, more elements and more inventory control, Fig. 25).
-    With `tracking="always"` it tracks all the time, which slows its integral action by the inner loop's lag.
+    Returns:
+        A subsystem with the inputs `sp`, `pv` and `inner_pv`, and the outputs `y` and `outer`, the inner setpoint.
+        Wire the optional input `track` to the value that is really applied, if a selector after this may change it.
+        Of a structure named "u", the gains are "u.outer.kc" and "u.inner.kc".
 
-    Give `inner` the input's limits, and `outer` the starting value of `inner_pv` as its u0. Wire the optional input
-    `track` to the value that is really applied, if a selector after this may change it. The outputs are `y` and
-    `outer`, the inner setpoint. Of a structure named "u", the gains are "u.outer.kc" and "u.inner.kc".
+    Example:
+        >>> control = lw.structures.cascade(b.PI(0.1, 5), b.PI(0.5, 1, lo=0, hi=1))
+        >>> d["valve"] = control(sp=20, pv=d["T"], inner_pv=d["flow"])
+        >>> d["flow"] = b.FOPTD(k=4, tau=1)(d["valve"])
+        >>> d["T"] = b.FOPTD(k=10, tau=5)(d["flow"])
+        >>> round(lw.simulate(d, start="steady").at(0)["valve"], 3)  # 20 / (10 · 4)
+        0.5
     """
     require_controller("cascade", "outer", outer)
     require_controller("cascade", "inner", inner)

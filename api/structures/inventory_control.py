@@ -1,31 +1,41 @@
 """Inventory control for units in series."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import cast
 
-from loopwright.blocks import Block
-from loopwright.blocks.core.parameters import Number
-from loopwright.blocks.errors import DiagramError
-from loopwright.blocks.signals import Expression, user_location
+from loopwright.blocks import Block, P
+from loopwright.blocks.signals import Expression, NumberLike
 from loopwright.graph.diagram import Subsystem
 
+from ._checks import as_given, refusal
 from .overrides import override
 
 
-def bidirectional(controllers: Sequence[Block], *, high: Number = 90.0, low: Number = 10.0) -> Subsystem:
+def bidirectional(controllers: Sequence[Block], *, high: NumberLike = 90.0, low: NumberLike = 10.0) -> Subsystem:
     """Bidirectional inventory control of units in series (Shinskey 1981, Controlling multivariable processes).
 
-        d["z"] = bidirectional([b.PI(0.05, 50)] * 3)(d["level1"], d["level2"], d["level3"], max3=0.6)
+    Unit i lies between the flows u(i−1) and u(i), which may be valve positions or flow setpoints. Each is the least of
+    its maximum, the controller that keeps the unit after it at `high`, and the one that keeps the unit before it at
+    `low`, and is never negative. Levels then stand high before the bottleneck and low after it, wherever it moves, and
+    buffer a temporary one.
 
-    Unit i lies between the flows u(i−1) and u(i), which are the outputs "u0", "u1" and so on. Each is the least of its
-    input `max0`, `max1`, … (1 if left open), the controller that keeps the unit after it at `high`, and the one that
-    keeps the unit before it at `low`, and is never negative. They may be valve positions or flow setpoints. Levels
-    then stand high before the bottleneck and low after it, wherever it moves, and buffer a passing one.
+    Args:
+        controllers: one for each unit, tuned for its inflow (kc > 0), with the starting flow as u0. Its copy for the
+            outflow gets the opposite sign. All track their selector.
+        high, low: the two setpoints of every level.
 
-    Give one controller for each unit, tuned for its inflow (kc > 0), with the starting flow as u0. Its twin for the
-    outflow gets the opposite sign. All track their selector. Of a structure named "z", "z.u1.H" and "z.u1.L" are the
-    two proposals for u1, "z.u1.H.kc" is a gain, and "z.high" and "z.low" are the setpoints.
+    Returns:
+        A subsystem with the inputs `level1`, `level2`, …, the optional inputs `max0`, `max1`, … (1 if not connected),
+        and the outputs `u0`, `u1`, …. Of a structure named "z", "z.u1.H" and "z.u1.L" are the outputs of the two
+        controllers for u1, "z.u1.H.kc" is a gain, and "z.high" and "z.low" are the setpoints.
+
+    Example:
+        >>> d["z"] = lw.structures.bidirectional([b.PI(0.05, 8)])(d["level"], max1=0.6)
+        >>> d["level"] = b.Integrator(10, y0=50)(d["z.u0"] - d["z.u1"])
+        >>> round(lw.simulate(d, t_end=100).at(100)["level"], 3)  # before the bottleneck
+        90.0
     """
     _require_design(controllers, high, low)
     units = len(controllers)
@@ -34,7 +44,7 @@ def bidirectional(controllers: Sequence[Block], *, high: Number = 90.0, low: Num
     s = Subsystem("bidirectional", levels, flows, {f"max{i}": 1.0 for i in range(units + 1)})
     high, low = s.param("high", high), s.param("low", low)
     for i, flow in enumerate(flows):
-        loops: dict[str, tuple[Block, str, Number]] = {}
+        loops: dict[str, tuple[Block, str, NumberLike]] = {}
         wiring = {"most": s[f"max{i}"]}
         if i < units:
             loops["H"], wiring["after"] = (controllers[i], "after", high), s[levels[i]]
@@ -44,14 +54,12 @@ def bidirectional(controllers: Sequence[Block], *, high: Number = 90.0, low: Num
     return s
 
 
-def _reversed(controller: Any) -> Block:
-    return dataclasses.replace(controller, kc=-controller.kc)
+def _reversed(controller: Block) -> Block:
+    return dataclasses.replace(cast(P, controller), kc=-as_given(controller, "kc"))  # or any other block with a kc
 
 
-def _require_design(controllers: Sequence[Any], high: Number, low: Number) -> None:
-    def refuse(problem: str, cure: str) -> DiagramError:
-        return DiagramError(f"bidirectional {problem} ({user_location()}). {cure}")
-
+def _require_design(controllers: Sequence[object], high: NumberLike, low: NumberLike) -> None:
+    refuse = functools.partial(refusal, "bidirectional")
     if not isinstance(controllers, list | tuple) or not controllers:
         raise refuse("needs a list with one controller for each unit", "For three alike, write [b.PI(kc, ti)] * 3.")
     for unit, controller in enumerate(controllers, start=1):

@@ -2,66 +2,82 @@
 
 import numbers
 from collections.abc import Callable, Collection, Sequence
-from typing import Any
+from typing import TypeAlias
 
 from loopwright import blocks as b
-from loopwright.blocks.core.parameters import Number
-from loopwright.blocks.signals import Expression, SignalLike, Wired
+from loopwright.blocks.signals import Expression, NumberLike, SignalLike, Wired
 from loopwright.graph.diagram import Subsystem
 
-from ._checks import refusal, require_controller
+from ._checks import as_given, refusal, require_controller
+
+Target: TypeAlias = NumberLike | tuple[NumberLike, NumberLike] | list[float]
 
 
-def midranging_vpc(c1: b.Controller, c2: b.Controller, *, target: Number | tuple[Number, Number]) -> Subsystem:
+def midranging_vpc(c1: b.Controller, c2: b.Controller, *, target: Target) -> Subsystem:
     """Valve position control: `c1` holds `pv` at `sp` with u1, and `c2` moves u2 until u1 is back at `target`.
 
-        d["u"] = midranging_vpc(b.PI(**design.c1, lo=0, hi=100, u0=50), b.PI(**design.c2, lo=0, hi=100, u0=50),
-                                target=50)(sp=d["sp"], pv=d["y"])
-
-    `tuning.vpc` gives the settings. `c2` measures u1, so its `kc` is negative if both inputs move pv the same way.
-    The outputs are `u1` and `u2`. Of a structure named "u", the gains are "u.c1.kc" and "u.c2.kc".
-
-    `target` is a number, the parameter "u.u_sp". A pair such as (40, 60), the parameters "u.u_low" and "u.u_high",
-    makes a dead zone: `c2` rests while u1 is inside it, so a sticking valve on u2 does not hunt.
-
-    Optional inputs, for n = 1 and 2, which cost nothing while they are open:
+    Optional inputs, for n = 1 and 2, which cost nothing unless they are connected:
 
     - `manual<n>`: while it is not 0, the output is `u<n>_manual`, or stays where it was if that is not wired. While
       `c1` is in manual, pv is not controlled, and `c2` holds its output so that it does not wind up.
     - `track<n>`: the value that is really applied, if something after this may change it.
 
     Source: Hägglund (2021), A feedforward approach to mid-ranging control, Fig. 5.
+
+    Args:
+        c1, c2: the controllers; `tuning.vpc` gives their settings. `c2` measures u1, so its `kc` is negative if both
+            inputs move pv the same way.
+        target: a number, the parameter "u.u_sp". A pair such as (40, 60), the parameters "u.u_low" and "u.u_high",
+            makes a dead zone: `c2` rests while u1 is inside it, so a sticking valve on u2 does not hunt.
+
+    Returns:
+        A subsystem with the inputs `sp` and `pv`, and the outputs `u1` and `u2`. Of a structure named "u", the gains
+        are "u.c1.kc" and "u.c2.kc".
+
+    Example:
+        >>> d["u"] = lw.structures.midranging_vpc(b.PI(1, 1), b.PI(-0.1, 5), target=50)(sp=80, pv=d["y"])
+        >>> d["y"] = b.Lag(1)(d["u.u1"]) + b.Lag(5)(d["u.u2"])
+        >>> round(lw.simulate(d, start="steady").at(0)["u.u2"], 3)  # 80 − 50
+        30.0
     """
 
     def build(s: Subsystem, wired: Collection[str]) -> None:
-        s["c1"] = c1(sp=s["sp"], pv=s["pv"], **_operation(s, wired, 1, c1))
-        s["c2"] = c2(**_position_error(s), **_operation(s, wired, 2, c2, held_by=[1]))
+        s["c1"] = c1(sp=s["sp"], pv=s["pv"], **_mode_ports(s, wired, 1, c1))
+        s["c2"] = c2(**_position_error(s), **_mode_ports(s, wired, 2, c2, held_by=[1]))
 
     return _MidRanging("midranging_vpc", [c1, c2], target, build)
 
 
-def ffmrc(c1: b.Controller, c2: b.Controller, c3: b.Controller, *, target: Number | tuple[Number, Number]) -> Subsystem:
+def ffmrc(c1: b.Controller, c2: b.Controller, c3: b.Controller, *, target: Target) -> Subsystem:
     """Feedforward mid-ranging: `c1` and `c2` both act on sp − pv, and `c3` adds to u2 until u1 is back at `target`.
 
-        d["u"] = ffmrc(b.PI(**design.c1, lo=0, hi=100, u0=50), b.P(design.c2.kc, lo=0, hi=100, u0=50),
-                       b.PI(**design.c3, lo=-50, hi=50), target=(40, 60))(sp=d["sp"], pv=d["y"])
-
     Unlike valve position control, it stays quick when u1 saturates, and keeps control with `c1` in manual.
-    `tuning.ffmrc` gives the settings. `c2` is a P controller. `c3` measures u1, so its `kc` is negative if both inputs
-    move pv the same way; it tracks the limits of u2. The outputs are `u1`, `u2` and the feedforward `u3`. Of a
-    structure named "u", the gains are "u.c1.kc", "u.c2.kc" and "u.c3.kc".
-
-    `target` and the optional inputs are those of `midranging_vpc`, with `manual3` and `u3_manual` too. While `c1` or
-    `c2` is in manual, `c3` holds its output so that it does not wind up. Each return to automatic is bumpless.
+    The optional inputs are those of `midranging_vpc`, with `manual3` and `u3_manual` too. While `c1` or `c2` is in
+    manual, `c3` holds its output so that it does not wind up. Each return to automatic is bumpless.
 
     Source: Hägglund (2021), A feedforward approach to mid-ranging control, Fig. 7 and section 3.1.
+
+    Args:
+        c1, c2, c3: the controllers; `tuning.ffmrc` gives their settings. `c2` is a P controller. `c3` measures u1, so
+            its `kc` is negative if both inputs move pv the same way; it tracks the limits of u2.
+        target: as for `midranging_vpc`.
+
+    Returns:
+        A subsystem with the inputs `sp` and `pv`, and the outputs `u1`, `u2` and the feedforward `u3`. Of a structure
+        named "u", the gains are "u.c1.kc", "u.c2.kc" and "u.c3.kc".
+
+    Example:
+        >>> d["u"] = lw.structures.ffmrc(b.PI(1, 1), b.P(0.5), b.PI(-0.1, 5), target=50)(sp=80, pv=d["y"])
+        >>> d["y"] = b.Lag(1)(d["u.u1"]) + b.Lag(5)(d["u.u2"])
+        >>> round(lw.simulate(d, start="steady").at(0)["u.u2"], 3)  # 80 − 50
+        30.0
     """
 
     def build(s: Subsystem, wired: Collection[str]) -> None:
-        s["c1"] = c1(sp=s["sp"], pv=s["pv"], **_operation(s, wired, 1, c1))
-        s["c2"] = c2(sp=s["sp"], pv=s["pv"], ff=s["u3"], **_operation(s, wired, 2, c2))
+        s["c1"] = c1(sp=s["sp"], pv=s["pv"], **_mode_ports(s, wired, 1, c1))
+        s["c2"] = c2(sp=s["sp"], pv=s["pv"], ff=s["u3"], **_mode_ports(s, wired, 2, c2))
         applied = s["u3"] + (s["track2" if "track2" in wired else "u2"] - s["c2.v"])
-        s["c3"] = c3(**_position_error(s), track=applied, **_operation(s, wired, 3, c3, held_by=[1, 2]))
+        s["c3"] = c3(**_position_error(s), track=applied, **_mode_ports(s, wired, 3, c3, held_by=[1, 2]))
 
     return _MidRanging("ffmrc", [c1, c2, c3], target, build)
 
@@ -73,7 +89,7 @@ class _MidRanging(Subsystem):
         self,
         name: str,
         controllers: Sequence[b.Controller],
-        target: Any,
+        target: Target,
         build: Callable[[Subsystem, Collection[str]], None],
     ) -> None:
         places = range(1, len(controllers) + 1)
@@ -95,16 +111,15 @@ class _MidRanging(Subsystem):
         return use
 
 
-def _target_parameters(title: str, target: Any, c1: b.Controller) -> dict[str, Number]:
-    is_zone = isinstance(target, tuple | list) and len(target) == 2
-    values = dict(zip(("u_low", "u_high"), target, strict=True)) if is_zone else {"u_sp": target}
-    if not all(isinstance(value, numbers.Real | Expression) for value in values.values()):
+def _target_parameters(title: str, target: Target, c1: b.Controller) -> dict[str, NumberLike]:
+    names, given = (["u_low", "u_high"], list(target)) if isinstance(target, tuple | list) else (["u_sp"], [target])
+    if len(given) != len(names) or not all(isinstance(value, numbers.Real | Expression) for value in given):
         raise refusal(title, f"cannot take {target!r} as its target", "Give a number, or (low, high) for a dead zone.")
-    ends: list[Any] = [getattr(c1, "lo", None), *values.values(), getattr(c1, "hi", None)]
+    ends = [getattr(c1, "lo", None), *given, getattr(c1, "hi", None)]
     known = [float(end) for end in ends if isinstance(end, numbers.Real)]
     if known != sorted(known):
         raise refusal(title, f"cannot hold u1 at {target!r}", "Give a target within c1's lo…hi, the low end first.")
-    return values
+    return dict(zip(names, given, strict=True))
 
 
 def _position_error(s: Subsystem) -> dict[str, SignalLike]:
@@ -115,19 +130,19 @@ def _position_error(s: Subsystem) -> dict[str, SignalLike]:
     return {"sp": 0.0, "pv": s["dead_zone"]}
 
 
-def _operation(
+def _mode_ports(
     s: Subsystem, wired: Collection[str], n: int, controller: b.Controller, held_by: Sequence[int] = ()
 ) -> dict[str, SignalLike]:
     """Controller n's inputs for manual mode and tracking. It also goes to manual with the controllers `held_by`."""
     own, value, track = f"manual{n}", f"u{n}_manual", f"track{n}"
     if value in wired and own not in wired:
         raise refusal(s.name, f"got {value} without {own}", f"Wire {own} too: it says when {value} applies.")
-    ports = {"track": s[track]} if track in wired else {}
+    ports: dict[str, SignalLike] = {"track": s[track]} if track in wired else {}
     flags = [flag for flag in (own, *(f"manual{other}" for other in held_by)) if flag in wired]
     if flags:
         ports["manual"] = s[flags[0]] if len(flags) == 1 else b.Or()(*(s[flag] for flag in flags))
     if value in wired and flags == [own]:
         ports["u_manual"] = s[value]
     elif value in wired:  # the interlock holds the output; only the controller's own switch moves it
-        ports["u_manual"] = b.Switch()(s[own], s[value], b.UnitDelay(y0=controller.u0)(s[f"u{n}"]))
+        ports["u_manual"] = b.Switch()(s[own], s[value], b.UnitDelay(y0=as_given(controller, "u0"))(s[f"u{n}"]))
     return ports

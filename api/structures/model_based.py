@@ -6,47 +6,69 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from loopwright import blocks as b
-from loopwright.blocks.core.parameters import Number
+from loopwright.blocks.signals import NumberLike, SignalLike
 from loopwright.graph.diagram import Subsystem
 from loopwright.tuning import DecouplingDesign, FeedforwardDesign
 from loopwright.tuning._plant import read_plant
 
-from ._checks import refusal, require_controller
+from ._checks import as_given, refusal, require_controller
 
 
-def feedforward(controller: b.Block, design: FeedforwardDesign, *, at: Number = 0.0) -> Subsystem:
+def feedforward(controller: b.Block, design: FeedforwardDesign, *, at: NumberLike = 0.0) -> Subsystem:
     """Feedback plus feedforward from a measured `disturbance`: u = A · disturbance + K (sp + B · disturbance − pv).
 
-        d["u"] = feedforward(b.PI(2, 10), tuning.feedforward(g, gd))(sp=50, pv=d["y"], disturbance=d["feed"])
+    Args:
+        controller: K. The feedforward is added inside its limits.
+        design: the result of `tuning.feedforward`.
+        at: the disturbance at which the controller's u0 is right.
 
-    `design` comes from `tuning.feedforward`, and `at` is the disturbance at which the controller's u0 is right. The
-    feedforward is added inside the controller's limits. Wire the optional input `track` to the value that is really
-    applied, if something after this may change it.
+    Returns:
+        A subsystem with the inputs `sp`, `pv` and `disturbance`. Wire the optional input `track` to the value that is
+        really applied, if something after this may change it. Of a structure named "u", "u.A" is the feedforward, "u.B"
+        the response that feedback leaves alone, and "u.controller.kc" the gain. The parameter "u.share" scales A; 0
+        turns it off.
 
-    Of a structure named "u", "u.A" is the feedforward, "u.B" the response that feedback leaves alone, and
-    "u.controller.kc" the gain. The parameter "u.share" scales A; 0 turns it off.
+    Example:
+        >>> design = lw.tuning.feedforward(lw.tuning.Model(2, 5, 0), lw.tuning.Model(3, 5, 0))
+        >>> d["u"] = lw.structures.feedforward(b.PI(1, 5), design)(sp=0, pv=0, disturbance=1)
+        >>> round(lw.simulate(d).at(10)["u"], 3)  # −3/2
+        -1.5
     """
     s = _with_feedforward("feedforward", controller, design, "disturbance", at)
     s["controller"] = controller(sp=s["sp"], pv=s["pv"] - s["B"], ff=s["A"], track=s["track"])
     return s
 
 
-def setpoint_feedforward(controller: b.Block, design: FeedforwardDesign, *, at: Number = 0.0) -> Subsystem:
-    """Two degrees of freedom: u = A · sp + K (B · sp − pv), where feedback acts only on what the model did not foresee.
+def setpoint_feedforward(controller: b.Block, design: FeedforwardDesign, *, at: NumberLike = 0.0) -> Subsystem:
+    """Two degrees of freedom: u = A · sp + K (B · sp − pv), where feedback acts only on what the model did not predict.
 
-        d["u"] = setpoint_feedforward(b.PI(2, 10), tuning.setpoint_feedforward(g, tau_r=1))(sp=d["sp"], pv=d["y"])
-
-    `design` comes from `tuning.setpoint_feedforward`, and `at` is the setpoint at which the controller's u0 is right.
-    The names inside and `track` are as in `feedforward`; "u.B" is the expected change of `pv` from `at`.
     The two simpler ways need no structure: see `tuning.setpoint_weight` and `tuning.prefilter`.
+
+    Args:
+        controller: K.
+        design: the result of `tuning.setpoint_feedforward`.
+        at: the setpoint at which the controller's u0 is right.
+
+    Returns:
+        A subsystem with the inputs `sp` and `pv`. The names inside and `track` are as in `feedforward`; "u.B" is the
+        expected change of `pv` from `at`.
+
+    Example:
+        >>> design = lw.tuning.setpoint_feedforward(lw.tuning.Model(2, 5, 0), tau_r=1)
+        >>> d["u"] = lw.structures.setpoint_feedforward(b.PI(1, 5), design)(sp=1, pv=d["y"])
+        >>> d["y"] = b.FOPTD(k=2, tau=5)(d["u"])
+        >>> round(lw.simulate(d).at(1)["y"], 3)  # 1 − 1/e
+        0.632
     """
     s = _with_feedforward("setpoint_feedforward", controller, design, "setpoint", at)
-    # B goes in with the measurement, so that neither beta nor derivative action answers the expected response.
+    # B goes in with the measurement, so that neither beta nor derivative action acts on the expected response.
     s["controller"] = controller(sp=0.0, pv=s["pv"] - s["at"] - s["B"], ff=s["A"], track=s["track"])
     return s
 
 
-def _with_feedforward(title: str, controller: b.Block, design: FeedforwardDesign, source: str, at: Number) -> Subsystem:
+def _with_feedforward(
+    title: str, controller: b.Block, design: FeedforwardDesign, source: str, at: NumberLike
+) -> Subsystem:
     require_controller(title, "controller", controller)
     if not isinstance(design, FeedforwardDesign) or design.source != source:
         raise refusal(title, f"needs a design for feedforward from the {source}", f"Make one with tuning.{title}.")
@@ -62,12 +84,22 @@ def _with_feedforward(title: str, controller: b.Block, design: FeedforwardDesign
 def decoupling(controllers: Sequence[b.Controller], design: DecouplingDesign) -> Subsystem:
     """One controller for each loop, with inverted decoupling: u_i = K_i (sp_i − pv_i) + Σ D_ij · u_j.
 
-        d["c"] = decoupling([top, bottom], tuning.decoupling(G))(sp1=0.99, pv1=d["xD"], sp2=0.01, pv2=d["xB"])
+    The elements D_ij are fed with the limited inputs, so the other loops stay decoupled when one saturates.
 
-    `design` comes from `tuning.decoupling`; tune each controller for its own element of G alone. The outputs are `u1`,
-    `u2` and so on, and start at the controllers' u0. The elements are fed with the limited inputs, so the other loops
-    stay decoupled when one saturates. Wire `track1`, `track2`, … to the values that are really applied, if something
-    after this may change them. Of a structure named "c", the first gain is "c.u1.kc", and "c.D1_2" is an element.
+    Args:
+        controllers: one for each loop, tuned for its own element of the plant alone.
+        design: the result of `tuning.decoupling`.
+
+    Returns:
+        A subsystem with the inputs `sp1`, `pv1`, `sp2`, …, and the outputs `u1`, `u2`, …, which start at the
+        controllers' u0. Wire `track1`, `track2`, … to the values that are really applied, if something after this may
+        change them. Of a structure named "c", the first gain is "c.u1.kc", and "c.D1_2" is an element.
+
+    Example:
+        >>> design = lw.tuning.decoupling([[2, 1], [0, 2]])
+        >>> d["c"] = lw.structures.decoupling([b.P(1), b.P(1)], design)(sp1=0, pv1=0, sp2=1, pv2=0)
+        >>> lw.simulate(d).at(0)["c.u1"]  # cancels the effect of u2 = 1
+        -0.5
     """
     if not isinstance(design, DecouplingDesign):
         raise refusal("decoupling", f"cannot use a {type(design).__name__} as its design", "Use tuning.decoupling.")
@@ -81,7 +113,7 @@ def decoupling(controllers: Sequence[b.Controller], design: DecouplingDesign) ->
     for i, row in zip(loops, design.elements, strict=True):
         elements = {j: element for j, element in zip(loops, row, strict=True) if element is not None}
         for j, element in elements.items():
-            s[f"D{i}_{j}"] = b.TransferFunction(**element, u0=loops[j].u0)(s[f"track{j}"])
+            s[f"D{i}_{j}"] = b.TransferFunction(**element, u0=as_given(loops[j], "u0"))(s[f"track{j}"])
         ff = _total([s[f"D{i}_{j}"] for j in elements])
         s[f"u{i}"] = loops[i](sp=s[f"sp{i}"], pv=s[f"pv{i}"], ff=ff, track=s[f"track{i}"])
     return s
@@ -89,24 +121,33 @@ def decoupling(controllers: Sequence[b.Controller], design: DecouplingDesign) ->
 
 def transformed_input(
     controller: b.Block,
-    model: Callable[..., Any],
-    inverse: Callable[..., Any],
+    model: Callable[..., float],
+    inverse: Callable[..., float],
     *,
-    lo: Number = -float("inf"),
-    hi: Number = float("inf"),
+    lo: NumberLike = -float("inf"),
+    hi: NumberLike = float("inf"),
 ) -> Subsystem:
     """Nonlinear feedforward and linearisation from a static model: the controller sets v = model(u, …) in place of u.
 
-        heater = transformed_input(b.PI(1, 5, u0=60), lambda Q, F, T0: T0 + Q / F, lambda v, F, T0: F * (v - T0), lo=0)
-        d["Q"] = heater(sp=60, pv=d["T"], F=d["F"], T0=d["T0"])
+    It then sees a gain of 1 and no measured disturbance at steady state. After Skogestad (2025), element E14.
 
-    `model(u, …)` is the steady `pv` for an input u, and `inverse(v, …)` is the u that gives v. Their further arguments
-    are measured signals, and become inputs of the same names; those with a default are parameters, as in `b.Function`.
-    The controller then sees a gain of 1 and no measured disturbance at steady state. Its u0 is the starting `pv`.
+    Args:
+        controller: its u0 is the starting `pv`.
+        model, inverse: `model(u, …)` is the steady `pv` for an input u, and `inverse(v, …)` is the u that gives v.
+            Their further arguments are measured signals; those with a default are parameters, as in `b.Function`.
+        lo, hi: the limits of u. While u is limited, the controller tracks the model's v for the applied input.
 
-    The output is limited to `lo`…`hi`. While it is limited, the controller tracks the model's v for the applied input.
-    Wire the optional input `track` to that input, if a selector after this may change it. Of a structure named "Q",
-    "Q.v" is the transformed input and "Q.v.kc" the gain. After Skogestad (2025), element E14.
+    Returns:
+        A subsystem with the inputs `sp`, `pv` and the measured signals, by their names. Wire the optional input `track`
+        to the applied input, if a selector after this may change it. Of a structure named "Q", "Q.v" is the transformed
+        input and "Q.v.kc" the gain.
+
+    Example:
+        >>> model, inverse = lambda Q, F, T0: T0 + Q / F, lambda v, F, T0: F * (v - T0)
+        >>> heater = lw.structures.transformed_input(b.PI(1, 5, u0=60), model, inverse, lo=0)
+        >>> d["Q"] = heater(sp=60, pv=60, F=2, T0=20)
+        >>> lw.simulate(d).at(0)["Q"]
+        80.0
     """
     require_controller("transformed_input", "controller", controller)
     forward, backward = b.Function(model), b.Function(inverse)
@@ -129,13 +170,24 @@ def transformed_input(
 def smith_predictor(controller: b.Controller, plant: Any) -> Subsystem:
     """The controller sees pv + (G − G e^(−θs)) u: the output that the model `plant` predicts beyond its dead time.
 
-        d["u"] = smith_predictor(b.PI(5, 10), tuning.Model(k=1, tau=10, theta=5))(sp=d["sp"], pv=d["y"])
-
-    Tune the controller for the plant without its dead time, and then sweep the true dead time: a tight tuning turns
-    unstable when that is a little too long or too short. The plant is given as to `tuning`, and must be stable.
-    Wire the optional input `track` to the value that is really applied, if something after this may change it.
-    Of a structure named "u", the gain is "u.controller.kc" and the model's dead time "u.delay.theta".
     After Smith (1957), Closer control of loops with dead time.
+
+    Args:
+        controller: tune it for the plant without its dead time, and then sweep the true dead time: a tight tuning turns
+            unstable when that is a little too long or too short.
+        plant: a stable model: a linear block, a `tuning.Model`, a SciPy or python-control system, or (num, den, theta).
+
+    Returns:
+        A subsystem with the inputs `sp` and `pv`, and the outputs `y` and `predicted`. Wire the optional input `track`
+        to the value that is really applied, if something after this may change it. Of a structure named "u", the gain
+        is "u.controller.kc" and the model's dead time "u.delay.theta".
+
+    Example:
+        >>> plant = b.FOPTD(k=1, tau=5, theta=2)
+        >>> d["u"] = lw.structures.smith_predictor(b.PI(5, 5), plant)(sp=1, pv=d["y"])
+        >>> d["y"] = plant(d["u"])
+        >>> round(lw.simulate(d).at(3)["y"], 3)  # 1 − e^(−(t − 2))
+        0.632
     """
     require_controller("smith_predictor", "controller", controller)
     g = read_plant(plant, "The Smith predictor's plant")
@@ -151,5 +203,5 @@ def smith_predictor(controller: b.Controller, plant: Any) -> Subsystem:
     return s
 
 
-def _total(signals: Sequence[Any]) -> Any:
+def _total(signals: Sequence[SignalLike]) -> SignalLike:
     return functools.reduce(operator.add, signals) if signals else 0.0

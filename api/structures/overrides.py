@@ -5,19 +5,20 @@ from __future__ import annotations
 import itertools
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from loopwright import blocks as b
-from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.errors import DiagramError
-from loopwright.blocks.signals import Expression
+from loopwright.blocks.signals import Expression, NumberLike
 from loopwright.graph.diagram import Subsystem
 
 from ._checks import refusal, require_controller
 
 SELECTORS = {"min": b.Min, "max": b.Max}
+Setting: TypeAlias = NumberLike | str
+"""A number, or the name of an input."""
 
 
 class Constraint(NamedTuple):
@@ -30,74 +31,91 @@ class Constraint(NamedTuple):
 
     pv: str
     relation: Literal["<=", ">="]
-    bound: Number | str
+    bound: Setting
     controller: b.Block
     priority: float = 0
     gain: float | None = None
 
 
-class _Loop(NamedTuple):
-    controller: Any
+class _ControlLoop(NamedTuple):
+    controller: b.Block
     pv: str
-    sp: Number | str
+    sp: Setting
 
 
-class _Stage(NamedTuple):
+class _Selector(NamedTuple):
     name: str
     select: str
-    loops: Mapping[str, _Loop]
+    loops: Mapping[str, _ControlLoop]
 
 
 def override(
     select: Literal["min", "max"],
-    controllers: Mapping[str, tuple[b.Block, str, Number | str]],
+    controllers: Mapping[str, tuple[b.Block, str, Setting]],
     *,
-    desired: Number | str | None = None,
-    lo: Number | None = None,
-    hi: Number | None = None,
+    desired: Setting | None = None,
+    lo: Setting | None = None,
+    hi: Setting | None = None,
 ) -> Subsystem:
-    """Controllers that share one manipulated variable through a "min" or "max" selector, each tracking the result.
+    """Controllers that share one manipulated variable through a selector, each tracking the result.
 
-        d["z"] = override("min", {"LC": (b.PI(-5, 50), "level", 90)}, desired="z_s", lo=0)(level=d["h"], z_s=0.6)
+    Args:
+        select: "min" or "max".
+        controllers: {name: (controller, pv, sp)}. `pv` names an input. `sp` is a number, which becomes the parameter
+            "NAME_sp", or it names an input too.
+        desired: one more candidate for the selector, the value that applies while no controller needs to act.
+        lo, hi: the limits of the result; the controllers need none. Like `desired`, each is a number or names an input.
 
-    Each controller is given as `name: (controller, pv, sp)`. `pv` names an input. `sp` is a number, which becomes
-    the parameter "NAME_sp", or it names an input too. So is `desired`, one more candidate for the selector: the value
-    that applies while no controller needs to act. The result is limited to `lo`…`hi`; the controllers need no limits.
+    Returns:
+        A subsystem with the named inputs. Wire the optional input `track` to the value that is really applied, if
+        something after this may change it. Of a structure named "z", "z.PC" is a controller's output and "z.PC.kc" its
+        gain. "z.select.active" is the index of the chosen controller, with `desired` counted last.
 
-    Wire the optional input `track` to the value that is really applied, if something after this may change it.
-
-    Of a structure named "z", "z.LC" is a controller's proposal and "z.LC.kc" its gain. "z.select.active" is the index
-    of the chosen controller, with `desired` counted last.
+    Example:
+        >>> d["z"] = lw.structures.override("min", {"PC": (b.PI(0.2, 1), "p", 6)}, desired=0.8, lo=0)(p=d["p"])
+        >>> d["p"] = b.FOPTD(k=10, tau=1)(d["z"])
+        >>> round(lw.simulate(d).at(10)["z"], 3)  # 0.8 would give p = 8
+        0.6
     """
     if not isinstance(select, str) or select not in SELECTORS:
         raise refusal("override", f"cannot select by {select!r}", 'Give "min" or "max".')
     _require_named("override", controllers, "{name: (controller, pv, sp)}")
     for name, entry in controllers.items():
-        if not isinstance(entry, tuple | list) or len(entry) != len(_Loop._fields):
+        if not isinstance(entry, tuple | list) or len(entry) != len(_ControlLoop._fields):
             raise refusal("override", f"cannot use the entry for {name!r}", 'Write (controller, "pv input", setpoint).')
-    loops = {name: _Loop(*entry) for name, entry in controllers.items()}
-    return _chain("override", [_Stage("select", select, loops)], desired, lo, hi)
+    loops = {name: _ControlLoop(*entry) for name, entry in controllers.items()}
+    return _chain("override", [_Selector("select", select, loops)], desired, lo, hi)
 
 
 def selector_chain(
     constraints: Mapping[str, Constraint],
     *,
-    desired: Number | str | None = None,
-    lo: Number | None = None,
-    hi: Number | None = None,
+    desired: Setting | None = None,
+    lo: Setting | None = None,
+    hi: Setting | None = None,
 ) -> Subsystem:
-    """The min and max selectors that keep `{name: Constraint}` with one manipulated variable, with tracking wired in.
+    """The min and max selectors that keep several constraints with one manipulated variable, with tracking wired in.
 
     It follows the selector rules of Skogestad (2025), More switching, more elements and more inventory control:
 
     1. A constraint that a large input satisfies goes to a max selector; one that a small input satisfies, to a min.
     2. The selectors stand in series, with the highest priority last. Neighbours of one kind are merged.
 
-    `desired` enters first, and so applies while no constraint is active. Without it, the input goes as far as the
-    constraints of the lowest priority allow. The limits `lo` and `hi` come last. Constraints that pull opposite ways
-    must differ in priority.
+    Args:
+        constraints: {name: Constraint}. Those that pull opposite ways must differ in priority.
+        desired: enters first, and so applies while no constraint is active. Without it, the input goes as far as the
+            constraints of the lowest priority allow.
+        lo, hi: the limits, which come last.
 
-    Inputs and names are as in `override`. The selectors are named by kind and place: "min1", "max2" and so on.
+    Returns:
+        A subsystem with inputs and names as in `override`. The selectors are named by kind and place: "min1", "max2".
+
+    Example:
+        >>> limit = lw.structures.Constraint("p", "<=", 6, b.PI(0.2, 1))
+        >>> d["z"] = lw.structures.selector_chain({"PC": limit}, desired=0.8)(p=d["p"])
+        >>> d["p"] = b.FOPTD(k=10, tau=1)(d["z"])
+        >>> round(lw.simulate(d).at(10)["p"], 3)
+        6.0
     """
     _require_named("selector_chain", constraints, "{name: Constraint(…)}")
     select = {name: _selector_for(name, constraint) for name, constraint in constraints.items()}
@@ -106,9 +124,9 @@ def selector_chain(
             problem = f"has {one!r} and {other!r} pulling opposite ways at the same priority"
             raise refusal("selector_chain", problem, "Give a higher priority to the one that must win a conflict.")
     ranked = sorted(constraints, key=lambda name: constraints[name].priority)
-    loops = {name: _Loop(each.controller, each.pv, each.bound) for name, each in constraints.items()}
+    loops = {name: _ControlLoop(each.controller, each.pv, each.bound) for name, each in constraints.items()}
     stages = [
-        _Stage(f"{kind}{place}", kind, {name: loops[name] for name in names})
+        _Selector(f"{kind}{place}", kind, {name: loops[name] for name in names})
         for place, (kind, names) in enumerate(itertools.groupby(ranked, select.__getitem__), start=1)
     ]
     return _chain("selector_chain", stages, desired, lo, hi)
@@ -141,7 +159,9 @@ def _sign(value: object) -> int:
     return int(float(value) > 0) - int(float(value) < 0) if isinstance(value, numbers.Real) else 0
 
 
-def _chain(title: str, stages: Sequence[_Stage], desired: Number | str | None, lo: Number, hi: Number) -> Subsystem:
+def _chain(
+    title: str, stages: Sequence[_Selector], desired: Setting | None, lo: Setting | None, hi: Setting | None
+) -> Subsystem:
     loops = {name: loop for stage in stages for name, loop in stage.loops.items()}
     for name, loop in loops.items():
         require_controller(title, name, loop.controller)

@@ -3,10 +3,9 @@
 import numbers
 
 from loopwright.blocks import Block, Function, Min
-from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.ops import Value, where
-from loopwright.blocks.signals import Expression
+from loopwright.blocks.signals import Expression, NumberLike
 from loopwright.graph.diagram import Subsystem
 
 
@@ -14,17 +13,24 @@ def _achieved(flow: Value, lead: Value, asked: Value) -> Value:
     return where(lead > 0.0, flow / where(lead > 0.0, lead, 1.0), asked)
 
 
-def ratio(value: Number = None, *, trim: Block | None = None, controller: Block | None = None) -> Subsystem:
-    """Ratio control: setpoint = ratio · lead, as in `ratio(0.4)(d["F1"])`. Nothing is divided by a measured flow.
+def ratio(value: NumberLike | None = None, *, trim: Block | None = None, controller: Block | None = None) -> Subsystem:
+    """Ratio control: setpoint = ratio · lead. Nothing is divided by a measured flow.
 
-    The ratio is the parameter `ratio`, given as `value`. Or it is the output `ratio` of the controller `trim`, which
-    holds a further input `pv` at `sp` and starts at its own u0. With neither, `ratio` is an input.
+    Args:
+        value: the ratio, which becomes the parameter `ratio`. With neither this nor `trim`, `ratio` is an input.
+        trim: a controller that sets the output `ratio` to hold a further input `pv` at `sp`, starting at its own u0. It
+            tracks the achieved ratio, flow / lead, so it does not wind up when the flow is at a limit. Wire `flow` for
+            that even if there is no `controller`.
+        controller: a flow controller, which measures the input `flow`, the flow that follows.
 
-    With a flow `controller`, the input `flow` is the measured flow that follows, and the main output `y` is the valve's
-    signal. Without one, `y` is the same as the output `setpoint`.
+    Returns:
+        A subsystem with the input `lead` and the output `setpoint`. Its main output `y` is the valve's signal if there
+        is a `controller`, and otherwise the same as `setpoint`.
 
-    `trim` tracks the ratio that is achieved, flow / lead, so it does not wind up when the flow is at a limit. Wire
-    `flow` for that even if there is no `controller`.
+    Example:
+        >>> d["F2"] = lw.structures.ratio(0.4)(lead=5)
+        >>> lw.simulate(d).at(0)["F2"]
+        2.0
     """
     if value is not None and trim is not None:
         raise DiagramError("ratio() takes a value or a trim controller, not both. Give the trim's start as its u0.")
@@ -47,15 +53,27 @@ def ratio(value: Number = None, *, trim: Block | None = None, controller: Block 
     return s
 
 
-def dual_ratio(value: Number, controller: Block | None = None) -> Subsystem:
-    """Ratio control that holds whichever of the two flows is limited: `dual_ratio(2.5)(demand=…, limit=…)`.
+def dual_ratio(value: NumberLike, controller: Block | None = None) -> Subsystem:
+    """Ratio control that holds whichever of the two flows is limited.
 
-    `demand` is the wanted lead flow, and `limit` the most that the follower may be. The outputs are the setpoints
-    `lead` = min(demand, limit / ratio) and `follower` = ratio · lead, and `active`: 0 for the demand, 1 for the limit.
-    The follower is never cut directly, so the ratio also holds during a hand-over. Its parameter is `ratio`.
+        lead = min(demand, limit / ratio)        follower = ratio · lead
 
-    A slow `controller` replaces limit / ratio: it lowers the lead until the measured follower, a further input `flow`,
-    is at the limit. It tracks the selector. Wire the measured `lead_flow` to make the follower follow that.
+    The follower is never cut directly, so the ratio also holds during a hand-over.
+
+    Args:
+        value: the ratio, which becomes the parameter `ratio`.
+        controller: a slow controller in place of limit / ratio. It lowers the lead until the measured follower, a
+            further input `flow`, is at the limit. It tracks the selector.
+
+    Returns:
+        A subsystem with the inputs `demand`, the wanted lead flow, and `limit`, the most that the follower may be. Wire
+        the measured `lead_flow` to make the follower follow that. The outputs are the setpoints `lead` and `follower`,
+        and `active`: 0 for the demand, 1 for the limit.
+
+    Example:
+        >>> d["sp"] = lw.structures.dual_ratio(2.5)(demand=4, limit=5)
+        >>> lw.simulate(d).at(0)["sp.lead"]
+        2.0
     """
     if not isinstance(value, Expression) and not (isinstance(value, numbers.Real) and float(value) > 0):
         raise DiagramError(f"dual_ratio() needs a ratio above 0, as a number or a d.param, not {value!r}.")

@@ -15,17 +15,27 @@ from ._checks import require_free_names
 
 
 def split_range(design: SplitRangeDesign, *, variable_bias: str | None = None, **options: Any) -> Subsystem:
-    """One PI controller whose output v is split over several inputs, as designed by `tuning.split_range`.
-
-    Call it with `sp=` and `pv=`. It has an output for each actuator of the design, and `v`. It starts with all inputs
-    at rest, and keeps v within its range. `options` go to the `PI` block, whose parameters are "name.v.kc" and so on.
-
-    `variable_bias` names an input that another controller moves, through a selector, until it is needed here. Wire
-    that controller's output to `start=`. The input then takes over from the value that `start` has at that moment, not
-    from its fixed rest position, and can go on to its other limit. Until then its output equals `start`. It must be
-    the last input to be used, at one end of v.
+    """One PI controller whose output v is split over several inputs. It starts with all at rest, and keeps v in range.
 
     Source: Reyes-Lúa, Zotică, Forsman and Skogestad (2019), Systematic design of split range controllers.
+
+    Args:
+        design: the result of `tuning.split_range`.
+        variable_bias: names an input that another controller moves, through a selector, until it is needed here. Wire
+            that controller's output to `start=`. The input then takes over from the value that `start` has at that
+            moment, not from its fixed rest position, and can go on to its other limit. Until then its output equals
+            `start`. It must be the last input to be used, at one end of v.
+        options: passed on to the `PI` block, whose parameters are "name.v.kc" and so on.
+
+    Returns:
+        A subsystem with the inputs `sp` and `pv`, an output for each actuator of the design, and the output `v`.
+
+    Example:
+        >>> heater = lw.tuning.SplitInput(lw.tuning.Settings(kc=2, ti=1))
+        >>> d["u"] = lw.structures.split_range(lw.tuning.split_range({"HW": heater, "EH": heater}))(sp=1.5, pv=d["T"])
+        >>> d["T"] = b.Lag(1)(d["u.HW"] + d["u.EH"])
+        >>> round(lw.simulate(d).at(10)["u.EH"], 3)  # the rest, with HW at its maximum of 1
+        0.5
     """
     if not isinstance(design, SplitRangeDesign):
         raise DiagramError(f"split_range needs the result of tuning.split_range(…), not {design!r}.")
@@ -78,10 +88,10 @@ class VariableBias(Block):
 
 
 def _variable_bias(design: SplitRangeDesign, name: str) -> tuple[VariableBias, str]:
-    """The block for one input, and the limit of v, "lo" or "hi", at which that input runs out."""
+    """The block for one input, and the limit of v, "lo" or "hi", at which that input saturates."""
     own_range = [one for one in design.order if one in design.ranges and not isinstance(design.ranges[one], list)]
     if name not in own_range:
-        raise DiagramError(f"variable_bias={name!r} is no input with a single range: {suggest(name, own_range)}")
+        raise DiagramError(f"variable_bias={name!r} is not an input with a single range: {suggest(name, own_range)}")
     v_ends, u_ends = design.ranges[name]
     far = 1 - v_ends.index(design.v_start[name])
     if name != design.order[-far]:

@@ -1,7 +1,7 @@
 """The mixing of air and methanol of section 4: its model, its designs and the diagram of Fig. 5, in s and kg/h."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -9,6 +9,8 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived, published
+
+Quantity = TypeVar("Quantity", float, lw.SignalLike)
 
 AIR, METHANOL, AIR_MAX = 23920.0, 2940.0, 25800.0  # Table 1
 TOTAL = AIR + METHANOL
@@ -29,7 +31,7 @@ design = tuning.split_range(
 )
 
 
-def methanol_for(x: Any, air: Any = AIR_MAX) -> Any:
+def methanol_for(x: Quantity, air: float = AIR_MAX) -> Quantity:
     """Eq. B.1: the methanol that gives the mole fraction x with this much air."""
     return air * MOLAR_RATIO * x / (1 - x)
 
@@ -54,7 +56,9 @@ def mixing(title: str) -> lw.Diagram:
     return d
 
 
-def with_baton(title: str, handover: str = "reset", *, from_balance: bool = False, hold: bool = True) -> lw.Diagram:
+def with_baton(
+    title: str, handover: Literal["reset", "bumpless"] = "reset", *, from_balance: bool = False, hold: bool = True
+) -> lw.Diagram:
     """Fig. 8 in Fig. 5. The maximum of methanol is the flow controller's output: as at the switch, if `hold`."""
     d = mixing(title)
     has_baton = b.UnitDelay(y0=1)(d["SRC.holder"]) == 0

@@ -10,13 +10,16 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, claim, published
 
 from ._mixing import AIR_MAX, METHANOL, design, settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 diagram = d = lw.Diagram("The split range block for air and methanol", t_end=1, dt=0.001)
 d["v"] = b.Ramp(1)
@@ -25,7 +28,7 @@ d.panel("Air [kg/h]", {"split.air": "Air [kg/h]"})
 d.panel("Methanol [kg/h]", {"split.methanol": "Methanol [kg/h]"})
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     return run.plot(against={"v": "Internal signal v [0…1]"})
 
 

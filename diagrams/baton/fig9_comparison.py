@@ -12,7 +12,7 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import tuning
@@ -21,10 +21,13 @@ from loopwright.diagrams.checks import Check, claim, compared
 from . import fig5_mixing
 from ._mixing import METHANOL_TO_TOTAL, with_baton
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 diagram = with_baton("Mixing air and methanol: the baton against standard split range control")
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     runs = {"baton": run, "standard": lw.simulate(fig5_mixing.diagram)}
     return lw.plot(runs, ["x", "x_sp"], ["total", "total_sp"], "air", "methanol")
 

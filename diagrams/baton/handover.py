@@ -11,7 +11,7 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,6 +19,9 @@ import loopwright as lw
 from loopwright.diagrams.checks import Check, derived
 
 from ._mixing import X_LOW, baton_checks, methanol_for, settings, with_baton
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 diagram = with_baton("Mixing air and methanol: the hand-over", from_balance=True)
 
@@ -32,7 +35,7 @@ def variants(run: lw.Run) -> dict[str, lw.Run]:
     }
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     return lw.plot(variants(run), "x", "SRC.air", "methanol_sp", "SRC.holder")
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ def between(run: lw.Run, start: float, end: float = np.inf) -> np.ndarray:
     return (run.t >= start - 1e-9) & (run.t < end - 1e-9)
 
 
-def gap(ours: Any, expected: Any) -> float:
+def gap(ours: np.ndarray | float, expected: np.ndarray | float) -> float:
     """The largest distance between two responses."""
     return float(np.abs(ours - expected).max())
 

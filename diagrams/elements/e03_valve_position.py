@@ -12,7 +12,6 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import loopwright as lw
 from loopwright import blocks as b
@@ -24,7 +23,6 @@ from ._responses import area
 TRIM, MAIN, LOAD = tuning.Model(0.2, 2, 0.2), tuning.Model(0.8, 10, 3), -4.0
 fast, slow = tuning.simc(**TRIM, tau_c=1), tuning.simc(**MAIN, tau_c=8)
 design = tuning.vpc(TRIM, MAIN, fast)
-VALVE: dict[str, Any] = {"lo": 0, "hi": 100, "u0": 50}
 LEGEND = {
     "vpc": "valve position control",
     "parallel": "parallel, P and PI",
@@ -35,14 +33,15 @@ LEGEND = {
 on_purpose = {"fight": "The loop 'twice' shows integral action in both parallel controllers."}
 d = diagram = lw.Diagram("An extra input for speed", t_end=250, dt=0.05, time_unit="min")
 d["load"] = b.Lag(2)(b.Steps(0, {10: LOAD}))
-position = lw.structures.midranging_vpc(b.PI(**design.c1, **VALVE), b.PI(**design.c2, **VALVE), target=50)
+c1, c2 = (b.PI(**settings, lo=0, hi=100, u0=50) for settings in (design.c1, design.c2))
+position = lw.structures.midranging_vpc(c1, c2, target=50)
 d["c"] = position(sp=0, pv=d["vpc"])
 d["trim_vpc"], d["main_vpc"] = d["c.u1"], d["c.u2"]
-d["trim_parallel"] = b.P(fast.kc, **VALVE)(sp=0, pv=d["parallel"])
-d["trim_twice"] = b.PI(**fast, **VALVE)(sp=0, pv=d["twice"])
+d["trim_parallel"] = b.P(fast.kc, lo=0, hi=100, u0=50)(sp=0, pv=d["parallel"])
+d["trim_twice"] = b.PI(**fast, lo=0, hi=100, u0=50)(sp=0, pv=d["twice"])
 d["trim_alone"] = 50
 for name in ("parallel", "twice", "alone"):
-    d[f"main_{name}"] = b.PI(**slow, **VALVE)(sp=0, pv=d[name])
+    d[f"main_{name}"] = b.PI(**slow, lo=0, hi=100, u0=50)(sp=0, pv=d[name])
 for name in LEGEND:
     d[name] = b.FOPTD(**TRIM, u0=50)(d[f"trim_{name}"]) + b.FOPTD(**MAIN, u0=50)(d[f"main_{name}"]) + d["load"]
 d.panel("Δ temperature [°C]", LEGEND)

@@ -11,7 +11,6 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -23,16 +22,18 @@ from loopwright.diagrams.checks import Check, claim, derived
 ALPHA, TRAY = 2.4, tuning.Model(0.01, 10, 1)
 
 
-def boiling_point(x: Any, p: Any) -> Any:
+def boiling_point(x: float, p: float) -> float:
     """In °C, from Raoult's law and the Clausius–Clapeyron equation."""
     return 1 / (1 / 384 - lw.ops.log(p / (1 + (ALPHA - 1) * x)) / 4000) - 273.15
 
 
 xs, ps = (grid.ravel() for grid in np.meshgrid(np.linspace(0.4, 0.6, 5), np.linspace(0.9, 1.1, 5)))
-samples = np.column_stack([np.ones_like(xs), boiling_point(xs, ps), ps])
+temperatures = np.asarray(boiling_point(xs, ps))  # type: ignore[arg-type]  # a step function takes arrays too
+samples = np.column_stack([np.ones_like(xs), temperatures, ps])
 weights = np.linalg.lstsq(samples, xs, rcond=None)[0]
-by_estimate = b.PI(**tuning.simc(**TRAY, tau_c=4), lo=0, hi=100, u0=50)
-by_temperature = b.PI(by_estimate.kc * weights[1], by_estimate.ti, lo=0, hi=100, u0=50)
+settings = tuning.simc(**TRAY, tau_c=4)
+by_estimate = b.PI(**settings, lo=0, hi=100, u0=50)
+by_temperature = b.PI(settings.kc * weights[1], settings.ti, lo=0, hi=100, u0=50)
 
 d = diagram = lw.Diagram("A soft sensor for composition", t_end=200, dt=0.05, time_unit="min")
 d["feed"] = b.Steps(0, {10: -0.05})

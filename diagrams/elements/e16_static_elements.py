@@ -8,7 +8,7 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, derived
 
 from ._responses import gap
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 d = diagram = lw.Diagram("Static elements", t_end=8, dt=0.01, time_unit="s")
 u = d["u"]
@@ -33,7 +36,7 @@ d.panel("Gaps [–]", {"zone": "dead zone", "band": "dead band"})
 d.panel("Limits [–]", {"limiter": "limiter", "relay": "on/off"})
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     return run.plot(against={"u": "Input u [–]"})
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import loopwright as lw
 from loopwright import blocks as b
-from loopwright.blocks.signals import SignalLike
 
 VOLUME, MOST = 10.0, 1.0  # m³, and m³/min through an open valve
 HH, H, L, LL = 90.0, 80.0, 20.0, 10.0  # %
@@ -16,7 +15,9 @@ def five_and_five(u0: float, sign: float = 1) -> b.PI:
     return b.PI(sign * 5 * MOST / 100, 5 * VOLUME / MOST, u0=u0)
 
 
-def flow(u0: float, most: SignalLike = MOST, track: SignalLike = None, **levels: SignalLike) -> SignalLike:
+def flow(
+    u0: float, most: lw.SignalLike = MOST, track: lw.SignalLike | None = None, **levels: lw.SignalLike
+) -> lw.SignalLike:
     """The least of `most` and what the level controllers ask: `flow(0.5, L=level_before, H=level_after)`.
 
     Each keyword starts with the name of its setpoint. A high one guards a vessel after this flow; a low one, before.
@@ -29,7 +30,7 @@ def flow(u0: float, most: SignalLike = MOST, track: SignalLike = None, **levels:
     return selector(most=most, track=track, **{f"level_{name}": level for name, level in levels.items()})
 
 
-def in_series(d: lw.Diagram | lw.Subsystem, flows: Sequence[SignalLike], tanks: Sequence[b.Tank]) -> None:
+def in_series(d: lw.Diagram | lw.Subsystem, flows: Sequence[lw.SignalLike], tanks: Sequence[b.Tank]) -> None:
     """Add the tanks T1, T2, … between these flows, and name the flows as they are delivered: F0, F1, …"""
     d["F0"] = flows[0]
     for i, tank in enumerate(tanks, start=1):

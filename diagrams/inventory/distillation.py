@@ -24,12 +24,14 @@ from loopwright.diagrams.checks import Check, claim, derived, published
 
 from ._regions import Region, plot_regions, region_checks, schedule, settled
 
-column = b.Column(size=10.0)
+SIZE = 10.0
+column = b.Column(size=SIZE)
+FEED, Z, L0, V0 = map(float, (column.feed0, column.z0, column.reflux0, column.boilup0))
 PROFILE = {1: 0.01000, 11: 0.15154, 21: 0.49872, 31: 0.84687, 41: 0.99000}  # as published
-FEED, Z, X_TOP, X_BOTTOM, LEVEL, PRESSURE = column.feed0, column.z0, 0.99, 0.01, 50.0, 1.0
+X_TOP, X_BOTTOM, LEVEL, PRESSURE = 0.99, 0.01, 50.0, 1.0
 X_HIGH, LEVEL_HIGH, PRESSURE_HIGH = 0.015, 65.0, 1.05
 CONDENSER, VAPOUR = 3.5, 1.0  # kmol/(min bar), kmol/bar
-BOILUP = column.boilup0 / FEED  # per unit of feed
+BOILUP = V0 / FEED  # per unit of feed
 D_MAX, B_MAX, COOLING_MAX, V_MAX = 0.45, 0.425, 0.8, 2.7
 
 
@@ -65,16 +67,16 @@ d["column"] = column(d["F"], Z, reflux=d["L"], boilup=d["V"], distillate=d["D"],
 balance = lambda p, boilup, cooling: (boilup - CONDENSER * cooling * p) / VAPOUR
 d["pressure"] = b.ODE(balance, {"p": PRESSURE})(d["column.boilup"], d["cooling"])
 
-per_kmol, vessel_lag = 100 / column.size, column.size / 2 / column.boilup0
-cooling0, pressure_lag = column.boilup0 / CONDENSER / PRESSURE, VAPOUR * PRESSURE / column.boilup0
+per_kmol, vessel_lag = 100 / SIZE, SIZE / 2 / V0
+cooling0, pressure_lag = V0 / CONDENSER / PRESSURE, VAPOUR * PRESSURE / V0
 level_control = simc(FEED / 2, -per_kmol, 0, 0, 2, integrating=True)
 d["D"] = level_control(sp=LEVEL, pv=d["column.top_level"], hi=d["D_max"])
 d["B"] = level_control(sp=LEVEL, pv=d["column.bottom_level"], hi=d["B_max"])
 d["cooling"] = simc(cooling0, -PRESSURE / cooling0, pressure_lag, 0, 1)(
     sp=PRESSURE, pv=d["pressure"], hi=d["cooling_max"]
 )
-d["L"] = simc(column.reflux0, 1, 194, vessel_lag, vessel_lag)(sp=X_TOP, pv=d["column.xD"])
-d["V"] = simc(column.boilup0, -1, 194, vessel_lag, vessel_lag)(sp=X_BOTTOM, pv=d["column.xB"], hi=d["V_max"])
+d["L"] = simc(L0, 1, 194, vessel_lag, vessel_lag)(sp=X_TOP, pv=d["column.xD"])
+d["V"] = simc(V0, -1, 194, vessel_lag, vessel_lag)(sp=X_BOTTOM, pv=d["column.xB"], hi=d["V_max"])
 overrides = {  # the feed acts through the other loops, which counts as 10 min of dead time
     "LC_top": (simc(FEED, per_kmol / 2, 0, 10, 10, integrating=True), "top", LEVEL_HIGH),
     "LC_bottom": (simc(FEED, per_kmol / 2, 0, 10, 10, integrating=True), "bottom", LEVEL_HIGH),
@@ -97,12 +99,12 @@ def boilup_per_feed(x_bottom: float) -> float:
     """What the separation needs, by McCabe and Thiele's steps from the reboiler up."""
     from scipy.optimize import brentq
 
-    top = (Z - x_bottom) / (X_TOP - x_bottom)
+    top, alpha = (Z - x_bottom) / (X_TOP - x_bottom), float(column.alpha)
 
     def excess(boilup: float) -> float:
         x = x_bottom
         for stage in range(1, column.stages):
-            y = column.alpha * x / (1 + (column.alpha - 1) * x)
+            y = alpha * x / (1 + (alpha - 1) * x)
             if stage < column.feed_stage:
                 x = (boilup * y + (1 - top) * x_bottom) / (boilup + 1 - top)
             else:

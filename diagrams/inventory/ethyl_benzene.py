@@ -26,7 +26,6 @@ from operator import add
 
 import loopwright as lw
 from loopwright import blocks as b
-from loopwright.blocks.signals import SignalLike
 from loopwright.diagrams.checks import Check, claim, derived
 from loopwright.structures import dual_ratio, override
 
@@ -83,7 +82,7 @@ def reactor(start: dict[str, float]) -> b.StirredReactor:
     return b.StirredReactor(COMPONENTS, REACTIONS, VOLUME, start, TEMPERATURE, REACTOR_L)
 
 
-def stream(prefix: str) -> list[SignalLike]:
+def stream(prefix: str) -> list[lw.SignalLike]:
     return [d[f"{prefix}{name}"] for name in COMPONENTS]
 
 

@@ -11,7 +11,7 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
 from ._flow import C1, KP1, KP2, P1, P2, PERCENT, STICTION, TP1, TP2, ffmrc, since, vpc
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def two_valves(controllers: lw.Subsystem) -> lw.Diagram:
@@ -48,7 +51,7 @@ diagram = two_valves(ffmrc(target=(40, 60)))
 others = {"VPC": two_valves(vpc(C1, tuning.vpc(P1, P2, C1).c2)), "large valve alone": two_valves(one_valve)}
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     return lw.plot({"FFMRC": run} | {name: lw.simulate(other) for name, other in others.items()})
 
 

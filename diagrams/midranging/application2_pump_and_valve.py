@@ -11,7 +11,7 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import loopwright as lw
 from loopwright import blocks as b
@@ -20,10 +20,14 @@ from loopwright.diagrams.checks import Check, claim, derived
 
 from ._flow import P1, P2, TP1, TP2, ffmrc, vpc
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Quantity = TypeVar("Quantity", float, lw.SignalLike)
 VALVE_SHARE, OPENING, SPEED = 0.3, 90, 50
 
 
-def flow(valve: Any, speed: Any) -> Any:
+def flow(valve: Quantity, speed: Quantity) -> Quantity:
     return speed * valve / ((1 - VALVE_SHARE) * valve**2 + VALVE_SHARE * 100**2) ** 0.5
 
 
@@ -49,7 +53,7 @@ diagram = pump_and_valve(ffmrc(OPENING, tuning.ffmrc(valve_plant, pump_plant)))
 with_vpc = pump_and_valve(vpc(position.c1, position.c2, OPENING))
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     return lw.plot({"FFMRC": run, "VPC": lw.simulate(with_vpc)})
 
 

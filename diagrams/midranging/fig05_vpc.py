@@ -10,7 +10,7 @@ Assumptions:
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import tuning
@@ -18,13 +18,16 @@ from loopwright.diagrams.checks import Check, derived, published
 
 from ._flow import C1, KP1, KP2, P1, P2, STEP, W1, flow_loop, vpc
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 design = tuning.vpc(P1, P2, C1, w1=W1)
 diagram = flow_loop("Valve position control", vpc(design.c1, design.c2), t_end=200)
 P_ONLY = {"u.c2.ti": math.inf}
 block_diagram = {"open": ["u"]}
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     return lw.plot({"C2 is PI": run, "C2 is P": lw.simulate(diagram, params=P_ONLY)}, "y", ["u.u1", "u.u2"])
 
 

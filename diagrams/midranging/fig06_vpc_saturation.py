@@ -9,18 +9,21 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright.diagrams.checks import Check, claim, derived
 
 from ._flow import C1, PRINTED_VPC, flow_loop, iae, vpc
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 diagram = flow_loop("Valve position control with u1 at 50 % and at 90 %", vpc(C1, PRINTED_VPC), t_end=200)
 at_90 = flow_loop("Valve position control with u1 at 90 %", vpc(C1, PRINTED_VPC, target=90), t_end=200, u1=90)
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     return lw.plot({"target 50 %": run, "target 90 %": lw.simulate(at_90)}, "y", ["u.u1", "u.u2"])
 
 

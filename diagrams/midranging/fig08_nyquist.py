@@ -8,12 +8,15 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright.diagrams.checks import Check, derived, published
 
 from ._flow import ffmrc, flow_loop
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 diagram = flow_loop("Nyquist plots of the fast loop and of FFMRC", ffmrc(), t_end=150)
 
@@ -23,7 +26,7 @@ def loops() -> dict[str, lw.Margins]:
     return {"FFMRC, L": lw.margins(diagram, at="y"), "fast loop, L1": fast}
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     return lw.nyquist(loops(), ms=(1.4, 1.6), reach=(2, 30))
 
 

@@ -8,18 +8,21 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright.diagrams.checks import Check, claim, derived
 
 from ._flow import KP1, ffmrc, flow_loop
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 diagram = flow_loop("C1 alone, and the whole of FFMRC", ffmrc(), t_end=150, setpoints={10: 54})
 alone = flow_loop("C1 alone", ffmrc(), t_end=150, setpoints={10: 54}, manual2=1)
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     return lw.plot({"FFMRC": run, "C1 alone": lw.simulate(alone)}, "y", ["u.u1", "u.u2"])
 
 

@@ -10,7 +10,7 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -20,13 +20,14 @@ from loopwright.diagrams.checks import Check, claim, derived
 
 from ._flow import C1, KP1, KP2, PRINTED_VPC, design, ffmrc, flow_loop, since, vpc
 
-SCHEDULE: dict[str, Any] = {
-    "setpoints": {80: 55, 320: 52},
-    "manual1": b.Steps(0, {20: 1, 150: 0}),
-    "u1_manual": 30,
-    "manual2": b.Steps(0, {300: 1, 400: 0}),
-}
-diagram = flow_loop("FFMRC with C1 in manual, and then C2", ffmrc(), 550, **SCHEDULE)
+by_hand = partial(
+    flow_loop,
+    setpoints={80: 55, 320: 52},
+    manual1=b.Steps(0, {20: 1, 150: 0}),
+    u1_manual=30,
+    manual2=b.Steps(0, {300: 1, 400: 0}),
+)
+diagram = by_hand("FFMRC with C1 in manual, and then C2", ffmrc(), 550)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
@@ -37,5 +38,5 @@ def checks(run: lw.Run) -> Iterator[Check]:
         yield claim(f"the interlock holds C3 from {start} s", np.ptp(since(run, "u.u3", start, end)) == 0)
         bump = max(abs(run.at(end)[name] - run.at(end - 0.05)[name]) for name in ("u.u1", "u.u2"))
         yield derived(f"bump on the return at {end} s [%]", bump, 0, 0.001)
-    with_vpc = lw.simulate(flow_loop("VPC in manual", vpc(C1, PRINTED_VPC), 150, **SCHEDULE))
+    with_vpc = lw.simulate(by_hand("VPC in manual", vpc(C1, PRINTED_VPC), 150))
     yield derived("VPC with C1 in manual: the flow just follows u1 [%]", with_vpc.at(149)["y"], 50 - KP1 * 20, 0.001)

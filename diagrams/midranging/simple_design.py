@@ -9,13 +9,16 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
 from ._flow import C1, KP2, ffmrc, flow_loop
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 diagram = flow_loop("The full design, and three simple ones", ffmrc(), t_end=400)
 GAMMAS = {"cautious": 0.1, "one-third rule": 1 / 3, "aggressive": 1.0}
@@ -25,7 +28,7 @@ simple = {
 }
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     return lw.plot({"full design": run} | {name: lw.simulate(one) for name, one in simple.items()}, "y", "u.u1")
 
 

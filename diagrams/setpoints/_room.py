@@ -1,7 +1,6 @@
 """The room of section 4 and Appendix A with its designs, in hours, kW and °C."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import loopwright as lw
 from loopwright import blocks as b
@@ -34,12 +33,20 @@ inputs = {name: tuning.SplitInput(settings[name], hi=MOST[name], cost=PRICE[name
 design = tuning.split_range(inputs, ti="EH", v_rest=0)
 
 
-def _balances(T: Any, floor: Any, ambient: Any, AC: Any, HW: Any, EH: Any, ventilation: Any) -> tuple[Any, Any]:
+def _balances(
+    T: float, floor: float, ambient: float, AC: float, HW: float, EH: float, ventilation: float
+) -> tuple[float, float]:
     from_floor = TO_FLOOR * (floor - T)
     return ((WALLS + CP * ventilation) * (ambient - T) + from_floor + EH - AC) / AIR, (HW - from_floor) / FLOOR
 
 
-def room(ambient: Any, AC: Any = 0, HW: Any = 0, EH: Any = 0, ventilation: Any = VENTILATION) -> Any:
+def room(
+    ambient: lw.SignalLike,
+    AC: lw.SignalLike = 0,
+    HW: lw.SignalLike = 0,
+    EH: lw.SignalLike = 0,
+    ventilation: lw.SignalLike = VENTILATION,
+) -> lw.SignalLike:
     """Eq. A1: the temperatures of the air and the floor."""
     return b.ODE(_balances, {"T": IDEAL, "floor": IDEAL})(ambient, AC, HW, EH, ventilation)
 

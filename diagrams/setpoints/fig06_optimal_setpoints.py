@@ -10,7 +10,7 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,9 +18,12 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, derived, published
-from loopwright.views.plots import add_legend, literal, new_figure
+from loopwright.plotting import add_legend, literal, new_figure
 
 from ._room import GAIN, IDEAL, LABELS, MOST, PENALTY, PRICE, optimum
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 diagram = d = lw.Diagram("Optimal setpoints", t_end=4, dt=0.001)
 d["T"] = b.Ramp(1, y0=IDEAL - 2)
@@ -29,7 +32,7 @@ for name, ambient, hot_water in (("AC", 31, 0), ("HW", 18, 0), ("EH", 5, MOST["H
     d[name] = PRICE[name] * ((d["T"] - ambient) / GAIN[name] - hot_water) + PRICE["HW"] * hot_water + d["discomfort"]
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     picture, (rule, cost) = new_figure(2, title=diagram.name, height=2.4)
     ratios = np.linspace(0, 6, 7)
     for name in LABELS:

@@ -9,13 +9,16 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright.diagrams.checks import Check, claim
 
 from . import fig08_three_controllers
 from ._room import ACTIVE, IDEAL, LABELS, case_study, design, period_checks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 diagram = case_study("The room: split range control", lw.structures.split_range(design, antiwindup="clamping"))
 block_diagram = {"open": ["control"]}
@@ -26,7 +29,7 @@ def both(run: lw.Run) -> dict[str, lw.Run]:
     return {"split range": run, "three setpoints": lw.simulate(fig08_three_controllers.diagram)}
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     inputs = [f"control.{name}" for name in LABELS]
     return lw.plot(both(run), "ambient", "T", inputs, title="The room: three setpoints against split range control")
 

@@ -11,18 +11,21 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright.diagrams.checks import Check, derived, published
 
 from . import fig10_comparison
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 diagram = fig10_comparison.diagram.copy()
 diagram.panel("Cost of energy [$]", "cost")
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     return lw.plot(fig10_comparison.both(run), "cost", title="The room: accumulated cost of energy")
 
 

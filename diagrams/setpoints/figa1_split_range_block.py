@@ -10,7 +10,7 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,13 +20,16 @@ from loopwright.diagrams.checks import Check, derived, published
 
 from ._room import HOUR, LABELS, MOST, REDUCED, design
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 diagram = d = lw.Diagram("The room's split range block", t_end=1, dt=0.001)
 d["v"] = b.Ramp(1, y0=design.v_min)
 d["split"] = b.SplitRange(design.ranges)(d["v"])
 d.panel("Input [kW]", {f"split.{name}": label for name, label in LABELS.items()})
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     return run.plot(against={"v": "Internal signal v [-]"})
 
 

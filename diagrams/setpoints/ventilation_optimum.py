@@ -12,16 +12,19 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, derived
-from loopwright.views.plots import add_legend, new_figure
+from loopwright.plotting import add_legend, new_figure
 
 from ._room import CP, IDEAL, MOST, VENTILATION, WALLS, room
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 AMBIENT, HEAT = 0.0, MOST["HW"] + MOST["EH"]
 
@@ -52,7 +55,7 @@ def cheapest(weight: float, rate: float) -> float:
     return temperatures[np.argmin(weight * (rate - flows) ** 2 + (temperatures - IDEAL) ** 2)]
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     picture, (temperature, flow, optimum) = new_figure(3, title=d.name)
     temperature.plot(run.t, run["T"])
     temperature.set(xlabel="Time [h]", ylabel="Room [°C]")

@@ -7,12 +7,15 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, published
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Inputs of equal strength get equal shares of v.
 inputs = {"u1": tuning.simc(1, 10, 1), "u2": tuning.simc(-1, 10, 1)}
@@ -26,7 +29,7 @@ d["split"] = b.SplitRange(design.ranges)(d["v"])
 d.panel("Input [%]", {"split.u1": "u1", "split.u2": "u2"})
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     return run.plot(against={"v": "Internal signal v [%]"})
 
 

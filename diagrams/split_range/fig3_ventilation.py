@@ -8,7 +8,7 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +16,9 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 warms, cools = tuning.simc(0.05, 10, 2), tuning.simc(-0.05, 10, 2)
 design = tuning.split_range(
@@ -34,7 +37,7 @@ d["split"] = b.SplitRange(design.ranges)(d["v"])
 d.panel("Input [%]", {f"split.{name}": name for name in ("cooling", "heating", "ventilation")})
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     return run.plot(against={"v": "Internal signal v [%]"})
 
 

@@ -8,13 +8,16 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, published
 
 from ._room import INPUTS, design
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 diagram = d = lw.Diagram("The room's split range block", t_end=1, dt=0.001)
 d["v"] = b.Ramp(1)
@@ -29,7 +32,7 @@ PRINTED = {  # Kc and τI of Table 2; α, Δv and the bias of Table 3
 }
 
 
-def figure(run: lw.Run) -> Any:
+def figure(run: lw.Run) -> "Figure":
     return run.plot(against={"v": "Internal signal v [0…1]"})
 
 

@@ -19,7 +19,7 @@ import numpy as np
 
 import loopwright as lw
 from loopwright.diagrams.checks import Check, derived
-from loopwright.views.plots import add_legend, new_figure
+from loopwright.plotting import add_legend, new_figure
 
 from ._barn import REGIONS, barn, steady_state
 from ._regions import region
