@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
-from loopwright.solvers.native.kernel import register_lanes
+from loopwright.solvers.native.cpu import register_lanes
 from loopwright.studies.sweep.chunks import usable_cores
 
 

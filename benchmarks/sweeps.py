@@ -7,7 +7,7 @@ from workloads.room import ROOM
 from workloads.room_in_lanes import WIDTH, in_lanes
 from workloads.workload import Workload, assert_agree
 
-from loopwright.solvers.native.kernel import register_lanes
+from loopwright.solvers.native.cpu import register_lanes
 from loopwright.studies.sweep.chunks import usable_cores
 
 TARGETS = {8: 5, 4: 3}  # times as fast as a scalar loop, by the floats in a vector register

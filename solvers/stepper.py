@@ -101,4 +101,4 @@ class Stepper:
 
 def _fit_together(old: Plan, new: Plan) -> bool:
     same_code = (old.program.source, old.program.fingerprints) == (new.program.source, new.program.fingerprints)
-    return same_code and (old.lines, old.is_whole) == (new.lines, new.is_whole)
+    return same_code and (old.delays, old.is_whole) == (new.delays, new.is_whole)

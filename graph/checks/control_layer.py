@@ -6,7 +6,7 @@ A wire is the node of a block's output, or of a number that is wired to an input
 import dataclasses
 import functools
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import networkx as nx
@@ -16,7 +16,9 @@ from loopwright import blocks as b
 from loopwright.blocks.control.selectors import Selector
 from loopwright.blocks.control.split_range import ranges_of
 from loopwright.blocks.core.operators import Operator
+from loopwright.blocks.core.reachability import reachable
 from loopwright.graph.system import nodes as n
+from loopwright.graph.system.evaluation import NotAlgebraicError, algebraic_value
 from loopwright.graph.system.system import System
 
 CHOOSERS = (Selector, b.Switch)
@@ -79,7 +81,7 @@ class ControlLayer:
         self.graph.add_nodes_from([*self.source, *self.readers])
         self.graph.add_edges_from((one, wire) for wire, ports in self.carried.items() for one in ports.values())
         self.deciding = {wire for wire in self.source if self._decides(wire)}
-        self.driven = reached(self.graph, self.deciding)
+        self.driven = reachable(self.deciding, self.graph.successors)
         """The wires whose value a controller or a router has decided."""
 
     def block_of(self, wire: int) -> Any:
@@ -119,8 +121,8 @@ class ControlLayer:
     def number(self, wire: int) -> float | None:
         """The value on a wire, if that never changes."""
         try:
-            return float(value_from(self.system, wire, {}))
-        except NotKnown:
+            return float(algebraic_value(self.system, wire, {}))
+        except NotAlgebraicError:
             return None
 
     def enters_process(self, wire: int) -> bool:
@@ -131,9 +133,9 @@ class ControlLayer:
     def manipulated(self) -> dict[str, int]:
         """The last signals that a controller decides on its way to the plant, by name."""
         plain = self.graph.subgraph(set(self.graph) - self.deciding)
-        acting = reached(plain.reverse(), filter(self.enters_process, plain))
+        acting = reachable(filter(self.enters_process, plain), plain.predecessors)
         found = {}
-        for wire in self.deciding & reached(self.graph, self.loops):
+        for wire in self.deciding & reachable(self.loops, self.graph.successors):
             if self.enters_process(wire) or not acting.isdisjoint(self.graph[wire]):
                 later = (one for one in nx.bfs_tree(self.graph, wire) if one == wire or one in acting)
                 wire = next((one for one in later if one in self._names), wire)
@@ -145,12 +147,7 @@ class ControlLayer:
     def influence(self) -> nx.DiGraph:
         """The graph of all nodes, with an edge to each from those that it depends on, now or later."""
         graph = self.system.feedthrough_graph()
-        for index, node in enumerate(self.system.nodes):
-            match node:
-                case n.State(rate=rate, lo=lo, hi=hi):
-                    graph.add_edges_from((one, index) for one in (rate, lo, hi) if one is not None)
-                case n.Memory(update=source) | n.Pre(source) | n.DelayBuffer(source=source):
-                    graph.add_edge(source, index)
+        graph.add_edges_from((source, i) for i, node in enumerate(self.system.nodes) for source in node.dynamics())
         return graph
 
     def _plainness(self, name: str) -> tuple[int, bool, str]:
@@ -195,7 +192,7 @@ class ControlLayer:
                 (name, self.source[x][0]) for x in self.system.inputs[name].values() if x in self.source
             )
         measured = {self.source[loop.ports["pv"]][0] for loop in self.loops.values() if loop.ports["pv"] in self.source}
-        filters = {name for name in reached(ahead, measured) if isinstance(self.blocks[name], FILTERS)}
+        filters = {name for name in reachable(measured, ahead.successors) if isinstance(self.blocks[name], FILTERS)}
         return process | filters | (measured & others)
 
     def _carried(self, wire: int) -> dict[str, int]:
@@ -210,46 +207,3 @@ class ControlLayer:
         if isinstance(block, b.SplitRange):
             return {x: inputs[x] for x in ("u", f"{port}_bias", f"{port}_lo", f"{port}_hi") if x in inputs}
         return {port: one for port, one in inputs.items() if not (isinstance(block, b.Switch) and port == "condition")}
-
-
-def reached(graph: nx.DiGraph, sources: Iterable[Any]) -> set[Any]:
-    """Some vertices of a graph, and all that can be reached from them."""
-    return {vertex for layer in nx.bfs_layers(graph, list(sources)) for vertex in layer}
-
-
-class NotKnown(Exception):
-    """A value depends on time or on a state."""
-
-
-def value_from(system: System, node: int, known: Mapping[int, Any]) -> Any:
-    """A node's value from those of others, through blocks without a memory. Raises `NotKnown` where that fails."""
-    values, stack = dict(known), [node]
-    while stack:
-        index, kind = stack[-1], system.nodes[stack[-1]]
-        if index in values:
-            stack.pop()
-        elif isinstance(kind, n.ConstantValue | n.LookupTable):
-            values[index] = system.values[index]
-        elif not isinstance(kind, n.Call | n.Alias | n.Element | n.Alternatives) or len(stack) > len(system.nodes):
-            raise NotKnown
-        elif missing := [one for one in system.feeds(index) if one not in values]:
-            stack.append(missing[0])
-        elif isinstance(kind, n.Call):
-            values[index] = _called(system.functions[kind.function], n.map_leaves(values.__getitem__, kind.arguments))
-        else:
-            first = values[system.feeds(index)[0]]
-            values[index] = first[kind.index] if isinstance(kind, n.Element) else first
-    return values[node]
-
-
-def _called(function: Any, arguments: n.Arguments) -> Any:
-    try:
-        with np.errstate(all="ignore"):
-            result = function(*arguments)
-    except Exception:  # an `if`, or a call to `math`, on arrays
-        raise NotKnown from None
-    if isinstance(result, tuple | list):
-        return tuple(np.float64(1) * one for one in result)
-    if not np.ndim(result) and any(np.ndim(leaf) for leaf in n.flatten(arguments)):
-        raise NotKnown  # it may have reduced over the samples
-    return np.float64(1) * result

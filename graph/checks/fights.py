@@ -6,16 +6,17 @@ from collections.abc import Hashable, Iterator
 
 from loopwright import blocks as b
 from loopwright.blocks.core.operators import Operator
+from loopwright.blocks.core.reachability import reachable
 from loopwright.graph.findings import Finding, finding
 
-from .control_layer import CHOOSERS, FILTERS, ControlLayer, ControlLoop, reached
+from .control_layer import CHOOSERS, FILTERS, ControlLayer, ControlLoop
 
 
 def fights(layer: ControlLayer) -> Iterator[Finding]:
     """Pairs on one measurement, with one setpoint or with no limit at which either could rest."""
     groups: dict[Hashable, dict[str, ControlLoop]] = {}
     for loop in layer.loops.values():
-        if loop.integrates and loop.ports["pv"] in reached(layer.influence, [loop.output]):
+        if loop.integrates and loop.ports["pv"] in reachable([loop.output], layer.influence.successors):
             groups.setdefault(_essence(layer, loop.ports["pv"]), {}).setdefault(loop.block, loop)
     for one, other in (pair for group in groups.values() for pair in itertools.combinations(group.values(), 2)):
         if _take_turns(layer, one, other):
@@ -40,7 +41,7 @@ def fights(layer: ControlLayer) -> Iterator[Finding]:
 
 def _take_turns(layer: ControlLayer, one: ControlLoop, other: ControlLoop) -> bool:
     """Whether one sets the other's setpoint, a selector picks between them, or logic may switch one off."""
-    ours, theirs = (reached(layer.graph, [loop.output]) for loop in (one, other))
+    ours, theirs = (reachable([loop.output], layer.graph.successors) for loop in (one, other))
     if one.output in theirs or other.output in ours or any({"manual", "reset"} & x.ports.keys() for x in (one, other)):
         return True
     for wire in ours & theirs:
@@ -52,7 +53,7 @@ def _take_turns(layer: ControlLayer, one: ControlLoop, other: ControlLoop) -> bo
 
 def _is_unlimited(layer: ControlLayer, loop: ControlLoop) -> bool:
     has_limit = any(end in loop.ports or math.isfinite(loop.settings[end]) for end in ("lo", "hi"))
-    later = reached(layer.graph, [loop.output]) - {loop.output}
+    later = reachable([loop.output], layer.graph.successors) - {loop.output}
     return not (has_limit or "track" in loop.ports or later & layer.deciding)
 
 

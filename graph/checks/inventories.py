@@ -7,11 +7,12 @@ import networkx as nx
 
 from loopwright import blocks as b
 from loopwright.blocks.core.operators import Operator
+from loopwright.blocks.core.reachability import reachable
 from loopwright.blocks.process.vessels import available
 from loopwright.graph.findings import Finding, finding
 from loopwright.graph.system import nodes as n
 
-from .control_layer import ControlLayer, ControlLoop, reached
+from .control_layer import ControlLayer, ControlLoop
 
 _CURE = (
     "Control it with a flow in or out that is still free. Level control radiates from the flow that sets the"
@@ -70,17 +71,17 @@ def _without_running_dry(layer: ControlLayer) -> nx.DiGraph:
 
 def _flows_moved_by(layer: ControlLayer, graph: nx.DiGraph, shown: set[int]) -> set[int]:
     """The manipulated variables through which a level holds itself; none if it also acts by itself, as by gravity."""
-    ahead, back = reached(graph, shown), reached(graph.reverse(copy=False), shown)
+    ahead, back = reachable(shown, graph.successors), reachable(shown, graph.predecessors)
     flows = set(layer.manipulated.values())
     rest = nx.restricted_view(graph, flows, [])
-    direct = reached(rest, (one for wire in shown for one in rest[wire]))
+    direct = reachable((one for wire in shown for one in rest[wire]), rest.successors)
     return set() if direct & shown else {flow for flow in flows & ahead & back if direct & set(graph.pred[flow])}
 
 
 def _holds_something(layer: ControlLayer, name: str, looped: set[int]) -> bool:
     """Whether an integrator is a plant, and not a totaliser, a ramp for a setpoint or a disturbance on a loop."""
     block, inputs, output = layer.blocks[name], layer.system.inputs[name], layer.system.outputs[name]["y"]
-    later = reached(layer.graph, [output])
+    later = reachable([output], layer.graph.successors)
     readers = [(reader, port) for wire in later for reader, port in layer.readers[wire]]
     is_disturbance = any(
         loop.ports["pv"] in looped and output in _terms_of(layer, loop.ports["pv"]) for loop in layer.loops.values()

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 from loopwright import blocks as b
 from loopwright.blocks.core.operators import Operator
+from loopwright.graph.system.evaluation import NotAlgebraicError, algebraic_value
 
-from .control_layer import FILTERS, ControlLayer, NotKnown, value_from
+from .control_layer import FILTERS, ControlLayer
 
 
 class Span(NamedTuple):
@@ -103,9 +104,9 @@ def _computed(layer: ControlLayer, entry: int, output: int, span: Span) -> Span:
     is_scaled = isinstance(block, b.Gain) or symbol == "*" or (symbol == "/" and layer.carried[output]["a"] == entry)
     if is_scaled or symbol in ("+", "-", "neg"):
         try:
-            lo, hi, one, two = (float(value_from(layer.system, output, {entry: x})) for x in (*span, 1.0, 2.0))
+            lo, hi, one, two = (float(algebraic_value(layer.system, output, {entry: x})) for x in (*span, 1.0, 2.0))
             return Span(lo, hi) if two >= one else Span(hi, lo)
-        except NotKnown:  # another signal is added, so fixed limits on the first no longer bound the result
+        except NotAlgebraicError:  # another signal is added, so fixed limits on the first no longer bound the result
             if not is_scaled and not any(map(math.isnan, span)):
                 return FREE
     return FREE if span == FREE else BOUNDED

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import networkx as nx
 
 from loopwright import blocks as b
+from loopwright.blocks.core.reachability import reachable
 from loopwright.graph.findings import Finding, finding
 
-from .control_layer import CHOOSERS, ControlLayer, ControlLoop, reached
+from .control_layer import CHOOSERS, ControlLayer, ControlLoop
 from .spans import FREE, Span, limits_of, passage
 
 _HOLDING_PORTS = ("lo", "hi", "manual", "reset", "kc", "ki", "ti")
@@ -73,7 +74,9 @@ def _cure(layer: ControlLayer, loop: ControlLoop, stop: Stop) -> str:
         return f"{scheme}Give it the same limits in the baton. For a selector, wire the other candidate to its limit."
     if isinstance(block, b.SplitRange | b.Valve):
         return f"{scheme}Keep its lo= and hi= within the range that {stop.block!r} takes."
-    way = reached(layer.graph, [loop.output]) & reached(layer.graph.reverse(copy=False), [stop.entry]) - {loop.output}
+    way = reachable([loop.output], layer.graph.successors) & reachable([stop.entry], layer.graph.predecessors) - {
+        loop.output
+    }
     is_direct = all(isinstance(layer.block_of(wire), (*CHOOSERS, b.Saturate, b.RateLimit)) for wire in way)
     back = "" if is_direct else ", worked back to what the controller would have to give for it"
     return f"{scheme}Wire track= to the applied value, {layer.name(stop.output)!r}{back}."
@@ -111,7 +114,7 @@ class _Walk:
 
     def __init__(self, layer: ControlLayer, loop: ControlLoop) -> None:
         self.layer, self.loop = layer, loop
-        self.in_loop = reached(layer.influence.reverse(copy=False), [loop.ports["pv"]])
+        self.in_loop = reachable([loop.ports["pv"]], layer.influence.predecessors)
         self.found: dict[tuple[int, str, ControlLoop | None], Way] = {}
         # What comes back through a controller's error is its reaction, not the value that was applied.
         self.back = nx.DiGraph()
@@ -135,7 +138,7 @@ class _Walk:
         """The wires that some of the controller's inputs are computed from, other than through `avoided`."""
         wires = {self.loop.ports[port] for port in ports if port in self.loop.ports} - avoided
         self.back.add_nodes_from(wires)
-        return reached(nx.restricted_view(self.back, avoided, []), wires)
+        return reachable(wires, nx.restricted_view(self.back, avoided, []).successors)
 
     def _is_seen(self, stop: Stop, rivals: list[int], passed: frozenset[int]) -> bool:
         """Whether the controller tracks what leaves a stop, or is held by what decides there."""

@@ -1,7 +1,6 @@
 """Get a block's `Model`. That of a library block is remembered, as most blocks stay the same from call to call."""
 
 import functools
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from loopwright.graph.netlist import PLAIN_TYPES, Instance
 
 def model_of(instance: Instance, context: Context) -> Model:
     """What the block states for its current parameters."""
-    kind: Any = type(instance.block)
+    kind: type = type(instance.block)
     if not kind.__module__.startswith("loopwright.blocks.") or isinstance(context.run, np.ndarray):
         return _define(instance, context)  # a user's block may read anything
     try:
@@ -31,14 +30,14 @@ def _define(instance: Instance, context: Context) -> Model:
 
 
 @functools.lru_cache(maxsize=1024)
-def _place_for(*key: Any) -> list[Model]:
+def _place_for(*key: object) -> list[Model]:
     return []
 
 
-def _frozen(value: Any) -> Any:
+def _frozen(value: object) -> object:
     """A key for plain data; anything else might change unseen, and raises TypeError."""
     if type(value) in PLAIN_TYPES:
         return type(value), value
-    if type(value) not in (dict, list, tuple) or len(value) > 100:
+    if not isinstance(value, dict | list | tuple) or type(value) not in (dict, list, tuple) or len(value) > 100:
         raise TypeError
-    return type(value), *map(_frozen, value.items() if type(value) is dict else value)
+    return type(value), *map(_frozen, value.items() if isinstance(value, dict) else value)

@@ -4,15 +4,15 @@ import functools
 import inspect
 import types
 from collections.abc import Callable
-from typing import Any
 
 from loopwright.blocks import ops
-from loopwright.blocks.core.terms import Term, Verbatim, bind
+from loopwright.blocks.core.terms import Verbatim, bind
+from loopwright.graph.tracing.arguments import StepFunction
 
 _UNUSUAL_ARGUMENTS = inspect.CO_VARARGS | inspect.CO_VARKEYWORDS
 
 
-def positional_form(call: bind) -> tuple[Callable[..., Any], tuple[Term, ...]]:
+def positional_form(call: bind) -> tuple[StepFunction, tuple[object, ...]]:
     """A plain Python function that does the same, and the term for each of its arguments."""
     function = getattr(call.function, "py_func", call.function)  # the user may have jitted it already
     verbatim = {name: term.value for name, term in call.named.items() if isinstance(term, Verbatim)}
@@ -36,7 +36,7 @@ def positional_form(call: bind) -> tuple[Callable[..., Any], tuple[Term, ...]]:
 
 
 @functools.cache
-def _adapter_maker(count: int, keywords: tuple[str, ...], verbatim: tuple[str, ...]) -> Callable[..., Any]:
+def _adapter_maker(count: int, keywords: tuple[str, ...], verbatim: tuple[str, ...]) -> Callable[..., StepFunction]:
     """Numba needs a function with one named argument for each value, which only source text can give."""
     if not all(keyword.isidentifier() for keyword in (*keywords, *verbatim)):
         raise TypeError(f"{keywords!r} are not all argument names")

@@ -1,77 +1,109 @@
-"""A diagram as one list of nodes. The list is its structure; the numbers are kept apart, as data."""
+"""A diagram's equations, before any method is applied: what every solver and analysis reads."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+import functools
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
 
 from loopwright.blocks.core.model import Context, Model
-from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.errors import DiagramError, UnknownNameError, suggest
-from loopwright.graph.diagram import Diagram
+from loopwright.graph.diagram import Diagram, Overrides
 from loopwright.graph.netlist import Fixed, Netlist, PerRun, Port
+from loopwright.graph.tracing.arguments import Nested, map_leaves
+from loopwright.graph.tracing.expressions import Trace
+from loopwright.graph.tracing.primitives import REAL, TABLE, Kind
+from loopwright.graph.tracing.tracer import Tracing, trace_function
 
 from . import nodes as n
 from .models import model_of
+from .node_list import PLACEHOLDER, NodeList
 from .translate import BlockTranslator
 
 
-class System:
-    """The equations of a diagram, for one run or for all runs of a sweep."""
+class CallForm(NamedTuple):
+    """A step function with the types of its arguments and its number of results. Calls of one form share a trace."""
 
-    def __init__(self, diagram: Diagram, context: Context, overrides: Mapping[str, Any] | None = None) -> None:
+    function: int
+    shape: Nested[Kind]
+    size: int
+
+
+class SwitchingCondition(NamedTuple):
+    """The system is smooth while `condition`, applied to the arguments of the node `call`, keeps its value."""
+
+    call: int
+    condition: Trace
+
+
+class System(NodeList):
+    """The equations of a diagram, for one run or for all runs of a sweep.
+
+    Its parts are `derivatives`, `outputs`, `updates`, `delays` and `switching_conditions`. They refer to nodes, and
+    each `Call` among those has the expression graph of its step function: see `tracing`.
+    """
+
+    def __init__(self, diagram: Diagram, context: Context, overrides: Overrides | None = None) -> None:
+        super().__init__()
         self.netlist = Netlist(diagram, overrides)
         self.context = context
-        self._recipe = (diagram.copy(), context, dict(overrides or {}))
-        self.nodes: list[Any] = []
-        self.owners: list[str] = []
-        """The block that each node belongs to, or ""."""
-        self.values: dict[int, Number] = {}
-        self.reasons: dict[int, str] = {}
-        """Why a run has failed, for each node that is there to turn NaN."""
-        self.functions: list[Callable[..., Any]] = []
         self.outputs: dict[str, dict[str, int]] = {}
-        """For each block, the wire of each output."""
+        """For each block, the node of each output."""
         self.inputs: dict[str, dict[str, int]] = {}
+        """For each block, the node that each input is connected to."""
         self.models: dict[str, Model] = {}
         self.signals: dict[str, int] = {}
         """The node of each signal that has a name."""
-        self._function_numbers: dict[Callable[..., Any], int] = {}
-        self.clocks = {name: self.add(n.Clock(name), "") for name in ("t", "n", "dt", "elapsed")}
-        self.first = self.add(None, "")
-        """A memory that is 1 in the first step, unless the run starts steady."""
-        zero = self.constant(0.0, "")
-        self.nodes[self.first] = n.Memory(self.constant(1.0, ""), zero, steady=zero)
+        self._recipe = (diagram.copy(), context, dict(overrides or {}))
+        self._tracings: dict[n.Call | CallForm, Tracing] = {}
         with np.errstate(all="ignore"):
             self._translate()
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Step functions cannot be pickled, so a result's equations are stated anew from the diagram as it was."""
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Step functions cannot be pickled, so a result's system is stated anew from the diagram as it was."""
         return System, self._recipe
 
-    def add(self, node: n.Node | None, owner: str) -> int:
-        """Append a node, or keep a place for one."""
-        self.nodes.append(node)
-        self.owners.append(owner)
-        return len(self.nodes) - 1
+    @functools.cached_property
+    def derivatives(self) -> dict[int, n.State]:
+        """The continuous states, each with its rate, its limits and its reset."""
+        return self.all_of(n.State)
 
-    def constant(self, value: Number, owner: str) -> int:
-        """Append a constant."""
-        self.values[len(self.nodes)] = value
-        return self.add(_CONSTANT, owner)
+    @functools.cached_property
+    def updates(self) -> dict[int, n.Memory]:
+        """The blocks' discrete states, each with its update and its sample time."""
+        return {index: node for index, node in self.all_of(n.Memory).items() if index != self.is_initial}
 
-    def is_per_run(self, values: np.ndarray) -> bool:
-        """Whether an array could hold one value for each run."""
-        swept = (given.values for given in self._recipe[2].values() if isinstance(given, PerRun))
-        return values.shape == np.shape(self.context.run) or any(values.shape == np.shape(x) for x in swept)
+    @functools.cached_property
+    def delays(self) -> dict[int, n.DelayBuffer]:
+        """The dead times, each with what it delays."""
+        return self.all_of(n.DelayBuffer)
 
-    def function_number(self, function: Callable[..., Any]) -> int:
-        """The index of a step function in `functions`."""
-        if function not in self._function_numbers:
-            self._function_numbers[function] = len(self.functions)
-            self.functions.append(function)
-        return self._function_numbers[function]
+    def switching_conditions(self) -> Iterator[SwitchingCondition]:
+        """The comparisons, corners and steps inside the traced calls. The limits of a state are in `derivatives`."""
+        for index, call in self.all_of(n.Call).items():
+            if trace := self.tracing(call).trace:
+                yield from (SwitchingCondition(index, condition) for condition in trace.switching_conditions())
+
+    @functools.cached_property
+    def stored(self) -> dict[int, int]:
+        """For each continuous and discrete state, the node with its stored value: for the former, its `Pre`."""
+        pre = {node.state: index for index, node in self.all_of(n.Pre).items()}
+        return {index: pre.get(index, index) for index in sorted([*self.derivatives, *self.updates])}
+
+    def form(self, call: n.Call) -> CallForm:
+        """What the trace of a call depends on."""
+        shape = map_leaves(lambda i: TABLE if isinstance(self.nodes[i], n.LookupTable) else REAL, call.arguments)
+        return CallForm(call.function, shape, call.size)
+
+    def tracing(self, call: n.Call) -> Tracing:
+        """The expression graph of a call, or why the call is opaque."""
+        if call not in self._tracings:
+            form = self.form(call)
+            if form not in self._tracings:
+                self._tracings[form] = trace_function(self.functions[form.function], form.shape, form.size)
+            self._tracings[call] = self._tracings[form]
+        return self._tracings[call]
 
     def signal(self, name: str) -> int:
         """The node of a named signal."""
@@ -80,8 +112,18 @@ class System:
             raise UnknownNameError(f"Diagram {diagram!r} has no signal {name!r}: {suggest(name, self.signals)}")
         return self.signals[name]
 
-    def node_of(self, source: Port | Fixed, owner: str = "") -> int:
-        """The node that an input is wired to."""
+    def title(self, node: int) -> str:
+        """How messages name the block that a node belongs to."""
+        return self.netlist.instances[self.owners[node]].title
+
+    def feedthrough_graph(self) -> nx.DiGraph:
+        """The graph with an edge to each node from those that it needs at the same instant."""
+        graph = nx.DiGraph()
+        graph.add_nodes_from(range(len(self.nodes)))
+        graph.add_edges_from((source, index) for index, node in enumerate(self.nodes) for source in node.feedthrough())
+        return graph
+
+    def _node_of(self, source: Port | Fixed, owner: str = "") -> int:
         if isinstance(source, Fixed):
             return self.constant(source.value, owner)
         ports = self.outputs[source.block]
@@ -93,41 +135,18 @@ class System:
             )
         return ports[source.port]
 
-    def feeds(self, index: int) -> list[int]:
-        """The nodes that a node needs at the same instant: its direct feedthrough."""
-        match self.nodes[index]:
-            case n.Call(arguments=arguments):
-                return n.flatten(arguments)
-            case n.Alias(source) | n.ZeroOrderHold(source) | n.Element(source) | n.TimeEvent(source):
-                return [source]
-            case n.Alternatives(point, mean, end):
-                return [other for other in (point, mean, end) if other is not None]
-            case n.State(jump=jump) if jump is not None:
-                return [jump]
-            case n.DelayRead(line, blend):
-                return [line, blend]
-            case n.DelayBuffer(source=source, whole=whole, is_short=is_short):
-                return [whole, source] if is_short else [whole]
-        return []
-
-    def feedthrough_graph(self) -> nx.DiGraph:
-        """The graph with an edge to each node from those that it needs at the same instant."""
-        graph = nx.DiGraph()
-        graph.add_nodes_from(range(len(self.nodes)))
-        graph.add_edges_from((source, index) for index in range(len(self.nodes)) for source in self.feeds(index))
-        return graph
-
     def _translate(self) -> None:
+        swept = [given.values for given in self._recipe[2].values() if isinstance(given, PerRun)]
+        run_shapes = {getattr(values, "shape", ()) for values in (self.context.run, *swept)}
         for name, instance in self.netlist.instances.items():
             model = self.models[name] = model_of(instance, self.context)
-            self.outputs[name] = {port: self.add(None, name) for port in model._outputs}
+            self.outputs[name] = {port: self.add(PLACEHOLDER, name) for port in model._outputs}
         for name, instance in self.netlist.instances.items():
-            self.inputs[name] = {port: self.node_of(source, name) for port, source in instance.inputs.items()}
-            BlockTranslator(self, instance).translate()
+            self.inputs[name] = {port: self._node_of(source, name) for port, source in instance.inputs.items()}
+            BlockTranslator(self, instance, self.models[name], self.outputs[name], run_shapes).translate(
+                self.inputs[name]
+            )
         for name, source in sorted(self.netlist.signals.items()):
-            self.signals[name] = self.node_of(source)
+            self.signals[name] = self._node_of(source)
             if isinstance(source, Port) and source.port is None:
                 self.signals.update({f"{name}.{port}": wire for port, wire in self.outputs[source.block].items()})
-
-
-_CONSTANT = n.ConstantValue()

@@ -36,15 +36,15 @@ class Header(_FromZero):
     BATCH = auto()
 
 
-class LineField(_FromZero):
-    """The entries of each delay line. HISTORY is 0 unless the delay is swept. The last two are the kernel's own."""
+class BufferField(_FromZero):
+    """The entries of each delay buffer. HISTORY is 0 unless the delay is swept. The last two are the kernel's own."""
 
     ADDRESS = auto()
     ROWS = auto()
     HISTORY = auto()
     HISTORY_LENGTH = auto()
     ORIGIN = auto()
-    NEXT_TURN = auto()
+    NEXT_WRAP = auto()
 
 
 class TableField(_FromZero):
@@ -60,15 +60,15 @@ class ControlLayout:
 
     def __init__(self, program: Program) -> None:
         self.observed = program.observed_count
-        self.lines = len(Header)
-        self.tables = self.lines + len(LineField) * len(program.lines)
+        self.buffers = len(Header)
+        self.tables = self.buffers + len(BufferField) * len(program.buffers)
         self.timers = self.tables + len(TableField) * len(program.tables)
         self.trace_columns = self.timers + program.timers
         self.final_columns = self.trace_columns + self.observed
         self.size = self.final_columns + self.observed
 
-    def line(self, number: int, field: int = 0) -> int:
-        return self.lines + len(LineField) * number + field
+    def buffer(self, number: int, field: int = 0) -> int:
+        return self.buffers + len(BufferField) * number + field
 
     def table(self, number: int, field: int = 0) -> int:
         return self.tables + len(TableField) * number + field

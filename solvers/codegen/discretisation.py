@@ -1,294 +1,222 @@
-"""Expand a diagram's equations into the operations of one step.
+"""Apply a method to a system: expand its nodes into the assignments of one step.
 
 A node is evaluated in several passes: at the sample, at each stage of the method, and just before the step's end.
 The sample and the end see point values. The stages see a jump inside the step as its mean over the step, so that
-its area is right. Only what is asked for is computed, and passes that must agree share one operation.
-
-Operations work on three banks of slots: `p` holds numbers that are fixed during a run, `x` what one step hands to
-the next, and `w` the rest.
+its area is right. Only what is asked for is computed, and passes that must agree share one assignment.
 """
 
-import dataclasses
-from collections import deque
-from collections.abc import Callable, Hashable, Iterable
-from typing import Any, NamedTuple
+import re
+from collections.abc import Iterable
 
-import networkx as nx
-
+from loopwright.blocks.core.reachability import reachable
 from loopwright.graph.system import nodes as n
-from loopwright.graph.system.system import System
-from loopwright.solvers.methods import METHODS
+from loopwright.graph.system.system import CallForm, System
+from loopwright.graph.tracing.arguments import StepFunction, flatten, map_leaves
+from loopwright.solvers.methods.method import END, SAMPLE, At, Method
 
-TIMED, SAMPLE, END = -2, -1, 99  # the stages are the passes 0, 1, …
+from .slots import Assignment, ParameterSource, Slots, written
 
+EVENT = -2
+"""The pass of what is computed only at time events."""
 
-class StepUse(NamedTuple):
-    """A step function with the shape of its arguments (nested "value" and "table") and its number of results."""
-
-    function: int
-    shape: tuple[Any, ...]
-    size: int
-
-
-@dataclasses.dataclass(eq=False)
-class Operation:
-    """An assignment to slots, as Python text, with the slots that it reads."""
-
-    targets: tuple[str, ...]
-    node: int
-    when: int
-    text: str = ""
-    reads: tuple[str, ...] = ()
-    is_tuple: bool = False
-    is_watched: bool = False
+_INSTANTS = {SAMPLE: n.Instant.SAMPLE, END: n.Instant.END}
+_DT = ParameterSource("dt")
 
 
-class Lowering:
-    """Collects the operations that requested values need."""
+class Discretisation:
+    """Collects the assignments that requested values need."""
 
-    def __init__(self, system: System, step_names: list[str], can_fail: list[bool]) -> None:
-        self.nodes = system.nodes
-        self.method = METHODS[system.context.method]
-        self.operations: list[Operation] = []
-        self.parameters: list[int | float] = []
-        """For each `p` slot, a constant's node, or a float that is a multiple of dt."""
-        self.states: list[int | None] = []
-        """For each `x` slot, the state, memory or line whose start it takes; None starts at 0."""
-        self.work_size = 1  # w[0] is the step's number
-        self.commits: dict[str, str] = {}
-        self.lines: dict[int, list[str]] = {}
-        """For each line, the slot that feeds each of its channels."""
+    def __init__(self, system: System, method: Method) -> None:
+        self.system, self.method, self.slots = system, method, Slots()
+        self.buffers: dict[int, list[str]] = {}
+        """For each delay buffer, the slot that feeds each of its channels."""
         self.tables: list[int] = []
-        self.uses: dict[StepUse, str] = {}
+        self.calls: dict[CallForm, tuple[str, n.Call]] = {}
+        """For each form of call, the name of its function in the program, and one such call."""
         self._readers: dict[tuple[int, int], list[str]] = {}
-        self._step_names = step_names
-        self._slots: dict[Hashable, Any] = {}
-        self._pending: deque[Callable[[], None]] = deque()
-        self._classify(system, can_fail)
+        self._users: list[list[int]] = [[] for _ in system.nodes]
+        for index, node in enumerate(system.nodes):
+            for source in () if isinstance(node, n.ZeroOrderHold | n.State) else node.feedthrough():
+                self._users[source].append(index)
+        jumping = [i for i, node in system.all_of(n.Alternatives).items() if (node.mean, node.end) != (None, None)]
+        self._jumps = reachable([*jumping, *system.all_of(n.DelayRead)], self._users.__getitem__)
+        moving = [*self._jumps, *system.derivatives, system.clocks["t"], system.clocks["elapsed"]]
+        self._varies = reachable(moving, self._users.__getitem__)
+        self.watched = self._calls_to_watch()
 
-    def _classify(self, system: System, can_fail: list[bool]) -> None:
-        graph = system.feedthrough_graph()
-        graph.remove_nodes_from([i for i, node in enumerate(self.nodes) if isinstance(node, n.ZeroOrderHold)])
-        states = [i for i, node in enumerate(self.nodes) if isinstance(node, n.State)]
-        graph.remove_edges_from(list(graph.in_edges(states)))
-        jumping = [
-            i
-            for i, node in enumerate(self.nodes)
-            if isinstance(node, n.DelayRead)
-            or (isinstance(node, n.Alternatives) and (node.mean, node.end) != (None, None))
-        ]
-        self._jumps = _downstream(graph, jumping)
-        self._varies = _downstream(graph, [*jumping, *states, system.clocks["t"], system.clocks["elapsed"]])
-        # A non-finite rate stays in its state unless a limit or a jump removes it, and a timer may well be infinite.
-        unwatched = {node.call for node in self.nodes if isinstance(node, n.TimeEvent)}
-        for state in map(self.nodes.__getitem__, states):
+    def _calls_to_watch(self) -> set[int]:
+        """The calls whose results must be checked for infinity and NaN, since a limit or a selector could hide one."""
+        system, calls = self.system, self.system.all_of(n.Call)
+        # A non-finite rate stays in its state unless a limit or a jump removes it, and an event may well never come.
+        unwatched: set[int | None] = {node.call for node in system.all_of(n.TimeEvent).values()}
+        for state in system.derivatives.values():
             if (state.lo, state.hi, state.jump) == (None, None, None):
                 unwatched |= {state.rate, state.exact}
             elif state.exact is not None:
                 unwatched.add(state.rate)
-        for index, node in enumerate(self.nodes):
-            is_split = isinstance(node, n.Call) and node.size and index in graph
-            if is_split and unwatched.issuperset(graph.successors(index)):
-                unwatched.add(index)
-        self.watched = {
-            i for i, node in enumerate(self.nodes) if isinstance(node, n.Call) and can_fail[node.function]
-        } - unwatched
+        unwatched |= {index for index, call in calls.items() if call.size and unwatched.issuperset(self._users[index])}
 
-    def request(self, values: Iterable[tuple[int, int]]) -> list[Any]:
-        """The slots of (node, pass) pairs, with all that they need now among the operations."""
-        slots = [self._value(node, when) for node, when in values]
-        while self._pending:
-            self._pending.popleft()()
+        def can_fail(call: n.Call) -> bool:
+            tracing = system.tracing(call)
+            return tracing.trace is None or tracing.trace.can_fail or not tracing.is_library  # which may overflow
+
+        return {index for index, call in calls.items() if index not in unwatched and can_fail(call)}
+
+    def request(self, values: Iterable[At]) -> list[str]:
+        """The slots of some values, with all that they need now among the assignments."""
+        slots = [slot for value in values for slot in self._results(*value)]
+        self.slots.finish()
         return slots
 
-    def write_lines(self) -> None:
-        """Add the operations that store into the lines, each after the reads of the row that it overwrites."""
-        for number, (line, sources) in enumerate(self.lines.items()):
+    def write_buffers(self) -> None:
+        """Add the stores into the delay buffers, each after the reads of the row that it overwrites."""
+        for number, (buffer, sources) in enumerate(self.buffers.items()):
             for channel, source in enumerate(sources):
-                text, reads = f"run.push({number}, {channel}, {source})", (source, *self._readers[line, channel])
-                self.operations.append(Operation((), line, END, text, reads))
+                text, reads = f"run.push({number}, {channel}, {source})", (source, *self._readers[buffer, channel])
+                self.slots.assignments.append(Assignment((), buffer, END, text, reads))
 
-    def new_work(self, count: int = 1) -> tuple[str, ...]:
-        """Fresh `w` slots."""
-        self.work_size += count
-        return tuple(f"w[{i}]" for i in range(self.work_size - count, self.work_size))
+    def history(self, buffer: int) -> str:
+        """The slot with the value that fills a buffer before the run."""
+        return self.slots.state(("history", buffer), buffer)
 
-    def new_kept(self, start: int | None) -> str:
-        """A fresh `x` slot."""
-        self.states.append(start)
-        return f"x[{len(self.states) - 1}]"
+    def fixed_steps(self, buffer: int) -> str | None:
+        """The slot with a dead time in whole steps, if its buffer is read with `read_delayed`."""
+        return None if self.system.delays[buffer].is_short else self._delay_steps(buffer, SAMPLE)[0]
 
-    def history(self, line: int) -> str:
-        """The slot with the value that fills a line before the run."""
-        return self._once(("history", line), lambda: self.new_kept(line))
+    def _pass_of(self, index: int, when: int) -> int:
+        """A value that cannot differ from that at the sample is the very same."""
+        return SAMPLE if index not in self._varies or (when == 0 and index not in self._jumps) else when
 
-    def whole_steps(self, line: int) -> str | None:
-        """The slot with a line's delay, if it is read with `tap`."""
-        return None if self.nodes[line].is_short else self._fixed(self.nodes[line].whole)
+    def _value(self, index: int, when: int) -> str:
+        return self._results(index, when)[0]
 
-    def _once(self, key: Hashable, make: Callable[[], Any]) -> Any:
-        if key not in self._slots:
-            self._slots[key] = make()
-        return self._slots[key]
-
-    def _fixed(self, source: int | float) -> str:
-        def make() -> str:
-            self.parameters.append(source)
-            return f"p[{len(self.parameters) - 1}]"
-
-        return self._once(("fixed", repr(source)), make)
-
-    def _operation(self, key: Hashable, node: int, when: int, write: Callable[[Operation], None], size: int = 0) -> Any:
-        """The slots of an operation. Its text is written later, as recursion would overflow on long chains."""
-        if key not in self._slots:
-            operation = Operation(self.new_work(max(size, 1)), node, when, is_tuple=size > 0)
-            self._slots[key] = operation.targets if size else operation.targets[0]
-            self.operations.append(operation)
-            self._pending.append(lambda: write(operation))
-        return self._slots[key]
-
-    def _formula(self, key: Hashable, node: int, when: int, make: Callable[[], tuple[str, ...]]) -> str:
-        """An operation from a format string and the slots that go into it."""
-
-        def write(operation: Operation) -> None:
-            template, *slots = make()
-            operation.text, operation.reads = template.format(*slots), tuple(slots)
-
-        return self._operation((key, node, when), node, when, write)
-
-    def _stored(self, key: Hashable, start: int, update: Callable[[], str]) -> str:
-        if key not in self._slots:
-            slot = self._slots[key] = self.new_kept(start)
-            self._pending.append(lambda: self.commits.update({slot: update()}))
-        return self._slots[key]
-
-    def _value(self, index: int, when: int) -> Any:
+    def _results(self, index: int, when: int) -> tuple[str, ...]:
         passed: set[int] = set()
         while True:
-            if index not in self._varies or (when == 0 and index not in self._jumps):
-                when = SAMPLE
-            if index in passed:  # a loop of bare wires, which still has to be a loop of operations
-                return self._bare_loop(index, when)
+            when, node = self._pass_of(index, when), self.system.nodes[index]
+            if index in passed:  # a loop of bare wires, which still has to be a loop of assignments
+                return (self._bare_loop(index, when),)
             passed.add(index)
-            match node := self.nodes[index]:
-                case n.Alias(source) | n.ZeroOrderHold(source):
-                    index = source
-                case n.Alternatives(point, mean, end):
-                    form = None if when == SAMPLE else end if when == END else mean
-                    index = point if form is None else form
-                case n.State(jump=jump) if when == SAMPLE and jump is not None:
-                    index = jump
-                case _:
-                    return self._compute(index, node, when)
+            source = node.stands_for(_INSTANTS.get(when, n.Instant.BETWEEN))
+            if source is None:
+                break
+            index = source
+        match node:
+            case n.Call(size=size):
+                return self.slots.assigned((index, when), index, when, lambda to: self._write_call(to, index), size)
+            case n.TimeEvent(call):
+                size = self.system.node(call, n.Call).size
+                return self.slots.assigned(index, index, EVENT, lambda to: self._write_call(to, call), size)
+        return (self._single(index, node, when),)
 
     def _bare_loop(self, index: int, when: int) -> str:
-        return self._formula("wire", index, when, lambda: ("{}", self._slots["wire", index, when]))
+        return self.slots.formula("wire", index, when, lambda: ("{}", self._bare_loop(index, when)))
 
-    def _compute(self, index: int, node: n.Node, when: int) -> Any:
+    def _single(self, index: int, node: n.Node, when: int) -> str:
+        slots = self.slots
         match node:
             case n.ConstantValue():
-                return self._fixed(index)
+                return slots.parameter(ParameterSource("value", index))
             case n.LookupTable():
-                self._once(("table", index), lambda: self.tables.append(index))
+                self.tables += [index] * (index not in self.tables)
                 return f"run.table({self.tables.index(index)})"
             case n.Clock(name):
                 return self._clock(name, index, when)
             case n.Element(source, position):
-                return self._value(source, when)[position]
-            case n.Call(size=size):
-                return self._operation((index, when), index, when, lambda op: self._write_call(op, index), size)
-            case n.TimeEvent(call):
-                size = self.nodes[call].size
-                return self._operation(index, index, TIMED, lambda op: self._write_call(op, call), size)
+                return self._results(source, when)[position]
             case n.Pre(state):
-                return self._stored(state, state, lambda: self._value(state, END))
+                return slots.state(state, state, lambda: self._value(state, END))
             case n.State() if when == SAMPLE:
-                return self._stored(index, index, lambda: self._value(index, END))
+                return slots.state(index, index, lambda: self._value(index, END))
             case n.State():
-                return self._formula("state", index, when, lambda: self._integrate(index, node, when))
+                return slots.formula("state", index, when, lambda: self._integrate(index, node, when))
             case n.Memory(update=update, at_end=at_end):
-                return self._stored(index, index, lambda: self._value(update, END if at_end else SAMPLE))
+                return slots.state(index, index, lambda: self._value(update, END if at_end else SAMPLE))
             case n.DelayRead():
-                return self._formula("tap", index, when, lambda: self._interpolate(node, when))
+                return slots.formula("delayed", index, when, lambda: self._interpolate(node, when))
         raise AssertionError(node)
 
-    def _clock(self, name: str, index: int, when: int) -> str:
-        position = 0.0 if when == SAMPLE else 1.0 if when == END else self.method.times[when]
-        if name == "t":
-            return self._formula("t", index, when, lambda: (f"(w[0] + {position}) * {{}}", self._fixed(1.0)))
-        return "w[0]" if name == "n" else self._fixed(1.0 if name == "dt" else position)
+    def _share_of_dt(self, share: float) -> str:
+        return self.slots.parameter(_DT._replace(share=share))
 
-    def _write_call(self, operation: Operation, index: int) -> None:
-        call = self.nodes[index]
-        shape = n.map_leaves(lambda i: "table" if isinstance(self.nodes[i], n.LookupTable) else "value", call.arguments)
-        use = StepUse(call.function, shape, call.size)
-        name = self.uses.setdefault(use, f"{self._step_names[call.function]}_{len(self.uses)}")
-        slots = n.map_leaves(lambda i: self._value(i, operation.when), call.arguments)
-        operation.text = f"{name}({', '.join(map(written, slots))})"
-        operation.reads = tuple(n.flatten(slots))
-        operation.is_watched = index in self.watched
+    def _clock(self, name: str, index: int, when: int) -> str:
+        position = 0.0 if when == SAMPLE else 1.0 if when == END else self.method.stage_times[when]
+        if name == "t":
+            return self.slots.formula("t", index, when, lambda: (f"(w[0] + {position}) * {{}}", self._share_of_dt(1.0)))
+        return "w[0]" if name == "n" else self._share_of_dt(1.0 if name == "dt" else position)
+
+    def _write_call(self, assignment: Assignment, index: int) -> None:
+        call = self.system.node(index, n.Call)
+        name = f"f{len(self.calls)}_{_identifier(self.system.functions[call.function])}"
+        name, _ = self.calls.setdefault(self.system.form(call), (name, call))
+        slots = map_leaves(lambda i: self._value(i, assignment.when), call.arguments)
+        assignment.text = f"{name}({', '.join(map(written, slots))})"
+        assignment.reads = tuple(flatten(slots))
+        assignment.is_watched = index in self.watched
 
     def _integrate(self, index: int, state: n.State, when: int) -> tuple[str, ...]:
-        if when == END and state.exact is not None:
-            template, slots = "{}", [self._value(state.exact, 0)]
-        else:
-            terms = enumerate(self.method.weights) if when == END else [(when - 1, self.method.times[when])]
-            template, slots = "{}", [self._value(index, SAMPLE)]
-            for stage, weight in terms:
-                template += " + {} * {}"
-                slots += [self._fixed(weight), self._value(state.rate, stage)]
+        base, slopes = self.method.advance(index, state, when)
+        template, slots = "{}" + " + {} * {}" * len(slopes), [self._value(*base)]
+        for weight, slope in slopes:
+            slots += [self._share_of_dt(weight), self._value(*slope)]
         for name, limit in (("maximum", state.lo), ("minimum", state.hi)):
             if limit is not None:
                 template = f"run.{name}({template}, {{}})"
                 slots.append(self._value(limit, SAMPLE))
         return (template, *slots)
 
-    def _interpolate(self, tap: n.DelayRead, when: int) -> tuple[str, ...]:
-        """A line keeps each pass apart, so whole steps of delay lose no accuracy and blur no jump."""
-        line = self.nodes[tap.line]
-        fraction = self._value(line.fraction, when)
+    def _delay_steps(self, buffer: int, when: int) -> tuple[str, str]:
+        """The slots with a dead time's whole steps, and the fraction of a step that is left."""
+        time, slots = self.system.delays[buffer].time, self.slots
+        if self.system.delays[buffer].longest is None:
+            return slots.parameter(ParameterSource("whole", time)), slots.parameter(ParameterSource("fraction", time))
+        when = self._pass_of(time, when)
+        steps = slots.formula("steps", buffer, when, lambda: ("{} / {}", self._value(time, when), slots.parameter(_DT)))
+        whole = slots.formula("whole", buffer, when, lambda: ("run.floor({} + 1e-9)", steps))
+        rest = ("run.where({0} - {1} < 1e-9, 0.0, {0} - {1})", steps, whole)
+        return whole, slots.formula("fraction", buffer, when, lambda: rest)
+
+    def _interpolate(self, node: n.DelayRead, when: int) -> tuple[str, ...]:
+        """A buffer keeps each pass apart, so whole steps of delay lose no accuracy and blur no jump."""
+        is_variable = self.system.delays[node.buffer].longest is not None
+        fraction = self._delay_steps(node.buffer, when)[1]
 
         def read(channel: int, older: bool) -> str:
-            return self._read(tap.line, channel, older, when if line.is_variable else channel)
+            return self._read(node.buffer, channel, older, when if is_variable else channel)
 
         if when == SAMPLE:
             slots = read(END, True), read(SAMPLE, True), fraction, read(SAMPLE, False)
             return ("run.blend_or({}, {}, {}, {})", *slots)
         if when == END:
             return ("run.blend({}, {}, {})", read(END, False), read(SAMPLE, False), fraction)
-        return ("run.blend({}, {}, {})", read(when, False), read(when, True), self._value(tap.blend, when))
+        share = fraction if node.blend is None else self._value(node.blend, when)
+        return ("run.blend({}, {}, {})", read(when, False), read(when, True), share)
 
     def _read(self, index: int, channel: int, older: bool, when: int) -> str:
-        """A channel of a line as it was `whole` steps ago, or one more."""
-        line = self.nodes[index]
-        if older and not line.is_variable:
+        """A channel of a buffer as it was the dead time's whole steps ago, or one more."""
+        buffer = self.system.delays[index]
+        if older and buffer.longest is None:
             remember = lambda: f"run.if_blending({self._read(index, channel, False, when)})"
-            return self._stored(("older", index, channel), index, remember)
+            return self.slots.state(("older", index, channel), index, remember)
 
         def make() -> tuple[str, ...]:
-            sources = self.lines.setdefault(index, [])
-            source = self._value(line.source, channel)
+            sources = self.buffers.setdefault(index, [])
+            source = self._value(buffer.source, channel)
             if source not in sources:
                 sources.append(source)
             self._readers.setdefault((index, sources.index(source)), []).append(slot)
-            place = f"{list(self.lines).index(index)}, {sources.index(source)}"
-            whole = self._value(line.whole, when)
+            place = f"{list(self.buffers).index(index)}, {sources.index(source)}"
+            whole = self._delay_steps(index, when)[0]
             if older:
                 return (f"run.gather({place}, {{}} + 1.0)", whole)
-            if line.is_short:
+            if buffer.is_short:
                 return (f"run.where({{0}} < 1.0, {{1}}, run.gather({place}, {{0}}))", whole, source)
-            return (f"run.tap({place})",)
+            return (f"run.read_delayed({place})",)
 
-        slot = self._formula(("read", channel, older), index, when, make)
+        slot = self.slots.formula(("read", channel, older), index, when, make)
         return slot
 
 
-def written(slots: Any) -> str:
-    """A slot, or nested tuples of slots, as Python text."""
-    if not isinstance(slots, tuple):
-        return str(slots)
-    return f"({', '.join(map(written, slots))}{',' if len(slots) == 1 else ''})"
-
-
-def _downstream(graph: nx.DiGraph, sources: list[int]) -> set[int]:
-    return {vertex for layer in nx.bfs_layers(graph, sources) for vertex in layer}
+def _identifier(function: StepFunction) -> str:
+    words = re.sub(r"<locals>|<lambda>|define", "", function.__qualname__)
+    return "_".join(re.findall(r"[A-Za-z]+", words)).lower()[:40] or "step"

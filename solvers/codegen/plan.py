@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from loopwright.blocks.core.parameters import Number
+from loopwright.graph.tracing.arguments import StepFunction
 
 from .program import Program
 
@@ -18,13 +17,13 @@ class Plan:
     """All that a worker needs. Each value is one number for all runs, or an array with one for each."""
 
     program: Program
-    functions: list[Callable[..., Any]]
+    functions: list[StepFunction]
     runs: int
     parameters: list[Number]
     states: list[Number]
     tables: list[np.ndarray]
-    lines: list[tuple[int, int]]
-    """The least and the most whole steps that each line delays by, over the whole sweep; 0 for the least if short."""
+    delays: list[tuple[int, int]]
+    """The least and the most whole steps that each buffer delays by, over the whole sweep; 0 for the least if short."""
     is_whole: bool
     """Whether every dead time is a whole number of steps, so that nothing needs interpolating."""
 

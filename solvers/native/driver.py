@@ -9,37 +9,36 @@ from typing import Any
 
 from llvmlite import ir
 
-from loopwright.solvers.codegen.control_block import ControlLayout, Header, LineField
-from loopwright.solvers.codegen.program import Program
+from loopwright.solvers.codegen.control_block import BufferField, ControlLayout, Header
+from loopwright.solvers.codegen.program import Program, Section
 
 from . import vector
-from .emit import Emitter, Section
+from .emit import Emitter, KernelState
 from .vector import FLOAT, INT, Variable, Vector, count, of_width
 
 STEPS_PER_POLL = 512
 
 
 class KernelEmitter:
-    """Emits one kernel. The `p` slots in `shared` are the same in all lanes."""
+    """Emits one kernel. The `p` slots in `uniform` are the same in all lanes."""
 
-    def __init__(self, program: Program, width: int, shared: Sequence[int]) -> None:
-        self._shared = shared
+    def __init__(self, program: Program, width: int, uniform: Sequence[int]) -> None:
+        self._uniform = uniform
         self.program = program
         self.width = width
         self.layout = ControlLayout(program)
-        self.context: Any = None
-        self.current: Emitter
+        self.shared = KernelState(program, width)
 
     def emit(self, context: Any, builder: ir.IRBuilder, control: ir.Value, sections: Mapping[str, Section]) -> None:
-        self.context, self._sections = context, sections
+        self.shared.context, self._sections = context, sections
         # Otherwise LLVM spills vectors across cache lines.
         builder.function.attributes.alignstack = 64
         builder.function.attributes.add("noinline")
-        self._run = Emitter(self, builder, control)
+        self._run = Emitter(self.shared, builder, control)
         self._control = Vector(builder, builder.ptrtoint(control, INT))
         count(self._run.k[Header.BATCHES], self._batch)
 
-    def _section(self, name: str) -> Any:
+    def _section(self, name: str) -> Sequence[Vector] | range:
         return self._run.section(self._sections[name])
 
     def _batch(self, batch: Vector) -> None:
@@ -72,7 +71,7 @@ class KernelEmitter:
         if self.width > 1:
             run.expect_event(self._next_record.get())
 
-        if self.program.lines and not self.program.is_long:
+        if self.program.buffers and not self.program.is_long:
             with builder.if_then((k[Header.IS_WHOLE] != 0).value):
                 self._steps(is_whole=True)
                 builder.branch(event)
@@ -90,12 +89,12 @@ class KernelEmitter:
         )
         run.attach([builder.inttoptr(at.value, of_width(FLOAT, self.width).as_pointer()) for at in addresses])
         run.p.read_in()
-        for slot in self._shared:
+        for slot in self._uniform:
             run.p[slot] = run.p[slot].lane(0)
         run.x.read_in()
         k[Header.BATCH], k[Header.STEP] = batch, k[Header.FIRST_STEP]
-        for line in range(len(program.lines)):
-            k[self.layout.line(line, LineField.NEXT_TURN)] = 0
+        for buffer in range(len(program.buffers)):
+            k[self.layout.buffer(buffer, BufferField.NEXT_WRAP)] = 0
         for timer in range(program.timers):
             k[self.layout.timers + timer] = 0
         with builder.if_then((k[Header.IS_FRESH] != 0).value):
@@ -104,7 +103,7 @@ class KernelEmitter:
     def _is_recorded(self) -> Vector:
         return self._run.k[Header.STEP] == self._next_record.get()
 
-    def _record(self, observed: Any) -> None:
+    def _record(self, observed: Sequence[Vector] | range) -> None:
         k = self._run.k
         self._run.record(observed, self._row.get(), self._control + 8 * self.layout.trace_columns)
         self._row.set(self._row.get() + k[Header.TRACE_ROW_BYTES])

@@ -1,74 +1,37 @@
 """Emit a program's sections by running them on `Vector`s.
 
-The sections are straight-line code, so running them once yields their instructions. That is far quicker than
+The sections are straight-buffer code, so running them once yields their instructions. That is far quicker than
 Numba's front end on thousands of statements, and the step functions that they call are still jitted by Numba.
 """
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from llvmlite import ir
 
 from loopwright.solvers.codegen import newton
-from loopwright.solvers.codegen.control_block import Header, TableField
+from loopwright.solvers.codegen.control_block import ControlLayout, Header, TableField
+from loopwright.solvers.codegen.program import Program, Section
 
-from . import vector
-from .lines import DelayLine
-from .vector import FLOAT, INT, Variable, Vector, call_helper, count, repeat
-
-if TYPE_CHECKING:
-    from .driver import KernelEmitter
-
-Section = Callable[..., Any]
+from . import vector, vector_math
+from .banks import VectorBank
+from .delay_buffers import RingBuffer
+from .vector import FLOAT, INT, Vector, call_helper, count, repeat
 
 
-class Bank:
-    """Numbered slots, in memory at `pointer` or, for a short program, in variables that LLVM keeps in registers."""
+@dataclasses.dataclass
+class KernelState:
+    """What the functions of one kernel share while they are emitted."""
 
-    def __init__(self, builder: ir.IRBuilder, pointer: ir.Value, zero: Vector, size: int, is_local: bool) -> None:
-        self.builder = builder
-        self.pointer = pointer
-        self._zero = zero
-        self._block = None
-        self._latest: dict[int, Vector] = {}
-        self._variables = [Variable(zero) for _ in range(size)] if is_local else None
-
-    def _place(self, index: int) -> ir.Value:
-        return self.builder.gep(self.pointer, [INT(int(index))], inbounds=True)
-
-    def __getitem__(self, index: int) -> Vector:
-        if self._variables is not None:
-            return self._variables[index].get()
-        if index not in self._known():
-            self._latest[index] = Vector(self.builder, self.builder.load(self._place(index), align=8))
-        return self._latest[index]
-
-    def _known(self) -> dict[int, Vector]:
-        """The values seen in this basic block: less code for LLVM to read and remove."""
-        if self._block is not self.builder.block:
-            self.forget()
-        return self._latest
-
-    def forget(self) -> None:
-        """Read the slots from memory again, as after a call."""
-        self._block, self._latest = self.builder.block, {}
-
-    def __setitem__(self, index: int, value: Any) -> None:
-        if self._variables is not None:
-            self._variables[index].set(self._zero.like(value))
-        else:
-            self._known()[index] = self._zero.like(value)
-            self.builder.store(self._latest[index].value, self._place(index), align=8)
-
-    def read_in(self) -> None:
-        for index, variable in enumerate(self._variables or ()):
-            variable.set(Vector(self.builder, self.builder.load(self._place(index), align=8)))
-
-    def write_out(self) -> None:
-        for index, variable in enumerate(self._variables or ()):
-            self.builder.store(variable.get().value, self._place(index), align=8)
+    program: Program
+    width: int
+    context: Any = None
+    """Numba's."""
+    emitter: Emitter = dataclasses.field(init=False)
+    """That of the function that is being emitted now."""
 
 
 class Emitter:
@@ -77,17 +40,13 @@ class Emitter:
     where = staticmethod(vector.where)
     minimum = staticmethod(vector.minimum)
     maximum = staticmethod(vector.maximum)
+    floor = staticmethod(vector_math.floor)
 
-    def __init__(self, kernel: KernelEmitter, builder: ir.IRBuilder, control: ir.Value) -> None:
+    def __init__(self, kernel: KernelState, builder: ir.IRBuilder, control: ir.Value) -> None:
         self.kernel = kernel
-        self.context, self.program, self.layout, self.width = (
-            kernel.context,
-            kernel.program,
-            kernel.layout,
-            kernel.width,
-        )
+        self.program, self.width, self.layout = kernel.program, kernel.width, ControlLayout(kernel.program)
         self.builder = builder
-        self.k = Bank(builder, control, self.integer(0), self.layout.trace_columns, not self.program.is_long)
+        self.k = VectorBank(builder, control, self.integer(0), self.layout.trace_columns, not self.program.is_long)
         self.k.read_in()
         self.is_whole = False
         self._watched: Vector | None = None
@@ -96,7 +55,7 @@ class Emitter:
         """Take p, x and w from these places."""
         sizes = (len(self.program.parameters), len(self.program.states), self.program.work_size)
         self.p, self.x, self.w = (
-            Bank(self.builder, pointer, self.number(0.0), size, not self.program.is_long)
+            VectorBank(self.builder, pointer, self.number(0.0), size, not self.program.is_long)
             for pointer, size in zip(pointers, sizes, strict=True)
         )
 
@@ -111,7 +70,7 @@ class Emitter:
 
     def section(self, function: Section) -> Any:
         """Emit a section here."""
-        self.kernel.current = self
+        self.kernel.emitter = self
         result = function(self.p, self.x, self.w, self)
         if self._watched is not None:  # 0 · ∞ is NaN
             self.x[0], self._watched = self.x[0] + 0.0 * self._watched, None
@@ -127,7 +86,7 @@ class Emitter:
             inner = Emitter(self.kernel, builder, arguments[0])
             inner.attach(arguments[1:])
             inner.section(function)
-            self.kernel.current = self
+            self.kernel.emitter = self
 
         call_helper(self.builder, function.__name__, pointers, emit)
         for bank in (self.k, self.x, self.w):
@@ -144,7 +103,8 @@ class Emitter:
         repeat(self.builder, condition, body)
 
     def solve(self, loop: Section, unknowns: Sequence[int], start: Sequence[Vector], scratch: int) -> None:
-        solved = newton.solve(self, self.w, lambda: loop(self.p, self.x, self.w, self), unknowns, start, scratch)
+        solve: Section = newton.solve  # written for floats, and run here on vectors
+        solved = solve(self, self.w, lambda: loop(self.p, self.x, self.w, self), unknowns, start, scratch)
         self.x[0] = vector.where(solved, self.x[0], float("nan"))
 
     def table(self, number: int) -> list[Vector]:
@@ -162,20 +122,23 @@ class Emitter:
         """End the coming stretch of plain steps no later than this."""
         self.k[Header.NEXT_EVENT] = vector.minimum(self.k[Header.NEXT_EVENT], step)
 
-    def fill(self, line: int, value: Vector) -> None:
-        DelayLine(self, line).fill(value)
+    def _ring(self, buffer: int) -> RingBuffer:
+        return RingBuffer(self.k, self.layout.buffer(buffer), self.program.buffers[buffer][1], self.width)
 
-    def turn(self, line: int, steps: Vector | None) -> None:
-        DelayLine(self, line).turn(steps)
+    def fill(self, buffer: int, value: Vector) -> None:
+        self._ring(buffer).fill(value)
 
-    def tap(self, line: int, channel: int) -> Vector:
-        return DelayLine(self, line).place(channel).load(self.width)
+    def wrap(self, buffer: int, steps: Vector | None) -> None:
+        self.expect_event(self._ring(buffer).wrap(steps))
 
-    def gather(self, line: int, channel: int, steps: Vector) -> Vector:
-        return DelayLine(self, line).gather(channel, steps)
+    def read_delayed(self, buffer: int, channel: int) -> Vector:
+        return self._ring(buffer).place(channel).load(self.width)
 
-    def push(self, line: int, channel: int, value: Vector) -> None:
-        DelayLine(self, line).place(channel).store(value)
+    def gather(self, buffer: int, channel: int, steps: Vector) -> Vector:
+        return self._ring(buffer).gather(channel, steps)
+
+    def push(self, buffer: int, channel: int, value: Vector) -> None:
+        self._ring(buffer).place(channel).store(value)
 
     def if_blending(self, value: Vector) -> Vector:
         return self.number(0.0) if self.is_whole else value
@@ -189,7 +152,7 @@ class Emitter:
     def record(self, values: Sequence[Vector] | range, row: Vector, columns: Vector) -> None:
         """Store each value at its byte offset in a row. Those not wanted land just past it, to be overwritten."""
 
-        def store(index: Any, value: Vector) -> None:
+        def store(index: int | Vector, value: Vector) -> None:
             (row + (columns + 8 * index).load(1, INT)).store(value)
 
         if isinstance(values, range):

@@ -24,11 +24,12 @@ from loopwright.blocks import ops
 from loopwright.blocks.errors import DiagramError
 from loopwright.solvers.codegen.plan import Plan
 
+from . import cpu
 from .driver import KernelEmitter
 from .steps import FLAGS, Step
 
 Kernel = Callable[[np.ndarray], None]
-_kernels: dict[tuple[Any, ...], Kernel] = {}
+_kernels: dict[tuple[object, ...], Kernel] = {}
 _lock = threading.RLock()
 
 
@@ -38,22 +39,10 @@ def cache_folder() -> Path:
 
 
 @functools.cache
-def _cpu() -> tuple[str, str]:
-    _, name, features = numba.core.registry.cpu_target.target_context.codegen().magic_tuple()
-    return name, features
-
-
-def register_lanes() -> int:
-    """How many floats fit in one vector register of the CPU that Numba compiles for."""
-    features = _cpu()[1].split(",")
-    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
-
-
-@functools.cache
 def _toolchain() -> bytes:
     """All but the diagram that decides a kernel's code."""
     files = [*sorted(Path(__file__).parent.parent.rglob("*.py")), Path(ops.__file__)]
-    versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__, _cpu())
+    versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__, cpu.name_and_features())
     return hashlib.sha256(repr(versions).encode() + b"".join(file.read_bytes() for file in files)).digest()
 
 
@@ -61,14 +50,14 @@ def kernel_for(plan: Plan, width: int) -> Kernel:
     """The compiled kernel, which takes the control array."""
     program = plan.program
     # A number that all runs share needs one register for all lanes. That pays if a value takes several.
-    is_worthwhile = width > 1 and width > register_lanes()
-    shared = tuple(slot for slot, value in enumerate(plan.parameters) if not np.ndim(value)) if is_worthwhile else ()
-    key = (program.source, program.fingerprints, width, shared)
+    is_worthwhile = width > 1 and width > cpu.register_lanes()
+    uniform = tuple(slot for slot, value in enumerate(plan.parameters) if not np.ndim(value)) if is_worthwhile else ()
+    key = (program.source, program.fingerprints, width, uniform)
     with _lock:
         if key not in _kernels:
             name = "kernel_" + hashlib.sha256(_toolchain() + repr(key).encode()).hexdigest()[:32]
             source = f"{program.source}\n\ndef {name}(control):\n    run_batches(control)\n"
-            build = functools.partial(_build, name, source, plan, width, shared)
+            build = functools.partial(_build, name, source, plan, width, uniform)
             try:
                 _kernels[key] = _through_cache(cache_folder() / name, source, build)
             except OSError:  # the cache is only there to save time
@@ -94,12 +83,10 @@ def _through_cache(folder: Path, source: str, build: Callable[[Path], Kernel]) -
         return build(file)
 
 
-def _build(name: str, source: str, plan: Plan, width: int, shared: Sequence[int], file: Path | None) -> Kernel:
+def _build(name: str, source: str, plan: Plan, width: int, uniform: Sequence[int], file: Path | None) -> Kernel:
     module = sys.modules[name] = python_types.ModuleType(name)
     scope = vars(module)
-    emitter = KernelEmitter(plan.program, width, shared)
-    for number, (step, use) in enumerate(plan.program.steps.items()):
-        scope[step] = Step(plan.functions[use.function], use, number, lambda: emitter.current)
+    emitter = KernelEmitter(plan.program, width, uniform)
 
     @intrinsic
     def run_batches(typing: Any, control: Any) -> Any:
@@ -111,6 +98,8 @@ def _build(name: str, source: str, plan: Plan, width: int, shared: Sequence[int]
 
     scope["run_batches"] = run_batches
     exec(compile(source, str(file or name), "exec"), scope)
+    for number, (step, form) in enumerate(plan.program.steps.items()):
+        scope[step] = Step(scope.get(step, plan.functions[form.function]), form, number, emitter.shared)
     was_collecting = gc.isenabled()
     gc.disable()  # it would walk the growing IR again and again, which makes compile time more than linear
     try:

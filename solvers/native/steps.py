@@ -1,7 +1,10 @@
-"""Jit step functions and call them from a kernel: on whole vectors, else lane by lane, else back in Python."""
+"""Jit step functions and call them from a kernel: on whole vectors, else lane by lane, else back in Python.
+
+A traced function comes here as the program prints it, and any other as the user wrote it.
+"""
 
 import types as python_types
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numba
@@ -10,18 +13,13 @@ from numba import types
 from numba.core import cgutils
 
 from loopwright.blocks.errors import DiagramError
-from loopwright.graph.system.nodes import flatten, map_leaves
-from loopwright.graph.tracing.fingerprint import (
-    captured,
-    defaults_print,
-    fingerprint,
-    is_own_code,
-    names_in,
-    place_of,
-    unjitted,
-)
-from loopwright.solvers.codegen.discretisation import StepUse
+from loopwright.graph.system.system import CallForm
+from loopwright.graph.tracing.arguments import Nested, StepFunction, flatten, map_leaves
+from loopwright.graph.tracing.captures import captured, is_own_code, names_in, place_of, unjitted
+from loopwright.graph.tracing.digests import fingerprint
+from loopwright.graph.tracing.primitives import TABLE, Kind
 
+from .emit import KernelState
 from .lanes import ROWS, Lanes, Mask, Rows, value_type
 from .vector import FLOAT, INT, Variable, Vector, call_helper, count, of_width, where
 
@@ -32,21 +30,22 @@ _dispatchers: dict[str, Any] = {}
 _compiled: dict[tuple[Any, ...], Any] = {}
 
 
-def _jitted(function: Any, inside: frozenset[int] = frozenset()) -> Any:
+def _jitted(function: StepFunction, inside: frozenset[int] = frozenset()) -> Any:
     """A jitted copy of a function as it is now, in which the plain functions that it calls are jitted too."""
     is_helper = bool(inside)
     defaults = function.__defaults__ if is_helper else None
-    key = fingerprint(function) + (defaults_print(function) if defaults else "")
+    key = fingerprint(function, with_defaults=bool(defaults))
     if key in _dispatchers:
         return _dispatchers[key]
     names = names_in(function.__code__)
 
-    def prepared(thing: Any, seen: frozenset[int]) -> Any:
+    def prepared(thing: object, seen: frozenset[int]) -> object:
         plain = unjitted(thing)
         if not is_own_code(plain) or id(plain) in seen:
             return thing
         if isinstance(plain, python_types.FunctionType):
             return _jitted(plain, seen)
+        assert isinstance(plain, python_types.ModuleType)
         module, members = python_types.ModuleType(plain.__name__), vars(plain)
         vars(module).update({name: prepared(members[name], seen | {id(plain)}) for name in names if name in members})
         return module
@@ -61,7 +60,7 @@ def _jitted(function: Any, inside: frozenset[int] = frozenset()) -> Any:
     return _dispatchers[key]
 
 
-def _as_tuple(step: Any, arguments: int, size: int) -> Callable[..., Any]:
+def _as_tuple(step: StepFunction, arguments: int, size: int) -> StepFunction:
     """Wrap a function that returns an array or a list."""
     names = ", ".join(f"x{i}" for i in range(arguments))
     scope = {"step": step, "__name__": "step"}
@@ -73,17 +72,17 @@ def _as_tuple(step: Any, arguments: int, size: int) -> Callable[..., Any]:
     return scope["unpack"]
 
 
-def _compile(function: Any, use: StepUse, width: int) -> Any:
+def _compile(function: StepFunction, form: CallForm, width: int) -> Any:
     """Numba's result for this width, or None if the function does not compile so."""
 
-    def kind(shape: Any) -> types.Type:
+    def kind(shape: Kind | Nested[Kind]) -> types.Type:
         if isinstance(shape, tuple):
             return types.Tuple([kind(item) for item in shape])
-        return Rows(width) if shape == "table" else value_type(width)
+        return Rows(width) if shape == TABLE else value_type(width)
 
-    key = (fingerprint(function), use.shape, use.size, width)
+    key = (fingerprint(function), form.shape, form.size, width)
     if key not in _compiled:
-        dispatcher, signature = _jitted(function), tuple(map(kind, use.shape))
+        dispatcher, signature = _jitted(function), tuple(map(kind, form.shape))
         try:
             dispatcher.compile(signature)
             _compiled[key] = dispatcher.overloads[signature]
@@ -91,12 +90,14 @@ def _compile(function: Any, use: StepUse, width: int) -> Any:
             _compiled[key] = None
         returned = _compiled[key] and _compiled[key].signature.return_type
         parts = list(returned) if isinstance(returned, types.BaseTuple) else [returned]
-        if use.size and isinstance(returned, types.Array | types.List):
-            _compiled[key] = _compile(_as_tuple(function, len(signature), use.size), use, width)
+        if form.size and isinstance(returned, types.Array | types.List):
+            _compiled[key] = _compile(_as_tuple(function, len(signature), form.size), form, width)
         elif returned is not None and all(isinstance(part, _RESULTS) for part in parts):
-            if len(parts) != max(use.size, 1):
+            if len(parts) != max(form.size, 1):
                 del _compiled[key]
-                raise DiagramError(f"{place_of(function)} returns {len(parts)} values; it must return {use.size or 1}.")
+                raise DiagramError(
+                    f"{place_of(function)} returns {len(parts)} values; it must return {form.size or 1}."
+                )
         else:
             _compiled[key] = None
     return _compiled[key]
@@ -108,24 +109,24 @@ class _Site(NamedTuple):
     context: Any
     builder: ir.IRBuilder
     width: int
-    callback: Any
+    callback: Vector | None
 
 
 class Step:
     """A step function as the program sees it while a kernel is emitted: calling it emits a call."""
 
-    def __init__(self, function: Any, use: StepUse, number: int, current: Callable[[], Any]) -> None:
+    def __init__(self, function: StepFunction, form: CallForm, number: int, kernel: KernelState) -> None:
         self.function = function
-        self.use = use
+        self.form = form
         self.number = number
-        self._current = current
-        self._forms: dict[int, Any] = {}
+        self._kernel = kernel
+        self._results_by_width: dict[int, Any] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        run = self._current()
-        context, width, size = run.context, run.width, max(self.use.size, 1)
+        run = self._kernel.emitter
+        context, width, size = self._kernel.context, run.width, max(self.form.size, 1)
         given = [part for leaf in flatten(arguments) for part in (leaf if isinstance(leaf, list) else [leaf])]
-        if self._form(width) is None and self._form(1) is None:
+        if self._compiled_for(width) is None and self._compiled_for(1) is None:
             given.append(run.callback())
         result_type = ir.LiteralStructType([of_width(FLOAT, width)] * size)
 
@@ -133,20 +134,20 @@ class Step:
             rest = (Vector(builder, value) for value in values)
             inner = map_leaves(lambda x: [next(rest) for _ in x] if isinstance(x, list) else next(rest), arguments)
             site = _Site(context, builder, width, next(rest, None))
-            compiled = self._form(width)
+            compiled = self._compiled_for(width)
             results = self._lane_by_lane(site, inner) if compiled is None else self._call(site, compiled, inner, width)
             return cgutils.make_anonymous_struct(builder, [result.value for result in results], result_type)
 
         packed = call_helper(run.builder, f"use_{self.number}", [x.value for x in given], emit, result_type)
         results = [Vector(run.builder, run.builder.extract_value(packed, i)) for i in range(size)]
-        return tuple(results) if self.use.size else results[0]
+        return tuple(results) if self.form.size else results[0]
 
-    def _form(self, width: int) -> Any:
-        if width not in self._forms:
-            self._forms[width] = _compile(self.function, self.use, width)
-            if width == 1 and self._forms[1] is None and "table" in flatten(self.use.shape):
+    def _compiled_for(self, width: int) -> Any:
+        if width not in self._results_by_width:
+            self._results_by_width[width] = _compile(self.function, self.form, width)
+            if width == 1 and self._results_by_width[1] is None and TABLE in flatten(self.form.shape):
                 raise DiagramError(f"{place_of(self.function)} reads a table, so it must be one that Numba compiles.")
-        return self._forms[width]
+        return self._results_by_width[width]
 
     def _call(self, site: _Site, compiled: Any, arguments: tuple[Any, ...], width: int) -> list[Vector]:
         context, builder, signature = site.context, site.builder, compiled.signature
@@ -174,7 +175,7 @@ class Step:
         ]
 
     def _lane_by_lane(self, site: _Site, arguments: tuple[Any, ...]) -> list[Vector]:
-        results = [Variable(Vector(site.builder, FLOAT(0.0)).splat(site.width)) for _ in range(max(self.use.size, 1))]
+        results = [Variable(Vector(site.builder, FLOAT(0.0)).splat(site.width)) for _ in range(max(self.form.size, 1))]
 
         def one_lane(lane: Vector) -> None:
             def scalar(argument: Any) -> Any:
@@ -184,7 +185,7 @@ class Step:
                 return [address + lane * stride, length, stride]
 
             scalars = map_leaves(scalar, arguments)
-            compiled = self._form(1)
+            compiled = self._compiled_for(1)
             values = (
                 self._call_python(site, flatten(scalars))
                 if compiled is None
@@ -199,11 +200,12 @@ class Step:
         return [result.get() for result in results]
 
     def _call_python(self, site: _Site, scalars: list[Vector]) -> list[Vector]:
-        builder, size = site.builder, max(self.use.size, 1)
+        builder, size = site.builder, max(self.form.size, 1)
         buffer = cgutils.alloca_once(builder, FLOAT, size=max(len(scalars), size))
         address = Vector(builder, builder.ptrtoint(buffer, INT))
         for i, scalar in enumerate(scalars):
             (address + 8 * i).store(scalar)
+        assert site.callback is not None
         kind = ir.FunctionType(ir.VoidType(), [INT, FLOAT.as_pointer()]).as_pointer()
         builder.call(builder.inttoptr(site.callback.value, kind), [INT(self.number), buffer])
         return [(address + 8 * i).load() for i in range(size)]

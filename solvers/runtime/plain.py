@@ -6,28 +6,15 @@ import functools
 import linecache
 import types
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from loopwright.blocks import ops
-from loopwright.blocks.signals import Signal
+from loopwright.graph.tracing.arguments import StepFunction, call_on_numbers
 from loopwright.solvers.codegen import newton
+from loopwright.solvers.codegen.program import Section
 
-if TYPE_CHECKING:
-    from .workspace import Workspace
-
-
-def as_results(returned: Any, size: int) -> list[float]:
-    """What a step function returned, as floats."""
-    results = list(returned) if isinstance(returned, tuple | list) or np.ndim(returned) else [returned]
-    if len(results) != max(size, 1):
-        raise ValueError(f"it returned {len(results)} values, and must return {size or 1}")
-    if any(isinstance(result, complex) for result in results):
-        raise ValueError("it returned a complex number, and a signal is real")
-    if any(isinstance(result, Signal) for result in results):
-        raise ValueError("it uses a signal or d.param from outside; make that an argument, as in lambda u, k=d['k']: …")
-    return [float(result) for result in results]
+from .memory import RunMemory
 
 
 @functools.lru_cache(maxsize=64)
@@ -43,37 +30,31 @@ class PlainRun:
     where = staticmethod(ops.where)
     minimum = staticmethod(ops.minimum)
     maximum = staticmethod(ops.maximum)
+    floor = staticmethod(ops.floor)
 
-    def __init__(self, space: Workspace, batch: int = 0) -> None:
+    def __init__(self, space: RunMemory, batch: int = 0) -> None:
         assert space.width == 1
         self.space = space
         self.batch = batch
         self.program = space.plan.program
         self.p, self.x = space.parameters[batch, :, 0], space.states[batch, :, 0]
-        self.w: Any = np.zeros(self.program.work_size)
+        self.w: newton.Bank = np.zeros(self.program.work_size)
         self.step = space.step
-        self._delays = [0.0] * len(self.program.lines)
+        self._delays = [0.0] * len(self.program.buffers)
         self._timers = [0.0] * self.program.timers
-        self.sections: dict[str, Any] = {
-            name: self._guarded(space.plan.functions[use.function], use.size)
-            for name, use in self.program.steps.items()
-        }
+        self.sections: dict[str, Section] = {}
         exec(_compiled(self.program.source), self.sections)
+        for name, form in self.program.steps.items():  # the functions themselves, so that breakpoints in them work
+            self.sections[name] = self._guarded(space.plan.functions[form.function], form.size)
 
-    def _guarded(self, function: Callable[..., Any], size: int) -> Callable[..., Any]:
-        def step(*arguments: Any) -> Any:
+    def _guarded(self, function: StepFunction, size: int) -> StepFunction:
+        def step(*arguments: object) -> float | list[float]:
             try:
-                result = function(*arguments)
-                return (
-                    as_results(result, size)
-                    if size
-                    else result
-                    if isinstance(result, float)
-                    else as_results(result, 0)[0]
-                )
+                results = call_on_numbers(function, arguments, size)
             except Exception as error:  # as in a kernel, an exception is a NaN in its own run
                 self.raised(error)
-                return [np.nan] * size if size else np.nan
+                results = [np.nan] * max(size, 1)
+            return results if size else results[0]
 
         return step
 
@@ -104,20 +85,20 @@ class PlainRun:
                 advance(*banks)
                 self.step += 1
 
-    def apart(self, section: Callable[..., Any]) -> None:
+    def apart(self, section: Section) -> None:
         section(self.p, self.x, self.w, self)
 
     def watch(self, *values: float) -> None:
         self.x[0] += 0.0 * sum(values)
 
-    def is_sound(self) -> Any:
+    def is_sound(self) -> bool:
         return self.x[0] == 0.0
 
-    def repeat(self, condition: Callable[[], Any], body: Callable[[], None]) -> None:
+    def repeat(self, condition: Callable[[], bool], body: Callable[[], None]) -> None:
         while condition():
             body()
 
-    def solve(self, loop: Callable[..., Any], unknowns: Sequence[int], start: Sequence[float], scratch: int) -> None:
+    def solve(self, loop: Section, unknowns: Sequence[int], start: Sequence[float], scratch: int) -> None:
         if not newton.solve(self, self.w, lambda: loop(self.p, self.x, self.w, self), unknowns, start, scratch):
             self.x[0] = np.nan
 
@@ -125,18 +106,18 @@ class PlainRun:
         table = self.space.tables[number]
         return table if table.ndim == 1 else table[self.batch]
 
-    def when_due(self, timer: int, section: Callable[..., Any]) -> None:
+    def when_due(self, timer: int, section: Section) -> None:
         if self.step >= self._timers[timer]:
             self._timers[timer] = section(self.p, self.x, self.w, self)
 
-    def turn(self, line: int, steps: float | None) -> None:
-        self._delays[line] = steps or 0.0
+    def wrap(self, buffer: int, steps: float | None) -> None:
+        self._delays[buffer] = steps or 0.0
 
-    def tap(self, line: int, channel: int) -> float:
-        return self.gather(line, channel, self._delays[line])
+    def read_delayed(self, buffer: int, channel: int) -> float:
+        return self.gather(buffer, channel, self._delays[buffer])
 
-    def gather(self, line: int, channel: int, steps: float) -> float:
-        ring = self.space.rings[line]
+    def gather(self, buffer: int, channel: int, steps: float) -> float:
+        ring = self.space.rings[buffer]
         back = int(min(steps, len(ring))) if steps > 0 else 0
         return ring[(self.step - back) % len(ring), channel, 0]
 
@@ -149,9 +130,9 @@ class PlainRun:
     def blend_or(self, newer: float, older: float, share: float, otherwise: float) -> float:
         return self.blend(newer, older, share) if share > 0 else otherwise
 
-    def push(self, line: int, channel: int, value: float) -> None:
-        ring = self.space.rings[line]
+    def push(self, buffer: int, channel: int, value: float) -> None:
+        ring = self.space.rings[buffer]
         ring[self.step % len(ring), channel, 0] = value
 
-    def fill(self, line: int, value: float) -> None:
-        self.space.rings[line][:] = value
+    def fill(self, buffer: int, value: float) -> None:
+        self.space.rings[buffer][:] = value

@@ -1,26 +1,28 @@
-"""From a diagram and settings to a plan: a program, with the numbers for each of its runs."""
+"""From a diagram and its settings to a plan: a program, with the numbers for each of its runs."""
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
-from loopwright.blocks.core.model import Context
+from loopwright.blocks.core.model import Context, in_steps
 from loopwright.blocks.core.parameters import Number, describe_failure, in_all_runs
 from loopwright.blocks.errors import DiagramError, SimulationError
-from loopwright.graph.diagram import Diagram
+from loopwright.graph.diagram import Diagram, Overrides
+from loopwright.graph.system import nodes as n
 from loopwright.graph.system.system import System
 from loopwright.solvers.codegen.plan import Plan
 from loopwright.solvers.codegen.program import program_for
+from loopwright.solvers.codegen.slots import ParameterSource
 from loopwright.solvers.methods import METHODS
 from loopwright.solvers.settings import RunSettings
 
 
-def system_for(diagram: Diagram, settings: RunSettings, params: Mapping[str, Any] | None, run: Number = 0) -> System:
-    """The diagram's equations, once it is clear that the step suits every block."""
+def system_for(diagram: Diagram, settings: RunSettings, params: Overrides | None, run: Number = 0) -> System:
+    """The diagram's system, once it is clear that the step suits every block."""
     system = System(diagram, Context(settings.dt, settings.method, settings.seed, run), params)
     for block, problem, cure in unstable_blocks(system):
         raise DiagramError(f"{system.netlist.instances[block].title}. {problem} {cure}")
@@ -32,10 +34,10 @@ def unstable_blocks(system: System) -> Iterator[tuple[str, str, str]]:
     dt, method = system.context.dt, system.context.method
     for name, model in system.models.items():
         for pole, is_exact in model._poles:
-            if is_exact and method == "zoh":
+            if is_exact and METHODS[method].takes_exact_steps:
                 continue
             with np.errstate(all="ignore"):
-                holds = (pole.real >= 0) | (METHODS[method].growth(pole * dt) < 1 + 1e-12)
+                holds = (pole.real >= 0) | (METHODS[method].amplification(pole * dt) < 1 + 1e-12)
                 if in_all_runs(holds):
                     continue
                 found = describe_failure(holds, {"its shortest time constant": 1 / np.abs(pole)})
@@ -60,23 +62,37 @@ def plan_for(system: System, settings: RunSettings, runs: int = 1) -> Plan:
 
 
 def _lay_out(system: System, settings: RunSettings, runs: int, starts: Mapping[int, Number]) -> Plan:
-    program, values, nodes = program_for(system), system.values, system.nodes
-    longest = math.inf if settings.steps is None else settings.steps + 1  # older history is never read
+    program, values, dt = program_for(system), system.values, settings.dt
+    buffers = [system.delays[node] for node, _ in program.buffers]
+    whole_run = math.inf if settings.steps is None else settings.steps + 1  # older history is never read
 
-    def delays(line: Any) -> tuple[int, int]:
-        reach = values[line.reach]
+    @functools.cache
+    def split(time: int) -> dict[str, Number]:
+        steps = in_steps(values[time], dt)
+        return {"whole": np.floor(steps), "fraction": steps - np.floor(steps)}
+
+    def parameter(source: ParameterSource) -> Number:
+        if source.kind == "value":
+            return values[source.node]
+        return source.share * dt if source.kind == "dt" else split(source.node)[source.kind]
+
+    def start(node: int) -> Number:
+        stored = system.nodes[node]
+        assert isinstance(stored, n.State | n.Memory | n.DelayBuffer)
+        return starts.get(node, values[stored.start])
+
+    def delay_range(buffer: n.DelayBuffer) -> tuple[int, int]:
+        reach = split(buffer.time)["whole"] if buffer.longest is None else split(buffer.longest)["whole"] + 1
         least, most = (reach.min(), reach.max()) if isinstance(reach, np.ndarray) else (reach, reach)
-        return 0 if line.is_short else int(min(least, longest)), int(min(most, longest))
+        return 0 if buffer.is_short else int(min(least, whole_run)), int(min(most, whole_run))
 
     return Plan(
         program,
         system.functions,
         runs,
-        parameters=[
-            source * settings.dt if isinstance(source, float) else values[source] for source in program.parameters
-        ],
-        states=[0.0 if node is None else starts.get(node, values[nodes[node].start]) for node in program.states],
-        tables=[values[node] for node in program.tables],
-        lines=[delays(nodes[node]) for node, _ in program.lines],
-        is_whole=all(in_all_runs(values.get(nodes[node].fraction, 1) == 0) for node, _ in program.lines),
+        parameters=list(map(parameter, program.parameters)),
+        states=[0.0 if node is None else start(node) for node in program.states],
+        tables=[np.asarray(values[node]) for node in program.tables],
+        delays=list(map(delay_range, buffers)),
+        is_whole=all(one.longest is None and in_all_runs(split(one.time)["fraction"] == 0) for one in buffers),
     )

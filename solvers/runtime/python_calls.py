@@ -2,15 +2,12 @@
 
 import ctypes
 import warnings
-from typing import Any
 
 import numpy as np
 
-from loopwright.graph.system.nodes import flatten, map_leaves
-from loopwright.graph.tracing.fingerprint import place_of
+from loopwright.graph.tracing.arguments import call_on_numbers, flatten, nested_like
+from loopwright.graph.tracing.captures import place_of
 from loopwright.solvers.codegen.plan import Plan
-
-from .plain import as_results
 
 CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.POINTER(ctypes.c_double))
 
@@ -20,21 +17,20 @@ class PythonCalls:
 
     def __init__(self, plan: Plan) -> None:
         self._functions = plan.functions
-        self._uses = list(plan.program.steps.values())
+        self._forms = list(plan.program.steps.values())
         self._called: set[int] = set()
         self._interruption: BaseException | None = None
 
-    def serve(self, number: int, values: Any) -> None:
+    def serve(self, number: int, values: "ctypes._Pointer[ctypes.c_double]") -> None:
         """Call a step function on `values`, and put its results in their place."""
-        use = self._uses[number]
-        results: Any = [np.nan] * max(use.size, 1)
+        form = self._forms[number]
+        results = [np.nan] * max(form.size, 1)
         try:
-            self._called.add(use.function)
+            self._called.add(form.function)
             if self._interruption is None:
-                given = iter(np.array(values[: len(flatten(use.shape))]))
+                arguments = nested_like(form.shape, np.array(values[: len(flatten(form.shape))]))
                 with np.errstate(all="ignore"):
-                    returned = self._functions[use.function](*map_leaves(lambda _: next(given), use.shape))
-                results = as_results(returned, use.size)
+                    results = call_on_numbers(self._functions[form.function], arguments, form.size)
         except Exception:  # NaN fails this run; replaying it in plain Python shows the cause
             pass
         except BaseException as interruption:  # Ctrl-C cannot travel through the kernel

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .balances import Point, Stage
+from .balances import Residuals, Stage
 
 TOLERANCE = 4e-15  # of a rate, relative to its terms: a few roundings
 STALLED_TOLERANCE = 1e-12  # accepted once steps bring no gain
@@ -18,7 +18,7 @@ FAR = 1e40
 MOST_CORRECTIONS, MOST_REJECTIONS = 3, 6
 
 
-class Tactic(NamedTuple):
+class Strategy(NamedTuple):
     """One way to search. The first step is in units of the fastest time constant."""
 
     first_step: float
@@ -29,12 +29,12 @@ class Tactic(NamedTuple):
     """How far from the initial values to start, relative to their size."""
 
 
-TACTICS = (
-    Tactic(1.0, 10.0, 150),
-    Tactic(0.1, 2.0, 600, follows_instability=True),
-    Tactic(1e6, 10.0, 60),
-    Tactic(1.0, 4.0, 100, shift=0.37),
-    Tactic(1e6, 10.0, 60, shift=-0.61),
+STRATEGIES = (
+    Strategy(1.0, 10.0, 150),
+    Strategy(0.1, 2.0, 600, follows_instability=True),
+    Strategy(1e6, 10.0, 60),
+    Strategy(1.0, 4.0, 100, shift=0.37),
+    Strategy(1e6, 10.0, 60, shift=-0.61),
 )
 
 
@@ -51,27 +51,27 @@ class Outcome(NamedTuple):
 
 
 def settle(stage: Stage, initial: np.ndarray) -> Outcome:
-    """Search with one tactic after another. A failed run keeps the end of its first search, which shows the drift."""
+    """Search with one strategy after another. A failed run keeps the end of its first search, which shows the drift."""
     runs = np.arange(initial.shape[1])
-    best = _Search(stage, initial, runs, TACTICS[0]).finish()
-    for tactic in TACTICS[1:]:
+    best = _Search(stage, initial, runs, STRATEGIES[0]).finish()
+    for strategy in STRATEGIES[1:]:
         # Long steps can land on an unstable steady state that the diagram itself would pass by.
-        again = runs[~best.ok | (best.is_unstable & tactic.follows_instability)]
+        again = runs[~best.ok | (best.is_unstable & strategy.follows_instability)]
         if len(again):
             start = initial[:, again]
-            start[: stage.count] += tactic.shift * np.where(start == 0.0, 1.0, abs(start))[: stage.count]
-            found = _Search(stage, start, again, tactic).finish()
+            start[: stage.count] += strategy.shift * np.where(start == 0.0, 1.0, abs(start))[: stage.count]
+            found = _Search(stage, start, again, strategy).finish()
             for old, new in zip(best, found, strict=True):
                 old[..., again[found.ok]] = new[..., found.ok]
-    _unwind(stage, initial, best)
+    _undo_windup(stage, initial, best)
     return best
 
 
 class _Search:
     """The runs that are still searching; every array has them along its last axis."""
 
-    def __init__(self, stage: Stage, start: np.ndarray, runs: np.ndarray, tactic: Tactic) -> None:
-        self.stage, self.tactic = stage, tactic
+    def __init__(self, stage: Stage, start: np.ndarray, runs: np.ndarray, strategy: Strategy) -> None:
+        self.stage, self.strategy = stage, strategy
         self.runs, self.places = runs, np.arange(len(runs))
         self.x, self.anchor, self.low, self.high = (start.copy() for _ in range(4))
         self.rates, self.sizes = np.full((2, stage.count, len(runs)), np.nan)
@@ -87,14 +87,16 @@ class _Search:
     def finish(self) -> Outcome:
         fails = np.zeros(len(self.runs), bool)
         outcome = Outcome(self.x.copy(), fails, fails.copy(), self.rates.copy(), self.sizes.copy(), 0 * self.reversals)
-        for iteration in range(self.tactic.iterations):
+        for iteration in range(self.strategy.iterations):
             point = self.stage.at(self.x, self.runs, 1e-9 * (self.high - self.low))
             if iteration == 0:
-                self.step = self.tactic.first_step / _fastest(point.slopes, self.stage)
-            ok, is_lost = self._iterate(point)
-            ended = ok | is_lost | (iteration == self.tactic.iterations - 1)
+                self.step = self.strategy.first_step / _fastest(point.slopes, self.stage)
+            ok, has_diverged = self._iterate(point)
+            ended = ok | has_diverged | (iteration == self.strategy.iterations - 1)
             if ended.any():
-                is_unstable = _outruns(self._matrix(point.slopes[ended], self.step[ended]), self.stage.is_loop)
+                is_unstable = _exceeds_unstable_time_constant(
+                    self._matrix(point.slopes[ended], self.step[ended]), self.stage.is_loop
+                )
                 kept = (array[..., ended] for array in (self.rates, self.sizes, self.reversals))
                 for into, array in zip(outcome, (self.anchor[:, ended], ok[ended], is_unstable, *kept), strict=True):
                     into[..., self.places[ended]] = array
@@ -109,9 +111,9 @@ class _Search:
         diagonal += np.maximum(1 / step[:, None], 1e-15 * abs(diagonal))
         return matrix
 
-    def _iterate(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
-        """Accept, correct or reject the guess, and make the next. Says which runs have settled, and which are lost."""
-        count, tactic = self.stage.count, self.tactic
+    def _iterate(self, point: Residuals) -> tuple[np.ndarray, np.ndarray]:
+        """Accept, correct or reject the guess, and make the next. Says which runs have settled, and which have diverged."""
+        count, strategy = self.stage.count, self.strategy
         x, anchor = self.x[:count], self.anchor[:count]
         rates = np.where(abs(point.rates) <= 0.1 * TOLERANCE * point.sizes, 0.0, point.rates)
         is_finite = np.isfinite(point.rates).all(axis=0) & np.isfinite(point.logic).all(axis=0)
@@ -129,8 +131,8 @@ class _Search:
         is_slight = _largest(correction / scale) <= 1e-4  # lets the search cross a jump in a rate
         error = _largest(np.where(point.rates == 0.0, 0.0, point.rates / point.sizes))
         fits = (misfit <= 0.2) | (error <= TOLERANCE)
-        if tactic.follows_instability:
-            fits &= ~_outruns(matrix, self.stage.is_loop)
+        if strategy.follows_instability:
+            fits &= ~_exceeds_unstable_time_constant(matrix, self.stage.is_loop)
         accept = is_finite & (
             fits | is_fresh | (is_slight & (self.rejections > 0)) | (self.rejections >= MOST_REJECTIONS)
         )
@@ -141,10 +143,10 @@ class _Search:
         switches = (changes & (abs(point.logic - self.x[count:]) > 1e-3 * abs(point.logic))).any(axis=0)
         is_stalled = (error <= STALLED_TOLERANCE) & (error > 0.9 * self.error) & ~is_fresh
         # A steady drift looks like rounding once the terms of its rate have grown large enough.
-        is_drowning = (abs(rates) < 1e-10 * point.sizes) & (abs(rates) > 10 * TOLERANCE * point.sizes)
-        is_drowning &= (abs(rates - self.rates) < 0.1 * abs(rates)) & (point.sizes > 1.5 * self.sizes)
-        is_lost = accept & (is_drowning.any(axis=0) | (_largest(x) > FAR)) | (is_fresh & ~is_finite)
-        ok = accept & ((error <= TOLERANCE) | is_stalled) & ~changes.any(axis=0) & ~is_lost
+        is_below_roundoff = (abs(rates) < 1e-10 * point.sizes) & (abs(rates) > 10 * TOLERANCE * point.sizes)
+        is_below_roundoff &= (abs(rates - self.rates) < 0.1 * abs(rates)) & (point.sizes > 1.5 * self.sizes)
+        has_diverged = accept & (is_below_roundoff.any(axis=0) | (_largest(x) > FAR)) | (is_fresh & ~is_finite)
+        ok = accept & ((error <= TOLERANCE) | is_stalled) & ~changes.any(axis=0) & ~has_diverged
 
         self.reversals += np.concatenate([rates * self.rates < 0.0, changes])
         self.rates, self.sizes = np.where(accept, rates, self.rates), np.where(accept, point.sizes, self.sizes)
@@ -152,7 +154,7 @@ class _Search:
         self.anchor = np.where(accept, np.concatenate([x, point.logic]), self.anchor)
         self.low, self.high = np.minimum(self.low, self.anchor), np.maximum(self.high, self.anchor)
         self.high[:count] = np.maximum(self.high[:count], self.low[:count] + accept * 1e-6 * self.tried)
-        growth = np.where(self.rejections > 0, 1.0, np.where(self.corrections > 0, 2.0, tactic.growth))
+        growth = np.where(self.rejections > 0, 1.0, np.where(self.corrections > 0, 2.0, strategy.growth))
         growth = np.where(switches, 0.5, np.where(is_fresh, 1.0, growth))
         self.step = np.minimum(self.step * np.where(accept, growth, np.where(reject, 0.2, 1.0)), 1e60)
         self.corrections = np.where(correct, self.corrections + 1, 0)
@@ -164,7 +166,7 @@ class _Search:
         onward[:, goes_on] = _solve(self._matrix(point.slopes[goes_on], self.step[goes_on]), rates[:, goes_on])
         self.x = self.anchor.copy()
         self.x[:count] = np.where(correct, x + correction, self.anchor[:count] + onward)
-        return ok, is_lost
+        return ok, has_diverged
 
 
 def _largest(array: np.ndarray) -> np.ndarray:
@@ -196,12 +198,12 @@ def _solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     return np.where(is_driven, result, 0.0).T
 
 
-def _outruns(matrix: np.ndarray, is_loop: np.ndarray) -> np.ndarray:
+def _exceeds_unstable_time_constant(matrix: np.ndarray, is_loop: np.ndarray) -> np.ndarray:
     """Whether the step is longer than an unstable time constant, so that it goes against the motion."""
     return np.linalg.slogdet(matrix)[0] * np.linalg.slogdet(matrix[:, is_loop][:, :, is_loop])[0] < 0.0
 
 
-def _unwind(stage: Stage, initial: np.ndarray, found: Outcome) -> None:
+def _undo_windup(stage: Stage, initial: np.ndarray, found: Outcome) -> None:
     """Move each unknown that no rate depends on back towards its initial value, as far as the state stays steady.
 
     A long step leaves a clamped integrator far beyond its limit: steady, but wound up as no run would leave it.

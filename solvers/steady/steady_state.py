@@ -1,15 +1,15 @@
 """The steady state of a diagram, for one run or for all runs of a sweep."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
 from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.errors import SimulationError
 from loopwright.graph.system import nodes as n
+from loopwright.graph.system.evaluation import NodeValue, element
 from loopwright.graph.system.ordering import describe_cycle
-from loopwright.graph.system.slopes import Dual, Rules, value_of
+from loopwright.graph.system.slopes import Dual, value_of
 from loopwright.graph.system.system import System
 
 from .balances import Balances, Stage
@@ -20,7 +20,7 @@ MOST_RUNS_AT_ONCE, MOST_SLOPES_AT_ONCE = 8192, 2_000_000
 
 @dataclasses.dataclass
 class SteadyState:
-    """The start of each state, memory and line, by its node. A run without a steady state keeps its initial values."""
+    """The start of each state, memory and delay buffer, by its node. A run without a steady state keeps its initial values."""
 
     starts: dict[int, Number]
     ok: np.ndarray
@@ -32,50 +32,50 @@ class SteadyState:
 def steady_state(system: System, runs: int = 1) -> SteadyState:
     """Find the steady state of the inputs at t = 0. No run's result depends on another run."""
     balances = Balances(system)
-    shown = balances.stores | {line: line for line in balances.lines}
-    result = SteadyState({system.first: 0.0}, np.ones(runs, bool))
+    wanted = system.stored | {buffer: buffer for buffer in system.delays}
+    result = SteadyState({system.is_initial: 0.0}, np.ones(runs, bool))
     largest = max(map(len, balances.stages), default=1)
-    chunk = max(2, min(MOST_RUNS_AT_ONCE, MOST_SLOPES_AT_ONCE // largest**2))
+    chunk = max(1, min(MOST_RUNS_AT_ONCE, MOST_SLOPES_AT_ONCE // largest**2))
     for first in range(0, runs, chunk):
         chosen = np.arange(first, min(first + chunk, runs))
         with np.errstate(all="ignore"):
-            known = _solve_runs(balances, chosen, list(shown.values()), result)
-        for index, node in shown.items():
-            value = value_of(known[node])
+            known = _solve_runs(balances, chosen, list(wanted.values()), result)
+        for index, node in wanted.items():
+            value = value_of(element(known[node]))
             if np.ndim(value) and runs > 1:
-                result.starts.setdefault(index, np.empty(runs))[chosen] = value[: len(chosen)]
+                np.asarray(result.starts.setdefault(index, np.empty(runs)))[chosen] = value
             else:
                 result.starts[index] = np.ravel(value)[0]
-    for index in shown if not result.ok.all() else ():
-        start = np.where(result.ok, result.starts[index], system.values[system.nodes[index].start])
+    for index in wanted if not result.ok.all() else ():
+        start = np.where(result.ok, result.starts[index], system.values[balances.starts[index]])
         result.starts[index] = start if runs > 1 else start[0]
     return result
 
 
-def operating_point(system: System, is_steady: bool) -> dict[int, Any]:
-    """The value of every node of one run at t = 0: at the steady state, or else at the initial values."""
-    result = SteadyState({}, np.ones(1, bool))
+def operating_point(system: System, is_steady: bool) -> dict[int, tuple[float, ...]]:
+    """The results of every node of one run at t = 0: at the steady state, or else at the initial values."""
+    result, tables = SteadyState({}, np.ones(1, bool)), system.all_of(n.LookupTable)
     with np.errstate(all="ignore"):
         known = _solve_runs(Balances(system, is_steady), np.arange(1), list(range(len(system.nodes))), result)
     if not result.ok[0]:
         raise SimulationError(result.reason, result.block, 0.0)
-    return dict(zip(known, n.map_leaves(value_of, tuple(known.values())), strict=True))
+    results = {node: x if isinstance(x, tuple) else (x,) for node, x in known.items() if node not in tables}
+    return {node: tuple(np.float64(value_of(x)) for x in items) for node, items in results.items()}
 
 
-def _solve_runs(balances: Balances, chosen: np.ndarray, wanted: list[int], result: SteadyState) -> dict[int, Any]:
+def _solve_runs(balances: Balances, chosen: np.ndarray, wanted: list[int], result: SteadyState) -> dict[int, NodeValue]:
     """The values of the wanted nodes in the chosen runs. Failures go into `result`."""
-    system, statics, rules = balances.system, balances.statics, Rules()
-    padded = chosen if len(chosen) > 1 else np.repeat(chosen, 2)  # see Stage.at
-    known: dict[int, Any] = {system.first: np.float64(0.0)}
+    system, model = balances.system, balances.model
+    known: dict[int, NodeValue] = {system.is_initial: np.float64(0.0)}
     for index, value in system.values.items():
         if isinstance(system.nodes[index], n.LookupTable):
-            known[index] = value[padded] if value.ndim == 2 else value
+            known[index] = np.asarray(value)[chosen] if np.ndim(value) == 2 else value
         else:
-            value = np.broadcast_to(value, result.ok.shape)[padded] if np.ndim(value) else np.float64(value)
-            known[index] = Dual(value, {}, abs(value), rules)
+            value = np.broadcast_to(value, result.ok.shape)[chosen] if np.ndim(value) else np.float64(value)
+            known[index] = Dual(value, {}, abs(value))
     failures: dict[int, tuple[str, str]] = {}
     for unknowns in balances.stages:
-        stage = Stage(balances, unknowns, known, len(padded))
+        stage = Stage(balances, unknowns, known, len(chosen))
         initial = stage.initial()[:, : len(chosen) if stage.varies else 1]
         found = settle(stage, initial)
         if not found.ok.all():
@@ -89,12 +89,12 @@ def _solve_runs(balances: Balances, chosen: np.ndarray, wanted: list[int], resul
             point = stage.at(x, np.arange(x.shape[1]))
             slope = abs(point.slopes[:, 0, 0])  # a quarter, or the sizes would grow along a chain of lags
             sizes = np.maximum(sizes, np.where(slope == 0.0, 0.0, 0.25 * point.sizes / slope))
-        x, sizes = (np.broadcast_to(a, (len(a), len(padded))) if stage.varies else a[:, 0] for a in (x, sizes))
-        known |= stage.shown(x, sizes, has_slopes=False)
-    for index in statics.schedule(wanted, known):
-        known[index] = statics.compute(index, known, rules)
-    for line in balances.lines:
-        is_finite = np.broadcast_to(np.isfinite(value_of(known[line])), padded.shape)[: len(chosen)]
+        x, sizes = (np.broadcast_to(a, (len(a), len(chosen))) if stage.varies else a[:, 0] for a in (x, sizes))
+        known |= stage.node_values(x, sizes, has_slopes=False)
+    for index in model.schedule(wanted, known):
+        known[index] = model.compute(index, known)
+    for buffer in system.delays:
+        is_finite = np.broadcast_to(np.isfinite(value_of(element(known[buffer]))), chosen.shape)
         if not is_finite.all():
             failures.setdefault(int(np.argmin(is_finite)), _not_finite(system, known, int(np.argmin(is_finite))))
             result.ok[chosen] &= is_finite
@@ -104,13 +104,15 @@ def _solve_runs(balances: Balances, chosen: np.ndarray, wanted: list[int], resul
     return known
 
 
-def _not_finite(system: System, values: dict[int, Any], run: int) -> tuple[str, str]:
+def _not_finite(system: System, values: dict[int, NodeValue], run: int) -> tuple[str, str]:
     """The first block, in the order of computation, with a value that is not finite."""
 
     def is_broken(index: int) -> bool:
-        value = value_of(values[index])
-        is_result = isinstance(system.nodes[index], n.Call | n.Element) and type(value) is not tuple
-        return is_result and not np.isfinite(value[run] if np.ndim(value) else value)
+        result = values[index]
+        if isinstance(result, tuple) or not isinstance(system.nodes[index], n.Call | n.Element):
+            return False
+        value = np.asarray(value_of(result))
+        return not np.isfinite(value[run] if value.ndim else value)
 
     broken = [index for index in values if is_broken(index)]
     block = system.owners[broken[0]] if broken else next(iter(system.netlist.instances))
@@ -125,7 +127,7 @@ def _explain(stage: Stage, found: Outcome, run: int) -> tuple[str, str]:
     system = stage.balances.system
     x, rates, reversals = found.x[:, run], found.rates[:, run], found.reversals[:, run]
     if np.isnan(rates).any():
-        values = stage.values(np.stack([x, x], axis=1), np.array([run, run]))
+        values = stage.values(x[:, None], np.array([run]))
         return _not_finite(system, values, 0)
     is_moving = abs(rates) > STALLED_TOLERANCE * found.sizes[:, run]
     # What drives the drift has a rate that its own terms do not balance; what merely follows it has large terms.
@@ -144,6 +146,6 @@ def _explain(stage: Stage, found: Outcome, run: int) -> tuple[str, str]:
         )
     return block, (
         f"{title} keeps {'rising' if rates[i] > 0 else 'falling'}, by {abs(rates[i]):.3g} per time unit."
-        " Balance what flows in and out of it at t = 0, close a loop round it, or give it limits or anti-windup;"
+        " Balance what flows in and out of it at t = 0, put it under feedback control, or give it limits or anti-windup;"
         ' or use start="initial".'
     )

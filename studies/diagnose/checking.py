@@ -107,7 +107,9 @@ def _check_runs(layer: ControlLayer, settings: RunSettings, params: Mapping[str,
                 raise
     signs = Signs(layer, Snapshots(layer, run, samples, stored))
     found += signs.findings
-    found.undecided += [f"The sign of {x.name!r}: it has no slope round a loop in this run." for x in signs.unjudged]
+    found.undecided += [
+        f"The sign of {x.name!r}: its linearised loop gain is zero in this run." for x in signs.unjudged
+    ]
     if signs.findings:
         found.undecided.append("The step, since a loop with the wrong sign magnifies any error.")
     else:

@@ -11,8 +11,9 @@ import numpy as np
 
 from loopwright import blocks as b
 from loopwright.blocks.core.operators import Operator
+from loopwright.blocks.core.reachability import reachable
 from loopwright.blocks.errors import DiagramError
-from loopwright.graph.checks.control_layer import ControlLayer, reached
+from loopwright.graph.checks.control_layer import ControlLayer
 from loopwright.solvers.results import Run
 from loopwright.solvers.runtime.active_run import signal_names
 
@@ -113,7 +114,7 @@ def wires_to_trace(layer: ControlLayer, variables: str | Iterable[str] | None) -
 
 def wires_behind(layer: ControlLayer, wires: Iterable[int]) -> set[int]:
     """Every wire that tracing these may have to read."""
-    blocks = {layer.source[wire][0] for wire in reached(layer.graph.reverse(), wires) & layer.driven}
+    blocks = {layer.source[wire][0] for wire in reachable(wires, layer.graph.predecessors) & layer.driven}
     system = layer.system
     return {wire for name in blocks for wire in (*system.inputs[name].values(), *system.outputs[name].values())}
 

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError, SimulationError
-from loopwright.graph.checks.control_layer import NotKnown, value_from
+from loopwright.graph.system.evaluation import NotAlgebraicError, algebraic_value
 from loopwright.graph.system.system import System
 from loopwright.solvers.results import Run
 from loopwright.solvers.runtime.active_run import ActiveRun
@@ -30,8 +30,8 @@ class Recording:
 
     def __getitem__(self, wire: int) -> np.ndarray:
         try:
-            value = value_from(self.run._system, wire, self.known)
-        except NotKnown:
+            value = algebraic_value(self.run._system, wire, self.known)
+        except NotAlgebraicError:
             again = self._again()
             self.known |= {one: again[f".{one}"] for one in self.wanted}
             value = self.known[wire]
@@ -55,7 +55,7 @@ class Recording:
 def run_with_snapshots(
     system: System, settings: RunSettings, every: int, steps: Iterable[int]
 ) -> tuple[Run, dict[int, np.ndarray]]:
-    """A run that records every `every` steps, and what each state, memory and line has stored at some steps."""
+    """A run that records every `every` steps, and what each state, memory and delay buffer has stored at some steps."""
     progress, rows = ActiveRun(system, settings, True, None, every * settings.dt), []
     for step in steps:
         progress.advance(step)

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from loopwright import blocks as b
-from loopwright.graph.checks.control_layer import CHOOSERS, ControlLayer, ControlLoop, reached
+from loopwright.blocks.core.reachability import reachable
+from loopwright.graph.checks.control_layer import CHOOSERS, ControlLayer, ControlLoop
 from loopwright.graph.findings import Finding, finding
 
 from .routes import chosen, routes_of
@@ -57,7 +58,7 @@ class Signs:
     def _way(self, loop: ControlLoop) -> dict[int, list[int]]:
         """The deciding wires from a controller to the plant, each with its routes that pass the controller on."""
         # A valve position controller works through the controller whose output it measures.
-        behind = reached(self.layer.graph.reverse(copy=False), [loop.ports["pv"]])
+        behind = reachable([loop.ports["pv"]], self.layer.graph.predecessors)
         loops = {loop, *filter(None, map(self.layer.loop_of, behind))}
         way = {wire: [len(self.routes[wire]) - 1] for wire in self.routes if self.layer.loop_of(wire) in loops}
         seen, stack = set(way), list(way)
@@ -161,7 +162,10 @@ class Signs:
         if times is not None:
             reason += f", as seen from t = {times[0]:g} to {times[-1]:g} but not all through the run"
             cure = "The gain changes sign. Switch the controller's sign with it, or keep to one side."
-        if any(isinstance(self.layer.block_of(x), b.SplitRange) for x in reached(self.layer.graph, [loop.output])):
+        if any(
+            isinstance(self.layer.block_of(x), b.SplitRange)
+            for x in reachable([loop.output], self.layer.graph.successors)
+        ):
             cure += " In a split range, each output must move the measurement the same way as v rises."
         return finding(self.layer.system, "sign", loop.name, f"{reason}.", cure)
 
@@ -182,13 +186,7 @@ def _unstable_poles(matrix: np.ndarray, is_state: np.ndarray) -> Poles | None:
 
 
 def _in_a_loop_with(needs: np.ndarray, vertex: int) -> np.ndarray:
-    """Which vertices of a graph, given by its matrix, both reach a vertex and are reached from it."""
-
-    def spread(edges: np.ndarray) -> np.ndarray:
-        seen = front = np.arange(len(edges)) == vertex
-        while front.any():
-            front = edges[front].any(axis=0) & ~seen
-            seen = seen | front
-        return seen
-
-    return spread(needs) & spread(needs.T)
+    """The vertices of a graph, given by its matrix, that both reach a vertex and are reached from it."""
+    ahead = reachable([vertex], lambda i: needs[i].nonzero()[0].tolist())
+    behind = reachable([vertex], lambda i: needs[:, i].nonzero()[0].tolist())
+    return np.array(sorted(ahead & behind))

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from loopwright import blocks as b
-from loopwright.graph.checks.control_layer import ControlLayer, reached
+from loopwright.blocks.core.reachability import reachable
+from loopwright.graph.checks.control_layer import ControlLayer
 from loopwright.solvers.results import Run
 
 TOLERANCE = 0.02  # of a signal's range: about what shows in a plot
@@ -33,7 +34,9 @@ def largest_change(layer: ControlLayer, coarse: Run, fine: Run) -> Change | None
     wires = set(layer.system.signals.values()) & layer.source.keys()
     wires = {wire for wire in wires if layer.source[wire][0] in layer.process or wire in layer.loops}
     wires |= set(layer.manipulated.values()) & set(layer.system.signals.values())
-    jerky = reached(layer.influence, (wire for wire in layer.source if isinstance(layer.block_of(wire), JERKY)))
+    jerky = reachable(
+        (wire for wire in layer.source if isinstance(layer.block_of(wire), JERKY)), layer.influence.successors
+    )
     names = {wire: layer.name(wire) for wire in sorted(wires)}
     largest, changes = max((np.ptp(fine[name]) for name in names.values()), default=0.0), []
     for wire, name in names.items():

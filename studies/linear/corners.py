@@ -1,21 +1,23 @@
 """Choose a side where the operating point lies on a corner: a limit, a tie in a selector, a split range's joint."""
 
 from collections.abc import Iterator, Mapping
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError, suggest
-from loopwright.graph.system.slopes import Slopes, value_of
+from loopwright.graph.system.evaluation import element
+from loopwright.graph.system.slopes import value_of
 from loopwright.lti.poles import corner_frequencies
 
-from .tangent import Driver, Lineariser, Tangent, wired
+from .tangent import Direction, Lineariser, Tangent, wired
 
-Side = str | Mapping[str, str] | None
+Side: TypeAlias = Literal["above", "below"] | Mapping[str, str] | None
 SIGNS = {"above": 1.0, "below": -1.0}
 MOST_CASES = 64
 
 
-def settled_tangent(lineariser: Lineariser, side: Side) -> Tangent:
+def resolve_corners(lineariser: Lineariser, side: Side) -> Tangent:
     """The one linearisation that a user can mean: off the limits, and with a path from input to output if any has."""
     for name in side.values() if isinstance(side, Mapping) else [side] if side is not None else []:
         if not isinstance(name, str) or name not in SIGNS:
@@ -23,7 +25,7 @@ def settled_tangent(lineariser: Lineariser, side: Side) -> Tangent:
     for block in side if isinstance(side, Mapping) else ():
         if block not in lineariser.system.inputs:
             raise DiagramError(f"side names no block {block!r}: {suggest(block, lineariser.system.inputs)}")
-    cases: list[tuple[dict[Driver, float], Tangent]] = []
+    cases: list[tuple[dict[Direction, float], Tangent]] = []
     for case in _cases(lineariser, {}, side):
         cases.append(case)
         if len(cases) > MOST_CASES:
@@ -38,8 +40,8 @@ def settled_tangent(lineariser: Lineariser, side: Side) -> Tangent:
     chosen, tangent = cases[live[0]]
     for i in live[1:]:
         if not np.allclose(responses[i], responses[live[0]], 1e-6, 1e-12 * abs(responses[i]).max()):
-            driver = next(driver for driver in chosen if cases[i][0].get(driver) == -chosen[driver])
-            raise _undecided(lineariser, tangent.corners[driver])
+            direction = next(direction for direction in chosen if cases[i][0].get(direction) == -chosen[direction])
+            raise _undecided(lineariser, tangent.corners[direction])
     return tangent
 
 
@@ -52,15 +54,15 @@ def _undecided(lineariser: Lineariser, blocks: list[str]) -> DiagramError:
 
 
 def _cases(
-    lineariser: Lineariser, chosen: dict[Driver, float], side: Side
-) -> Iterator[tuple[dict[Driver, float], Tangent]]:
-    """The linearisations that are left once each corner with a plain answer has it."""
+    lineariser: Lineariser, chosen: dict[Direction, float], side: Side
+) -> Iterator[tuple[dict[Direction, float], Tangent]]:
+    """The linearisations that are left once each corner with an obvious side has it."""
     tangent = lineariser.tangent(chosen)
-    while undecided := [driver for driver in tangent.corners if driver not in chosen]:
-        for driver in undecided:
-            other = lineariser.tangent(chosen | {driver: -1.0})
-            if sign := _plain_side(lineariser, driver, tangent, other, side):
-                chosen, tangent = chosen | {driver: sign}, tangent if sign > 0 else other
+    while undecided := [direction for direction in tangent.corners if direction not in chosen]:
+        for direction in undecided:
+            other = lineariser.tangent(chosen | {direction: -1.0})
+            if sign := _obvious_side(lineariser, direction, tangent, other, side):
+                chosen, tangent = chosen | {direction: sign}, tangent if sign > 0 else other
                 break
         else:
             for sign in (1.0, -1.0):
@@ -69,13 +71,13 @@ def _cases(
     yield chosen, tangent
 
 
-def _plain_side(lineariser: Lineariser, driver: Driver, plus: Tangent, minus: Tangent, side: Side) -> float:
+def _obvious_side(lineariser: Lineariser, direction: Direction, plus: Tangent, minus: Tangent, side: Side) -> float:
     """The side that the user named for a block, or that is off the limit, or any if it is all one; else 0."""
     system = lineariser.system
-    blocks = list(dict.fromkeys([*plus.corners[driver], *minus.corners.get(driver, ())]))
+    blocks = list(dict.fromkeys([*plus.corners[direction], *minus.corners.get(direction, ())]))
 
     def named(block: str, name: str) -> float:
-        return SIGNS[name] * _upwards(driver, [wired(plus.values.get(i)) for i in system.inputs[block].values()])
+        return SIGNS[name] * _upwards(direction, [wired(plus.values.get(i)) for i in system.inputs[block].values()])
 
     for block in blocks:
         if isinstance(side, Mapping) and block in side:
@@ -86,7 +88,9 @@ def _plain_side(lineariser: Lineariser, driver: Driver, plus: Tangent, minus: Ta
         return 1.0 if live_plus > live_minus else -1.0
     if np.array_equal(plus.network.weights, minus.network.weights) and all(
         (value_of(ours), wired(ours)) == (value_of(theirs), wired(theirs))
-        for ours, theirs in ((plus.values.get(wire), minus.values.get(wire)) for wire in wires)
+        for ours, theirs in (
+            (element(plus.values.get(wire, 0.0)), element(minus.values.get(wire, 0.0))) for wire in wires
+        )
     ):
         return 1.0
     if isinstance(side, str):
@@ -95,10 +99,10 @@ def _plain_side(lineariser: Lineariser, driver: Driver, plus: Tangent, minus: Ta
     return 0.0
 
 
-def _upwards(driver: Driver, inputs: list[Slopes]) -> float:
-    """The way that a driver goes when the first of a block's inputs that it depends on goes up."""
-    keys = sorted(set(dict(driver)).union(*inputs))
-    target, *columns = np.array([[slopes.get(key, 0.0) for key in keys] for slopes in (dict(driver), *inputs)])
+def _upwards(direction: Direction, inputs: list[dict[int, float]]) -> float:
+    """The way that a direction goes when the first of a block's inputs that it depends on goes up."""
+    keys = sorted(set(dict(direction)).union(*inputs))
+    target, *columns = np.array([[slopes.get(key, 0.0) for key in keys] for slopes in (dict(direction), *inputs)])
     shares = np.ones(1)
     for count in range(1, len(columns) + 1):
         basis = np.transpose([column / (np.linalg.norm(column) or 1.0) for column in columns[:count]])

@@ -167,7 +167,7 @@ def margins(
 
     The other arguments are those of `linearise`. A loop that is open at the operating point is an error.
     """
-    system, tangent = tangent_of(diagram, [at], [at], start, params, side, dt, opens=True)
+    system, tangent = tangent_of(diagram, [at], [at], start, params, side, dt, open_loop=True)
     if tangent.network.outputs[0] not in tangent.network.reached():
         raise _open_loop(system, tangent, at)
     return Margins(tangent.network.pruned(), at, diagram)

@@ -13,7 +13,7 @@ from loopwright.blocks.core.model import Context
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.linear.lags import Gain
 from loopwright.blocks.signals import Expression
-from loopwright.graph.diagram import Diagram, Named
+from loopwright.graph.diagram import Diagram, Named, Overrides, StartName
 from loopwright.graph.system import nodes as n
 from loopwright.graph.system.system import System
 from loopwright.lti.network import Network
@@ -22,7 +22,7 @@ from loopwright.solvers.runtime.active_run import signal_names
 from loopwright.solvers.settings import settings_for
 from loopwright.solvers.steady.steady_state import operating_point
 
-from .corners import Side, settled_tangent
+from .corners import Side, resolve_corners
 from .tangent import Lineariser, Tangent
 
 if TYPE_CHECKING:
@@ -97,8 +97,8 @@ def linearise(
     diagram: Diagram,
     inputs: str | Sequence[str],
     outputs: str | Sequence[str],
-    start: str | None = None,
-    params: Mapping[str, Any] | None = None,
+    start: StartName | None = None,
+    params: Overrides | None = None,
     *,
     side: Side = None,
     dt: float | None = None,
@@ -111,7 +111,7 @@ def linearise(
     inputs, outputs = signal_names(inputs), signal_names(outputs)
     if not inputs or not outputs:
         raise DiagramError("A linear model needs at least one input and one output, each the name of a signal.")
-    _, tangent = tangent_of(diagram, inputs, outputs, start, params, side, dt, opens=False)
+    _, tangent = tangent_of(diagram, inputs, outputs, start, params, side, dt, open_loop=False)
     return LinearModel(tangent.network.pruned(), inputs, outputs, diagram)
 
 
@@ -119,13 +119,13 @@ def tangent_of(
     diagram: Diagram,
     inputs: list[str],
     outputs: list[str],
-    start: str | None,
-    params: Mapping[str, Any] | None,
+    start: StartName | None,
+    params: Overrides | None,
     side: Side,
     dt: float | None,
-    opens: bool,
+    open_loop: bool,
 ) -> tuple[System, Tangent]:
-    """The equations, and their linearisation between signals. With `opens`, the loop is broken at the one input."""
+    """The equations, and their linearisation between signals. With `open_loop`, the loop is broken at the one input."""
     dt = getattr(diagram, "dt", None) if dt is None else dt
     settings = settings_for(diagram, 0.0, STAND_IN_STEP if dt is None else dt, "rk4", start, None)
     if params is not None and not isinstance(params, Mapping):
@@ -144,8 +144,8 @@ def tangent_of(
             raise DiagramError(f"{name!r} is a parameter or a number. To use it as an input, wrap it in a Constant.")
         if cuts.count(node) > 1:
             raise DiagramError(f"The input {name!r} is the same signal as another input. Drop one.")
-    lineariser = Lineariser(system, operating_point(system, settings.start == "steady"), cuts, ends, opens)
-    tangent = settled_tangent(lineariser, side)
+    lineariser = Lineariser(system, operating_point(system, settings.start == "steady"), cuts, ends, open_loop)
+    tangent = resolve_corners(lineariser, side)
     network = tangent.network.pruned()
     stepped = network.owners[(network.times > 0) & (network.times < 2 * STAND_IN_STEP)]
     if dt is None and len(stepped):

@@ -14,11 +14,12 @@ import numpy as np
 
 from loopwright.blocks.errors import DiagramError
 from loopwright.graph.system.system import System
+from loopwright.graph.tracing.digests import digest
 from loopwright.solvers.settings import RunSettings
 
 from .bands import Tally
 from .chunks import Chunk, Request
-from .content import diagram_digest, digest
+from .content import diagram_digest
 from .sampling import Scenarios
 
 FORMAT, VERSION = "loopwright-sweep", 1

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError
-from loopwright.graph.tracing.fingerprint import fingerprint, names_in, unjitted
+from loopwright.graph.tracing.captures import names_in, unjitted
+from loopwright.graph.tracing.digests import digest, fingerprint, home_of, is_local, source_digest
 from loopwright.solvers.codegen.plan import Plan
 
 from .chunks import Chunk, Request, Submit, run_chunk
-from .content import digest, home_of, is_local, source_digest
 
 try:
     import cloudpickle

@@ -63,9 +63,7 @@ def _handovers(run: Run) -> tuple[Handovers, str]:
     table, shortest = handovers(run), run.t[-1] / 1000
     if len(table) <= MOST_HANDOVERS:
         return table, ""
-    return handovers(run, shortest=shortest), _note(
-        f"Of {len(table):,} intervals, any under {shortest:g} are merged."
-    )
+    return handovers(run, shortest=shortest), _note(f"Of {len(table):,} intervals, any under {shortest:g} are merged.")
 
 
 def _measures(run: Run) -> list[tuple[str, str, float]]:

@@ -10,7 +10,7 @@ from loopwright import blocks as b
 @pytest.mark.parametrize(("lanes", "method"), [(2, "zoh"), (4, "heun"), (8, "zoh"), (8, "rk4")])
 def test_swept_dead_times_at_every_register_size(lanes, method, monkeypatch):
     # LLVM splits a vector that is wider than this CPU's, so the code for any CPU can run here.
-    monkeypatch.setattr("loopwright.solvers.native.kernel.register_lanes", lambda: lanes)
+    monkeypatch.setattr("loopwright.solvers.native.cpu.register_lanes", lambda: lanes)
     d = lw.Diagram(f"{lanes} lanes", t_end=20, dt=0.05, method=method)
     d["u"] = b.PI(kc=0.1, ti=10, lo=0, hi=1)(sp=b.Steps(18, {1.02: 23}), pv=d["measured"])
     d["T"] = b.FOPTD(k=12, tau=10, theta=3, y0=18)(d["u"] + b.Noise(0.1, 0.1))

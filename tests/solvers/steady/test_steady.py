@@ -234,7 +234,7 @@ def test_each_run_of_a_sweep_has_its_own_steady_state_or_fails_alone():
 
 
 def test_idle_inputs_rest_at_exactly_zero_and_long_steps_suffice(monkeypatch):
-    monkeypatch.setattr(continuation, "TACTICS", [continuation.TACTICS[0]._replace(iterations=40)])
+    monkeypatch.setattr(continuation, "STRATEGIES", [continuation.STRATEGIES[0]._replace(iterations=40)])
     d = lw.Diagram("idle")
     d["v"] = b.PI(0.05, 9, lo=0, hi=1, u0=0.5)(sp=d.param("sp", 0), pv=d["T"])
     d["u"] = b.SplitRange({"cool": ((0, 0.4), (1, 0)), "heat": ((0.4, 1), (0, 1))})(d["v"])

@@ -1,6 +1,6 @@
-"""Delay lines in a kernel.
+"""Delay buffers in a kernel.
 
-A line is a ring of rows, one for each step, that a step reads and then overwrites. If the delay is the same in every
+A buffer is a ring of rows, one for each step, that a step reads and then overwrites. If the delay is the same in every
 lane, the ring is that long. If it is swept, gathering from a long ring would cost more than all else in a step. So the
 ring is short, and each time that it comes round it is transposed out to one history per lane, and refilled from
 there with what each lane needs next. The loop over steps is the same in both cases.
@@ -9,63 +9,59 @@ there with what each lane needs next. The loop over steps is the same in both ca
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from llvmlite import ir
 
-from loopwright.solvers.codegen.control_block import Header, LineField
+from loopwright.solvers.codegen.control_block import BufferField, Header
 
-from . import vector
+from . import cpu, vector
+from .banks import VectorBank
 from .vector import Vector, call_helper, count
 
-if TYPE_CHECKING:
-    from .emit import Emitter
 
+class RingBuffer:
+    """Emits the operations on one buffer, whose fields start at `first_field` in the control array `k`."""
 
-class DelayLine:
-    """Emits the operations on one line."""
+    def __init__(self, k: VectorBank, first_field: int, channels: int, width: int) -> None:
+        self.k, self.channels, self.width = k, channels, width
+        self.row_bytes = 8 * width * channels
+        self._first_field = first_field
 
-    def __init__(self, run: Emitter, number: int) -> None:
-        self.run = run
-        self.channels = run.program.lines[number][1]
-        self.row_bytes = 8 * run.width * self.channels
-        self._first_field = run.layout.line(number)
-
-    def __getitem__(self, field: LineField) -> Vector:
-        return self.run.k[self._first_field + field]
+    def __getitem__(self, field: BufferField) -> Vector:
+        return self.k[self._first_field + field]
 
     def place(self, channel: int) -> Vector:
         """The address of a channel in this step's row."""
-        return self[LineField.ORIGIN] + self.run.k[Header.STEP] * self.row_bytes + 8 * self.run.width * channel
+        return self[BufferField.ORIGIN] + self.k[Header.STEP] * self.row_bytes + 8 * self.width * channel
 
     def gather(self, channel: int, steps: Vector) -> Vector:
         """A channel as it was some steps ago, for a delay that is short or varies."""
-        rows = self[LineField.ROWS]
+        rows = self[BufferField.ROWS]
         back = steps.to_index(rows)
-        cursor = self.run.k[Header.STEP] - self[LineField.NEXT_TURN] + rows
+        cursor = self.k[Header.STEP] - self[BufferField.NEXT_WRAP] + rows
         offset = vector.where(back > cursor, back - rows, back) * -self.row_bytes
         return (offset + offset.lane_numbers() * 8 + self.place(channel)).gather()
 
     def fill(self, value: Vector) -> None:
         """Make all of the past equal to a value."""
-        fields = [self[field] for field in list(LineField)[:4]]
-        arguments = [x.value for x in (*fields, self.run.integer(self.channels), value)]
-        call_helper(self.run.builder, "fill_line", arguments, _emit_fill)
+        fields = [self[field] for field in list(BufferField)[:4]]
+        arguments = [x.value for x in (*fields, fields[0].like(self.channels), value)]
+        call_helper(self.k.builder, "fill_buffer", arguments, _emit_fill)
 
-    def turn(self, steps: Vector | None) -> None:
-        """Start the ring over if it has come round. `steps` is the delay of a line that may be swept."""
-        run, rows = self.run, self[LineField.ROWS]
-        now = run.k[Header.STEP]
-        with run.builder.if_then((now >= self[LineField.NEXT_TURN]).value):
+    def wrap(self, steps: Vector | None) -> Vector:
+        """Start the ring over if it is full, and return when it next will be. `steps` is a delay that may be swept."""
+        builder, rows = self.k.builder, self[BufferField.ROWS]
+        now = self.k[Header.STEP]
+        with builder.if_then((now >= self[BufferField.NEXT_WRAP]).value):
             start = now - now % rows
-            run.k[self._first_field + LineField.ORIGIN] = self[LineField.ADDRESS] - start * self.row_bytes
-            run.k[self._first_field + LineField.NEXT_TURN] = start + rows
-            if steps is not None and run.width > 1:
-                with run.builder.if_then((self[LineField.HISTORY] != 0).value):
-                    fields = [self[field] for field in list(LineField)[:4]]
-                    arguments = [x.value for x in (*fields, run.integer(self.channels), now, steps)]
-                    call_helper(run.builder, "exchange_rows", arguments, _emit_exchange)
-        run.expect_event(self[LineField.NEXT_TURN])
+            self.k[self._first_field + BufferField.ORIGIN] = self[BufferField.ADDRESS] - start * self.row_bytes
+            self.k[self._first_field + BufferField.NEXT_WRAP] = start + rows
+            if steps is not None and self.width > 1:
+                with builder.if_then((self[BufferField.HISTORY] != 0).value):
+                    fields = [self[field] for field in list(BufferField)[:4]]
+                    arguments = [x.value for x in (*fields, fields[0].like(self.channels), now, steps)]
+                    call_helper(builder, "exchange_rows", arguments, _emit_exchange)
+        return self[BufferField.NEXT_WRAP]
 
 
 def _emit_fill(builder: ir.IRBuilder, arguments: Sequence[ir.Value]) -> None:
@@ -96,8 +92,6 @@ def _transposed(rows: list[Vector]) -> list[Vector]:
 
 def _emit_exchange(builder: ir.IRBuilder, arguments: Sequence[ir.Value]) -> None:
     """Each lane's history is circular, with its first `rows` entries repeated at its end so that no read wraps."""
-    from .kernel import register_lanes
-
     ring, rows, history, length, channels, now, steps = (Vector(builder, argument) for argument in arguments)
     width = steps.width
     row_bytes, lane_bytes = channels * (8 * width), (length + rows) * 8
@@ -130,7 +124,7 @@ def _emit_exchange(builder: ir.IRBuilder, arguments: Sequence[ir.Value]) -> None
 
         count(channels * (width // tile), one_group)
 
-    tile = min(register_lanes(), width)
+    tile = min(cpu.register_lanes(), width)
     with builder.if_else((rows % tile == 0).value) as (in_tiles, one_by_one):
         with in_tiles:
             move(tile)

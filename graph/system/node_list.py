@@ -1,0 +1,61 @@
+"""The list of nodes that the blocks of a diagram are translated into. It is the structure; the numbers are data."""
+
+from typing import TypeVar
+
+from loopwright.blocks.core.parameters import Number
+from loopwright.graph.tracing.arguments import StepFunction
+
+from . import nodes as n
+
+_Node = TypeVar("_Node", bound=n.Node)
+_CONSTANT, PLACEHOLDER = n.ConstantValue(), n.Node()
+
+
+class NodeList:
+    """Nodes, with the numbers and the step functions that they refer to."""
+
+    def __init__(self) -> None:
+        self.nodes: list[n.Node] = []
+        self.owners: list[str] = []
+        """The block that each node belongs to, or ""."""
+        self.values: dict[int, Number] = {}
+        """The numbers of each constant and table."""
+        self.functions: list[StepFunction] = []
+        self.failures: dict[int, str] = {}
+        """The nodes that turn NaN to fail a run, each with its reason."""
+        self.initial_signals: dict[int, int] = {}
+        """For each stored value that starts from a signal and not from a number, that signal's node."""
+        self._function_numbers: dict[StepFunction, int] = {}
+        self.clocks: dict[str, int] = {name: self.add(n.Clock(name), "") for name in ("t", "n", "dt", "elapsed")}
+        self.is_initial = self.add(PLACEHOLDER, "")
+        """A memory that is 1 in the first step, unless the run starts steady; Modelica's initial()."""
+        zero = self.constant(0.0, "")
+        self.nodes[self.is_initial] = n.Memory(self.constant(1.0, ""), zero, steady=zero)
+
+    def add(self, node: n.Node, owner: str) -> int:
+        """Append a node, and return its index."""
+        self.nodes.append(node)
+        self.owners.append(owner)
+        return len(self.nodes) - 1
+
+    def constant(self, value: Number, owner: str) -> int:
+        """Append a constant, and return its index."""
+        self.values[len(self.nodes)] = value
+        return self.add(_CONSTANT, owner)
+
+    def function_number(self, function: StepFunction) -> int:
+        """The index of a step function in `functions`."""
+        if function not in self._function_numbers:
+            self._function_numbers[function] = len(self.functions)
+            self.functions.append(function)
+        return self._function_numbers[function]
+
+    def node(self, index: int, kind: type[_Node]) -> _Node:
+        """A node whose kind is known."""
+        node = self.nodes[index]
+        assert isinstance(node, kind)
+        return node
+
+    def all_of(self, kind: type[_Node]) -> dict[int, _Node]:
+        """The nodes of one kind, by their index."""
+        return {index: node for index, node in enumerate(self.nodes) if isinstance(node, kind)}

@@ -1,0 +1,77 @@
+"""What a function captures from around it, and whose code it is."""
+
+import contextlib
+import dis
+import functools
+import os
+import sys
+import types
+from collections.abc import Iterator
+
+from loopwright.blocks import ops
+
+from .arguments import StepFunction
+
+FOREIGN = {*sys.stdlib_module_names, "numba", "numpy", "pandas", "scipy"} - {"__main__"}
+_STANDARD_FOLDER = os.path.dirname(functools.__file__)
+
+
+def is_library_code(function: StepFunction) -> bool:
+    """Whether a function is one of the block library's own, which cannot change while Python runs."""
+    return (function.__module__ or "").startswith(("loopwright.blocks.", "loopwright.graph."))
+
+
+def is_own_code(thing: object) -> bool:
+    """Whether a function or module is the user's or the block library's, and so is compiled from its source."""
+    if not isinstance(thing, types.FunctionType | types.ModuleType):
+        return False
+    module = thing.__name__ if isinstance(thing, types.ModuleType) else thing.__module__ or ""
+    if module.partition(".")[0] in sys.stdlib_module_names:  # the user's own pipes.py or profile.py shadows Python's
+        file = (vars(thing) if isinstance(thing, types.ModuleType) else thing.__globals__).get("__file__")
+        if file and file.endswith(".py") and not file.startswith(_STANDARD_FOLDER):
+            return True
+    return module.partition(".")[0] not in FOREIGN and module != ops.__name__
+
+
+def unjitted(thing: object) -> object:
+    """The Python function behind a Numba dispatcher, which may have frozen values that have changed since."""
+    return vars(thing)["py_func"] if type(thing).__name__ == "CPUDispatcher" else thing
+
+
+def place_of(function: StepFunction) -> str:
+    """How messages name a step function."""
+    code = function.__code__
+    if code.co_filename == "<string>" and function.__closure__:  # an adapter: name what it calls
+        return f"The step function {function.__closure__[0].cell_contents!r}"
+    return f"The step function at {code.co_filename}, line {code.co_firstlineno}"
+
+
+def nested_code(code: types.CodeType) -> Iterator[types.CodeType]:
+    """Code, and that of the functions and comprehensions inside it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from nested_code(constant)
+
+
+@functools.lru_cache(maxsize=4096)
+def names_in(code: types.CodeType) -> tuple[str, ...]:
+    """The globals and attributes that code mentions."""
+    return tuple(sorted({name for inner in nested_code(code) for name in inner.co_names}))
+
+
+@functools.lru_cache(maxsize=4096)
+def globals_read(code: types.CodeType) -> tuple[str, ...]:
+    """Those of the names that are globals."""
+    instructions = (one for inner in nested_code(code) for one in dis.get_instructions(inner))
+    return tuple(sorted({one.argval for one in instructions if one.opname in ("LOAD_GLOBAL", "LOAD_NAME")}))
+
+
+def captured(function: StepFunction) -> tuple[dict[str, object], dict[str, object]]:
+    """The globals that a function mentions, and its closure."""
+    code, scope = function.__code__, function.__globals__
+    cells = {}
+    for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+        with contextlib.suppress(ValueError):  # not assigned yet
+            cells[name] = cell.cell_contents
+    return {name: scope[name] for name in names_in(code) if name in scope}, cells

@@ -1,0 +1,89 @@
+"""The typed expression graph of one step function."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from loopwright.blocks.core.parameters import Number
+from loopwright.blocks.core.reachability import reachable
+
+from .arguments import Nested
+from .primitives import PRIMITIVES, Kind
+
+_Value = TypeVar("_Value")
+
+
+class Instruction(NamedTuple):
+    """A primitive applied to earlier instructions, a "constant" `number`, or the "argument" at position `number`."""
+
+    name: str
+    kind: Kind
+    operands: tuple[int, ...] = ()
+    number: float = 0
+
+
+def compute(name: str, operands: Sequence[Number]) -> Number:
+    """A primitive on numbers or arrays."""
+    return PRIMITIVES[name].compute(*operands)
+
+
+@dataclasses.dataclass(frozen=True)
+class Trace:
+    """Instructions without a branch or a side effect. An `if` has become a "where" of both its sides."""
+
+    shape: Nested[Kind]
+    instructions: tuple[Instruction, ...]
+    results: tuple[int, ...]
+
+    def with_results(self, results: Sequence[int]) -> Trace:
+        """The graph of some of the instructions, without what they do not need."""
+        needed = sorted(reachable(results, lambda index: self.instructions[index].operands))
+        place = {old: new for new, old in enumerate(needed)}
+        instructions = tuple(
+            one._replace(operands=tuple(map(place.__getitem__, one.operands)))
+            for one in map(self.instructions.__getitem__, needed)
+        )
+        return Trace(self.shape, instructions, tuple(map(place.__getitem__, results)))
+
+    def evaluate(
+        self, leaves: Sequence[_Value | Number], apply: Callable[[str, list[_Value | Number]], _Value | Number]
+    ) -> list[_Value | Number]:
+        """The results for some flattened arguments. `apply` says what a primitive does to that type of value."""
+        values: list[_Value | Number] = []
+        for name, _, operands, number in self.instructions:
+            if operands:
+                values.append(apply(name, [values[operand] for operand in operands]))
+            else:
+                values.append(np.float64(number) if name == "constant" else leaves[int(number)])
+        return [values[result] for result in self.results]
+
+    @functools.cached_property
+    def can_fail(self) -> bool:
+        """Whether finite arguments can give an infinity or a NaN, overflow aside."""
+        return any(
+            PRIMITIVES[one.name].can_fail if one.operands else not math.isfinite(one.number)
+            for one in self.instructions
+        )
+
+    def switching_conditions(self) -> list[Trace]:
+        """For each discontinuity, a graph whose result stays the same until that is crossed."""
+        conditions = []
+        for index, one in enumerate(self.instructions):
+            if not (one.operands and PRIMITIVES[one.name].switches):
+                continue
+            end = len(self.instructions)
+            if one.name == "absolute":
+                more = [Instruction("constant", Kind.REAL), Instruction("less", Kind.BOOLEAN, (*one.operands, end))]
+            elif one.name == "remainder":
+                more = [one._replace(name="divide"), Instruction("floor", Kind.REAL, (end,))]
+            else:
+                more = []
+            longer = Trace(self.shape, (*self.instructions, *more), ())
+            conditions.append(longer.with_results([end + 1 if more else index]))
+        return conditions

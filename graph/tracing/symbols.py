@@ -1,0 +1,182 @@
+"""Stand-ins for numbers, which record what a step function does to them."""
+
+from __future__ import annotations
+
+import functools
+import numbers
+from collections.abc import Callable
+from typing import NoReturn, TypeAlias
+
+import numpy as np
+
+from .expressions import Instruction
+from .primitives import BOOLEAN, INTEGER, PRIMITIVES, REAL, Kind
+
+MOST_INSTRUCTIONS = 5000
+MOST_WORK = 100_000  # operations on all paths together, which ends a loop that runs until it converges
+
+
+class UntraceableError(Exception):
+    """A step function does something that an expression graph cannot say."""
+
+
+class Branch(Exception):
+    """An `if` on a condition that the current path has not decided yet."""
+
+    def __init__(self, condition: Symbol) -> None:
+        self.condition = condition
+
+
+class Recorder:
+    """Collects instructions. Equal ones are stored once, so the paths through a function share what they can."""
+
+    def __init__(self) -> None:
+        self.instructions: list[Instruction] = []
+        self.decisions: dict[int, bool] = {}
+        """The outcome of each condition on the current path."""
+        self._symbols: dict[tuple[Instruction, str], Symbol] = {}
+        self._work = 0
+
+    def add(self, instruction: Instruction) -> Symbol:
+        self._work += 1
+        if self._work > MOST_WORK or len(self.instructions) > MOST_INSTRUCTIONS:
+            raise UntraceableError("it is too long")
+        key = instruction._replace(number=0), repr(instruction.number)  # −0 is not 0, and NaN is NaN
+        if key not in self._symbols:
+            self._symbols[key] = Symbol(self, len(self.instructions), instruction.kind)
+            self.instructions.append(instruction)
+        return self._symbols[key]
+
+    def apply(self, name: str, *operands: object) -> Symbol:
+        primitive = PRIMITIVES[name]
+        indices = tuple(self.as_kind(kind, x).index for kind, x in zip(primitive.operands, operands, strict=True))
+        return self.add(Instruction(name, primitive.result, indices))
+
+    def as_kind(self, kind: Kind, value: object) -> Symbol:
+        """A number or a symbol as a symbol of one type. True counts as 1, and all but 0 as true."""
+        if isinstance(value, numbers.Real | np.bool_):
+            number = int(float(value)) if kind is INTEGER else float(value)
+            value = self.add(Instruction("constant", INTEGER if kind is INTEGER else REAL, (), number))
+        if isinstance(value, Symbol):
+            if value.kind is kind:
+                return value
+            if (value.kind, kind) == (BOOLEAN, REAL):
+                return self.apply("where", value, 1.0, 0.0)
+            if (value.kind, kind) == (REAL, BOOLEAN):
+                return self.apply("is_nonzero", value)
+        raise UntraceableError(f"it uses a {type(value).__name__} as a {kind.value} value")
+
+
+def elementwise(on_symbols: Callable[..., Traced], on_numbers: Callable[..., Traced]) -> Callable[..., Traced]:
+    """A function of single values that also takes arrays of them, as NumPy's do."""
+
+    def function(*operands: Traced) -> Traced:
+        if any(isinstance(x, np.ndarray | tuple | list) for x in operands):
+            arrays = [np.asarray(x, object) for x in operands]
+            return as_array(np.frompyfunc(function, len(arrays), 1)(*arrays))
+        return (on_symbols if any(isinstance(x, Symbol) for x in operands) else on_numbers)(*operands)
+
+    return function
+
+
+def as_array(entries: object) -> Traced:
+    """An array of numbers if it holds no symbol, and else one of objects. One of no dimensions gives its entry."""
+    array = np.array(entries, object)
+    return (array if any(isinstance(x, Symbol) for x in array.flat) else np.array(array.tolist()))[()]
+
+
+def record(name: str, *operands: Traced) -> Traced:
+    """Apply a primitive to operands of which one at least is a symbol."""
+    if name == "power" and isinstance(operands[1], numbers.Integral):
+        name = "integer_power"  # multiplying is faster, and exact
+    return next(x for x in operands if isinstance(x, Symbol)).recorder.apply(name, *operands)
+
+
+@functools.cache
+def primitive(name: str) -> Callable[..., Traced]:
+    """A primitive as a function of symbols, numbers and arrays."""
+    return elementwise(functools.partial(record, name), PRIMITIVES[name].compute)
+
+
+def _operator(name: str, reflected: bool = False) -> Callable[[Symbol, Traced], Traced]:
+    def method(self: Symbol, other: Traced) -> Traced:
+        if isinstance(other, tuple | list):  # Python would repeat or join these
+            return NotImplemented
+        return primitive(name)(other, self) if reflected else primitive(name)(self, other)
+
+    return method
+
+
+def _logical(name: str) -> Callable[[Symbol, Traced], Traced]:
+    def method(self: Symbol, other: Traced) -> Traced:
+        if not all(isinstance(x, bool | np.bool_) or getattr(x, "kind", None) is BOOLEAN for x in (self, other)):
+            raise UntraceableError("it uses &, | or ^ on a number")
+        return record(name, self, other)
+
+    return method
+
+
+class Symbol:
+    """The result of an instruction."""
+
+    __slots__ = ("index", "kind", "recorder")
+    __array_ufunc__ = None  # so that a NumPy number on the left leaves the operator to us
+
+    def __init__(self, recorder: Recorder, index: int, kind: Kind) -> None:
+        self.recorder, self.index, self.kind = recorder, index, kind
+
+    __add__, __radd__ = _operator("add"), _operator("add", reflected=True)
+    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", reflected=True)
+    __mul__, __rmul__ = _operator("multiply"), _operator("multiply", reflected=True)
+    __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", reflected=True)
+    __pow__, __rpow__ = _operator("power"), _operator("power", reflected=True)
+    __mod__, __rmod__ = _operator("remainder"), _operator("remainder", reflected=True)
+    __lt__, __le__, __gt__, __ge__ = (
+        _operator("less"), _operator("less_equal"), _operator("greater"), _operator("greater_equal")
+    )  # fmt: skip
+    __eq__, __ne__ = _operator("equal"), _operator("not_equal")  # type: ignore[assignment]
+    __and__ = __rand__ = _logical("logical_and")
+    __or__ = __ror__ = _logical("logical_or")
+    __xor__ = __rxor__ = _logical("not_equal")
+
+    def __floordiv__(self, other: Traced) -> Traced:
+        return _floor_divide(self, other)
+
+    def __rfloordiv__(self, other: Traced) -> Traced:
+        return _floor_divide(other, self)
+
+    def __neg__(self) -> Traced:
+        return record("negative", self)
+
+    def __pos__(self) -> Traced:
+        return self.recorder.as_kind(REAL, self)
+
+    def __abs__(self) -> Traced:
+        return record("absolute", self)
+
+    def __round__(self) -> Traced:
+        return record("rint", self)
+
+    def __invert__(self) -> Traced:
+        if self.kind is not BOOLEAN:
+            raise UntraceableError("it uses ~ on a number")
+        return record("logical_not", self)
+
+    def __bool__(self) -> bool:
+        condition = self.recorder.as_kind(BOOLEAN, self)
+        if condition.index not in self.recorder.decisions:
+            raise Branch(condition)
+        return self.recorder.decisions[condition.index]
+
+    def __repr__(self) -> NoReturn:
+        raise UntraceableError("it makes text of a number")
+
+
+def _floor_divide(a: Traced, b: Traced) -> Traced:
+    """As Python does it: 1 // 0.1 is 9, though 1 / 0.1 is 10."""
+    multiple = primitive("subtract")(a, primitive("remainder")(a, b))
+    return primitive("rint")(primitive("divide")(multiple, b))
+
+
+Traced: TypeAlias = Symbol | float | np.ndarray
+"""What a step function computes with while it is traced."""

@@ -1,0 +1,52 @@
+"""Banks of slots in a kernel."""
+
+from llvmlite import ir
+
+from .vector import INT, Variable, Vector
+
+
+class VectorBank:
+    """Numbered slots, in memory at `pointer` or, for a short program, in variables that LLVM keeps in registers."""
+
+    def __init__(self, builder: ir.IRBuilder, pointer: ir.Value, zero: Vector, size: int, is_local: bool) -> None:
+        self.builder = builder
+        self.pointer = pointer
+        self._zero = zero
+        self._block = None
+        self._latest: dict[int, Vector] = {}
+        self._variables = [Variable(zero) for _ in range(size)] if is_local else None
+
+    def _place(self, index: int) -> ir.Value:
+        return self.builder.gep(self.pointer, [INT(int(index))], inbounds=True)
+
+    def __getitem__(self, index: int) -> Vector:
+        if self._variables is not None:
+            return self._variables[index].get()
+        if index not in self._known():
+            self._latest[index] = Vector(self.builder, self.builder.load(self._place(index), align=8))
+        return self._latest[index]
+
+    def _known(self) -> dict[int, Vector]:
+        """The values seen in this basic block: less code for LLVM to read and remove."""
+        if self._block is not self.builder.block:
+            self.forget()
+        return self._latest
+
+    def forget(self) -> None:
+        """Read the slots from memory again, as after a call."""
+        self._block, self._latest = self.builder.block, {}
+
+    def __setitem__(self, index: int, value: Vector | float) -> None:
+        if self._variables is not None:
+            self._variables[index].set(self._zero.like(value))
+        else:
+            self._known()[index] = self._zero.like(value)
+            self.builder.store(self._latest[index].value, self._place(index), align=8)
+
+    def read_in(self) -> None:
+        for index, variable in enumerate(self._variables or ()):
+            variable.set(Vector(self.builder, self.builder.load(self._place(index), align=8)))
+
+    def write_out(self) -> None:
+        for index, variable in enumerate(self._variables or ()):
+            self.builder.store(variable.get().value, self._place(index), align=8)

@@ -1,0 +1,102 @@
+"""The memory of some runs in progress."""
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from loopwright.blocks.core.parameters import Number
+from loopwright.solvers.codegen.plan import Plan
+from loopwright.solvers.settings import require_memory
+
+
+def aligned(*shape: int) -> np.ndarray:
+    """An empty array that starts on a cache line, with a spare vector behind it."""
+    size = math.prod(shape)
+    raw = np.empty(size + 8 + shape[-1])
+    start = -(raw.ctypes.data // 8) % 8
+    return raw[start : start + size].reshape(shape)
+
+
+class RunMemory:
+    """Runs in batches of `width` lanes. Batches share the delay buffers, so several must run from start to end at once.
+
+    `finals` and `traced` are places in what the program observes.
+    """
+
+    def __init__(self, plan: Plan, width: int, finals: Sequence[int], traced: Sequence[int], jit: bool = True) -> None:
+        self.width = width
+        self.jit = jit
+        self.batches = -(-plan.runs // width)
+        self.finals, self.traced = list(finals), list(traced)
+        self.step = 0
+        self.is_fresh = True
+        self.stop = np.zeros(1, np.int64)
+        """Another thread sets this to 1 to abandon the runs."""
+        self.use(plan)
+        self.states = self._spread(plan.states)
+        buffers = [
+            (*_buffer_sizes(least, most, width > 1), channels)
+            for (least, most), (_, channels) in zip(plan.delays, plan.program.buffers, strict=True)
+        ]
+        floats = sum((rows + length) * channels * width for rows, length, channels in buffers)
+        require_memory(floats, "The delay buffers", "Lengthen dt or shorten the dead times.")
+        self.rings = [aligned(rows, channels, width) for rows, _, channels in buffers]
+        self.histories = [
+            aligned(channels, width, length + rows) if length else None for rows, length, channels in buffers
+        ]
+        self.final = aligned(self.batches, len(self.finals), width)
+
+    def use(self, plan: Plan) -> None:
+        """Take the parameters of a plan with the same program."""
+        self.plan = plan
+        self.parameters = self._spread(plan.parameters)
+        spare = self.batches * self.width - plan.runs
+        self.tables = [np.pad(rows, ((0, spare), (0, 0)), "edge") if rows.ndim == 2 else rows for rows in plan.tables]
+
+    def _spread(self, values: list[Number]) -> np.ndarray:
+        bank = aligned(self.batches, len(values), self.width)
+        if self.plan.runs == 1:
+            bank[0] = np.array([x.item() if isinstance(x, np.ndarray) else x for x in values]).reshape(-1, 1)
+            return bank
+        spare = self.batches * self.width - self.plan.runs
+        bank[:] = np.array([0.0 if np.ndim(value) else value for value in values]).reshape(-1, 1)
+        for slot, value in enumerate(values):
+            if np.ndim(value):  # spare lanes repeat the last run
+                bank[:, slot] = (np.pad(value, (0, spare), "edge") if spare else value).reshape(-1, self.width)
+        return bank
+
+    def copy(self) -> Self:
+        """The same runs, to go on independently."""
+        twin = copy.copy(self)
+        twin.states, twin.final, twin.rings = _copied(self.states), _copied(self.final), list(map(_copied, self.rings))
+        return twin
+
+    def new_trace(self, samples: int) -> np.ndarray:
+        """Room for a recording, as batch × sample × signal × lane."""
+        return aligned(self.batches, samples, len(self.traced), self.width)
+
+    def by_run(self, array: np.ndarray) -> np.ndarray:
+        """A batch × … × lane array as run × …"""
+        return np.moveaxis(array, -1, 1).reshape(self.batches * self.width, *array.shape[1:-1])[: self.plan.runs]
+
+    def is_sound(self) -> np.ndarray:
+        """For each run, whether all has been finite so far."""
+        states = np.isfinite(self.states[:, self.plan.program.continuous]).all(axis=1)
+        return self.by_run(states & ~np.isnan(self.states).any(axis=1))
+
+
+def _buffer_sizes(least: int, most: int, has_lanes: bool) -> tuple[int, int]:
+    """The rows of a buffer's ring, and the length of the history behind it that a swept delay needs."""
+    if least == most or least == 0 or not has_lanes:
+        return max(most, 1), 0
+    rows = min(least // 8 * 8, 64) or least
+    return rows, -(-most // rows) * rows
+
+
+def _copied(array: np.ndarray) -> np.ndarray:
+    twin = aligned(*array.shape)
+    twin[...] = array
+    return twin
