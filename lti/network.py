@@ -3,14 +3,27 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterable
+from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
+from loopwright.blocks.core.reachability import reachable
 from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.linear.conversion import observer_form
 
 ALIASES = 32  # on each side; with the extrapolation below, a lag's response is then right to about 1e-4
 MOST_ENTRIES_AT_ONCE = 1_000_000
+
+
+class Branch(NamedTuple):
+    """A proper transfer function with dead time, from one node of a signal-flow graph to another."""
+
+    source: int
+    target: int
+    num: Iterable[float]
+    den: Iterable[float]
+    theta: float = 0.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,8 +43,25 @@ class Network:
     is_digital_loop: bool = dataclasses.field(default=False, kw_only=True)
     """Whether the response is L from 1 + L = det(closed) / det(open), as the samplers in a loop see it.
 
-    A sine wave sent round from a continuous signal would miss the aliases that come back with it.
+    Breaking the loop at a continuous signal would leave out the aliases that return to it.
     """
+
+    @classmethod
+    def of_branches(cls, count: int, branches: Iterable[Branch]) -> Network:
+        """A signal-flow graph, whose `count` nodes are the first variables. Node 0 is the input and the output."""
+        kinds, times = ["static"] * count, [0.0] * count
+        entries: list[tuple[int | slice, int | slice, object]] = []
+        for source, target, num, den, theta in branches:
+            a, b, d = observer_form(list(num), list(den))
+            delayed, states = len(kinds), slice(len(kinds) + 1, len(kinds) + 1 + len(a))
+            kinds += ["delay" if theta else "static", *["state"] * len(a)]
+            times += [theta, *[0.0] * len(a)]
+            entries += [(delayed, source, 1.0), (target, delayed, d)]
+            entries += [(states, states, a), (states, delayed, b), (target, states.start, 1.0)] if a else []
+        weights, first = np.zeros((len(kinds), len(kinds))), np.zeros(1, int)
+        for rows, columns, values in entries:
+            weights[rows, columns] = np.array(values, float)
+        return cls(weights, np.array(kinds), np.array(times), np.full(len(kinds), ""), first, first)
 
     @property
     def periods(self) -> np.ndarray:
@@ -51,15 +81,14 @@ class Network:
 
     def reached(self, backwards: bool = False) -> set[int]:
         """The variables that an input moves, or else those that move an output."""
-        graph = nx.from_numpy_array((self.weights if backwards else self.weights.T) != 0, create_using=nx.DiGraph)
-        sources = (self.outputs if backwards else self.inputs).tolist()
-        return {variable for layer in nx.bfs_layers(graph, sources) for variable in layer}
+        links, sources = (self.weights, self.outputs) if backwards else (self.weights.T, self.inputs)
+        return reachable(sources.tolist(), lambda variable: np.flatnonzero(links[variable]).tolist())
 
     def pruned(self) -> Network:
         """Without the variables that are on no path from an input to an output."""
-        kept = np.array(sorted(self.reached() & self.reached(backwards=True) | {*self.inputs, *self.outputs}))
-        columns = (self.kinds[kept], self.times[kept], self.owners[kept])
-        return Network(self.weights[np.ix_(kept, kept)], *columns, *map(kept.searchsorted, (self.inputs, self.outputs)))
+        used = np.array(sorted(self.reached() & self.reached(backwards=True) | {*self.inputs, *self.outputs}))
+        columns = (self.kinds[used], self.times[used], self.owners[used])
+        return Network(self.weights[np.ix_(used, used)], *columns, *map(used.searchsorted, (self.inputs, self.outputs)))
 
     def has_path_avoiding(self, avoided: np.ndarray) -> bool:
         """Whether an input reaches the first output without these variables."""

@@ -11,6 +11,7 @@ from loopwright.blocks.errors import DiagramError
 from .network import Network
 
 MOST_SAMPLES_IN_A_CYCLE = 1000
+MOST_ORDER = 200  # of a Padé approximant
 
 
 def pade(order: int) -> np.ndarray:
@@ -50,11 +51,11 @@ def state_space(network: Network, orders: np.ndarray) -> tuple[np.ndarray, np.nd
     return a + b @ weights @ loop @ c, b @ weights @ loop, loop @ c, loop
 
 
-def poles(network: Network, highest: float = 0.0) -> np.ndarray:
+def poles(network: Network, highest: float = 0.0, most_order: int = MOST_ORDER) -> np.ndarray:
     """The poles in s. Those that dead time brings are accurate up to the frequency `highest`, and some way beyond."""
     if network.periods.any():  # a held signal has steps, and so harmonics
         highest = 30 * network.nyquist_frequency
-    orders = 2 * np.ceil(np.minimum(5 + 0.4 * highest * network.times, 100))
+    orders = 2 * np.ceil(np.minimum(5 + 0.4 * np.where(network.times > 0, highest, 0) * network.times, most_order / 2))
     a, b, c, d = state_space(network, orders)
     if not network.periods.any():
         return np.linalg.eigvals(a).astype(complex)
@@ -83,6 +84,11 @@ def poles(network: Network, highest: float = 0.0) -> np.ndarray:
         total = flows[following - tick] @ total
     factors = np.linalg.eigvals(np.nan_to_num(total, nan=1e100, posinf=1e100, neginf=-1e100)).astype(complex)
     return np.log(factors[abs(factors) > 1e-12]) / (float(cycle) * periods.min())
+
+
+def pade_reach(network: Network, order: int) -> float:
+    """The frequency up to which approximants of this order are accurate for all dead times."""
+    return float((order / 2 - 5) / 0.4 / network.delays.max()) if len(network.delays) else np.inf
 
 
 def corner_frequencies(network: Network) -> np.ndarray:

@@ -3,17 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from loopwright.blocks.core.arrays import as_list
 from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.linear.conversion import trimmed
+from loopwright.blocks.linear.plant import PlantLike, is_plant_and_no_matrix, read_matrix, read_plant
+from loopwright.lti.network import Branch, Network
+from loopwright.lti.stability import is_stable
 
 from . import _checks
 from ._transfer import Factored, Transfer, factored, realisable
 
-Matrix = list[list[Factored | None]]
+Matrix: TypeAlias = list[list[Factored | None]]
+# A type checker takes a row of plants and gains for a list of objects.
+PlantMatrix: TypeAlias = Sequence[Sequence[object]] | np.ndarray | PlantLike
 
 
 @dataclass(frozen=True)
@@ -27,11 +34,22 @@ class DecouplingDesign:
     compromises: tuple[str, ...]
 
 
-def rga(plants: Any, w: float = 0.0) -> NDArray[Any]:
+def rga(plants: PlantMatrix, w: float = 0.0) -> NDArray[np.inexact]:
     """The relative gain array, G times the transpose of G⁻¹ element by element (Bristol 1966).
 
-    `plants[i][j]` leads from input j to output i, and is a plant or a gain. Pair on elements near 1, and never on a
-    negative one. At a frequency `w` above 0 the result is complex.
+    Pair on elements near 1, and never on a negative one.
+
+    Args:
+        plants: `plants[i][j]` leads from input j to output i, and is a plant or a gain. Or one plant with several
+            inputs and outputs, such as a `TransferMatrix`.
+        w: the frequency, in radians per time unit.
+
+    Returns:
+        The array, which is complex if `w` is above 0.
+
+    Example:
+        >>> lw.tuning.rga([[2, 1], [1, 1]]).round(6).tolist()
+        [[2.0, -1.0], [-1.0, 2.0]]
     """
     matrix, w = _read(plants), _checks.not_negative("The frequency w", w)
     gains = _response(matrix, np.array([w]))[0] if w else _steady_gains(matrix)
@@ -47,13 +65,23 @@ def rga(plants: Any, w: float = 0.0) -> NDArray[Any]:
 
 
 def decoupling(
-    plants: Any, *, one_way: bool = False, static: bool = False, lag: float | None = None
+    plants: PlantMatrix, *, one_way: bool = False, static: bool = False, lag: float | None = None
 ) -> DecouplingDesign:
     """Inverted decoupling (Shinskey 1979): D_ij = −G_ij / G_ii, so that controller i sees G_ii alone.
 
-    `plants` is as for `rga`, with the pairs on the diagonal. Each element is made realisable as by `feedforward`, with
-    `static` and `lag` as there. `one_way` shields each loop only from those after it, so put the most important first.
     The elements feed each other, and a design in which that loop is unstable is refused.
+
+    Args:
+        plants: as for `rga`, with the pairs on the diagonal.
+        one_way: shield each loop only from those after it, so put the most important first.
+        static, lag: as for `feedforward`, which makes each element realisable.
+
+    Returns:
+        The design, for `structures.decoupling`.
+
+    Example:
+        >>> lw.tuning.decoupling([[2, b.FOPTD(1, 4, 3)], [0, 1]]).elements[0][1]
+        Transfer(num=(-0.5,), den=(4.0, 1.0), theta=3.0)
     """
     matrix = _read(plants)
     elements: Matrix = [[None] * len(matrix) for _ in matrix]
@@ -66,31 +94,29 @@ def decoupling(
                 name = f"The element from input {j + 1} to input {i + 1}"
                 elements[i][j], given_up = realisable(-coupling / paired, name, lag, static)
                 compromises += [f"{name}: {line}" for line in given_up]
-    if not _is_stable(elements):
-        raise DiagramError(
-            "The loop through the decoupling elements is unstable. "
-            "Pair on relative gains that are positive and near 1 (see rga), or use one_way=True."
-        )
+    _require_stable(elements)
     transfers = tuple(tuple(None if g is None else g.transfer() for g in row) for row in elements)
     return DecouplingDesign(transfers, tuple(compromises))
 
 
-def _read(plants: Any) -> Matrix:
+def _read(plants: object) -> Matrix:
     is_list = lambda thing: isinstance(thing, Sequence) or (isinstance(thing, np.ndarray) and thing.ndim > 0)
-    if not (is_list(plants) and len(plants) and all(is_list(row) and len(row) == len(plants) for row in plants)):
+    given = read_matrix(plants) if is_plant_and_no_matrix(plants) else plants
+    rows = as_list(given) if is_list(given) else []
+    if not (rows and all(is_list(row) and len(row) == len(rows) for row in rows)):
         raise DiagramError(
             f"Give a square matrix, as one list for each output with one plant or gain for each input, not {plants!r}."
         )
     return [
         [_entry(g, f"The plant from input {j + 1} to output {i + 1}") for j, g in enumerate(row)]
-        for i, row in enumerate(plants)
+        for i, row in enumerate(rows)
     ]
 
 
-def _entry(plant: Any, name: str) -> Factored | None:
+def _entry(plant: object, name: str) -> Factored | None:
     if isinstance(plant, Real):
         return Factored(_checks.finite(name, plant)) if plant else None
-    return None if plant is None else factored(plant, name)
+    return None if plant is None or not trimmed(read_plant(plant, name).num) else factored(plant, name)
 
 
 def _steady_gains(matrix: Matrix) -> NDArray[np.float64]:
@@ -111,20 +137,13 @@ def _response(matrix: Matrix, w: NDArray[np.float64]) -> NDArray[np.complex128]:
     return np.moveaxis(np.array([[g.plant().response(w) if g else 0j * w for g in row] for row in matrix]), -1, 0)
 
 
-def _is_stable(elements: Matrix) -> bool:
-    """Nyquist's test of det(I − D), up to the frequency from which the gains are too small to matter."""
-    used = [g for row in elements for g in row if g]
-    corners = [abs(root) for g in used for root in (*g.zeros, *g.poles)] or [1.0]
-    w = np.geomspace(min(corners) / 1e4, max(corners) * 1e4, 4000)
-    is_large = np.abs(np.linalg.eigvals(np.abs(_response(elements, w)))).max(axis=-1) >= 1 - 1e-9
-    if not is_large.any():
-        return True
-    if is_large[-1]:
-        return False  # the shortest delay, even that of a scan, would circle the origin without end
-    last = w[np.flatnonzero(is_large)[-1] + 1]
-    turns = last * sum(g.theta for g in used)
-    w = np.union1d(w[w < last], np.linspace(w[0], last, int(min(20 * turns, 2e5)) + 2))
-    distance = np.eye(len(elements)) - _response(elements, w)
-    determinant = np.linalg.det(distance)
-    unwound = np.unwrap(np.angle(determinant))[-1] - np.angle(np.linalg.eigvals(distance[-1])).sum()
-    return bool(determinant[0].real > 0 and abs(unwound) < np.pi / 2)
+def _require_stable(elements: Matrix) -> None:
+    used = {(i, j): g.transfer() for i, row in enumerate(elements) for j, g in enumerate(row) if g}
+    branches = [Branch(j, i, g.num, g.den, g.theta) for (i, j), g in used.items()]
+    # With a high-frequency gain of 1 or more, the shortest delay, even that of a scan, makes the loop unstable.
+    direct = np.array([[g.plant().high_frequency_gain if g else 0.0 for g in row] for row in elements])
+    if abs(np.linalg.eigvals(direct)).max() >= 1 - 1e-9 or not is_stable(Network.of_branches(len(elements), branches)):
+        raise DiagramError(
+            "The loop through the decoupling elements is unstable. "
+            "Pair on relative gains that are positive and near 1 (see rga), or use one_way=True."
+        )

@@ -4,14 +4,15 @@ After Skogestad (2025), More switching, more elements and more inventory control
 """
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.linear.plant import PlantLike
 
 from . import _checks
-from ._plant import Plant, read_plant
+from ._plant import Plant, stable_plant
 from ._records import Settings
 from ._transfer import Factored, Transfer, factored, lags, realisable, sensor_of
 
@@ -31,23 +32,35 @@ class FeedforwardDesign:
 
 
 def feedforward(
-    plant: Any,
-    disturbance: Any,
+    plant: PlantLike,
+    disturbance: PlantLike,
     *,
     lag: float | None = None,
     factor: float = 1.0,
     static: bool = False,
     b_block: bool = False,
-    sensor: Any = None,
-    disturbance_sensor: Any = None,
+    sensor: PlantLike | None = None,
+    disturbance_sensor: PlantLike | None = None,
 ) -> FeedforwardDesign:
     """Feedforward for y = g u + gd d: the realisable controller nearest to −gd / (g gdm), times `factor`.
 
-    A prediction is left out, an unstable pole is mirrored, and each zero too many gets a filter with the time constant
-    `lag`. `static` keeps only the gain. `sensor` (gm) and `disturbance_sensor` (gdm) are perfect unless given.
+    A prediction is left out, and an unstable pole is mirrored.
 
-    `b_block` adds B = (gd + g a gdm) gm / gdm, so that feedback does not fight the feedforward (Lang and Ham 1955).
-    B is worked out for `factor=1`: it then ends at 0, and feedback removes what a smaller factor leaves.
+    Args:
+        plant, disturbance: the plants g and gd.
+        lag: the time constant of the filter that each zero too many gets.
+        factor: scales the gain.
+        static: keep only the gain.
+        b_block: add B = (gd + g a gdm) gm / gdm, so that feedback does not fight the feedforward (Lang and Ham 1955).
+            B is worked out for `factor=1`: it then ends at 0, and feedback removes what a smaller factor leaves.
+        sensor, disturbance_sensor: the plants gm and gdm; perfect unless given.
+
+    Returns:
+        The design, for `structures.feedforward`.
+
+    Example:
+        >>> lw.tuning.feedforward(b.FOPTD(2, 8, 1), b.FOPTD(-3, 4, 3)).a
+        Transfer(num=(12.0, 1.5), den=(4.0, 1.0), theta=2.0)
     """
     g, gd = factored(plant, "The plant"), factored(disturbance, "The disturbance model")
     gm, gdm = sensor_of(sensor, "The sensor"), sensor_of(disturbance_sensor, "The disturbance sensor")
@@ -70,12 +83,24 @@ def feedforward(
     return FeedforwardDesign("disturbance", scaled.transfer(), b, compromises)
 
 
-def setpoint_feedforward(plant: Any, tau_r: float, *, sensor: Any = None) -> FeedforwardDesign:
+def setpoint_feedforward(plant: PlantLike, tau_r: float, *, sensor: PlantLike | None = None) -> FeedforwardDesign:
     """Two degrees of freedom by method III: u = A sp + K (B sp − y), whatever the feedback controller K.
 
     A inverts what can be inverted of the plant G, behind n lags `tau_r`, and B = `sensor` · G · A. The response is
     e^(−θs) / (tau_r s + 1)^n, where n is the plant's excess of poles over zeros, and 1 at least. An inverse response
     stays in it, as an all-pass factor.
+
+    Args:
+        plant: G.
+        tau_r: the time constant of the response.
+        sensor: the measurement's dynamics, with a gain of 1; perfect unless given.
+
+    Returns:
+        The design, for `structures.setpoint_feedforward`.
+
+    Example:
+        >>> lw.tuning.setpoint_feedforward(b.FOPTD(2, 8, 1), tau_r=4).a
+        Transfer(num=(4.0, 0.5), den=(4.0, 1.0), theta=0.0)
     """
     g, gm = factored(plant, "The plant"), sensor_of(sensor, "The sensor")
     if not np.isclose(gm.k, 1):
@@ -85,13 +110,26 @@ def setpoint_feedforward(plant: Any, tau_r: float, *, sensor: Any = None) -> Fee
     return FeedforwardDesign("setpoint", a.transfer(), ((g * a * gm).transfer(),), compromises)
 
 
-def prefilter(plant: Any, settings: Settings, tau_c: float | None = None) -> Transfer:
+def prefilter(plant: PlantLike, settings: Settings, tau_c: float | None = None) -> Transfer:
     """Two degrees of freedom by method II: the setpoint filter for a response near e^(−θs) / (tau_c s + 1).
 
-    It inverts the loop closed by the P or PI controller `settings`, with 1 − θs for the dead time in 1 + G C. A plant
-    with n more poles than zeros gets n lags. `tau_c` is θ unless given.
+    It inverts the closed loop, with 1 − θs for the dead time in 1 + G C. A plant with n more poles than zeros gets
+    n lags.
+
+    Args:
+        plant: G.
+        settings: the P or PI controller C.
+        tau_c: the time constant of the response; θ unless given.
+
+    Returns:
+        The filter, for `b.TransferFunction`.
+
+    Example:
+        >>> fs = lw.tuning.prefilter(b.IPTD(1, theta=1), lw.tuning.Settings(0.5, 8))
+        >>> np.round([fs.num, fs.den], 6).tolist()
+        [[8.0, 7.0, 1.0], [8.0, 9.0, 1.0]]
     """
-    g = read_plant(plant)
+    g = stable_plant(plant)
     if not isinstance(settings, Settings) or settings.td:
         raise DiagramError(
             f"A prefilter is designed for P or PI Settings, not for {settings!r}. "
@@ -111,11 +149,21 @@ def prefilter(plant: Any, settings: Settings, tau_c: float | None = None) -> Tra
     return realisable(inverse * wanted, "The prefilter", tau_c)[0].transfer()
 
 
-def setpoint_weight(plant: Any, settings: Settings, tau_c: float | None = None) -> float:
+def setpoint_weight(plant: PlantLike, settings: Settings, tau_c: float | None = None) -> float:
     """Two degrees of freedom by method I: the `beta` for a PI controller that stands in for `prefilter`'s filter.
 
     beta acts as the filter (beta · ti · s + 1) / (ti · s + 1). It is chosen to lag as much as the prefilter on average,
     so that both give the same integrated error; it is never below 0.
+
+    Args:
+        plant, settings, tau_c: as for `prefilter`.
+
+    Returns:
+        The setpoint weight beta.
+
+    Example:
+        >>> round(lw.tuning.setpoint_weight(b.IPTD(1, theta=1), lw.tuning.Settings(0.5, 8)), 6)
+        0.75
     """
     exact = prefilter(plant, settings, tau_c)
     if not settings.ki:

@@ -1,10 +1,13 @@
-"""Crossover and stability of a loop given as transfer functions, with exact dead time."""
+"""Crossover and stability of a loop given as transfer functions with dead time."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
+
+from loopwright.lti.network import Branch, Network
+from loopwright.lti.stability import is_stable
 
 from ._plant import Plant
 
@@ -16,19 +19,19 @@ def crossovers(loop: Plant) -> NDArray[np.float64]:
     return np.sort(np.sqrt(squares[(squares.imag == 0) & (squares.real > 0)].real))
 
 
-def is_stable(paths: Sequence[Plant]) -> bool:
-    """Nyquist's test of the loop L = Σ paths, whose poles are stable or at 0 and whose gain is positive at s → 0."""
-    corners = np.concatenate(
-        [[*np.abs(np.roots(path.num)), *np.abs(np.roots(path.den)), *crossovers(path)] for path in paths]
-    )
-    low, high = corners.min() / 1e4, corners.max() * 1e3
-    w = np.geomspace(low, high, int(2000 * np.log10(high / low)))
-    if sum(abs(path.response(high)) for path in paths if path.theta) >= 1:
-        return False  # the dead time circles −1 without end
-    distance = 1 + sum(path.response(w) for path in paths)
-    # The phase of 1 + L starts at −90° for each integrator, and ends near 0 only if −1 is not encircled.
-    start = -np.pi / 2 * max(path.integrators for path in paths)
-    return bool(abs(np.unwrap(np.append(start, np.angle(distance)))[-1]) < np.pi / 2)
+def closes_stably(paths: Sequence[Plant]) -> bool:
+    """Whether negative feedback round L = Σ paths is stable."""
+    if sum(path.high_frequency_gain for path in paths if path.theta) >= 1:
+        return False  # the dead time makes L circle −1 without end
+    corners = np.concatenate([[*abs(np.roots(g.num)), *abs(np.roots(g.den)), *crossovers(g)] for g in paths])
+    # The paths share their integrators, or those would leave poles at 0. Node n is node 0 times ((s + w) / s)^n.
+    w, most = float(np.median(corners)), max(path.integrators for path in paths)
+    branches = [Branch(n, n + 1, [1.0, w], [1.0, 0.0]) for n in range(most)]
+    for path in paths:
+        roll_off = [-1e3 * corners.max()] * -path.relative_degree  # makes an ideal derivative proper
+        den = np.convolve(path.den, np.poly([-w] * path.integrators + roll_off) / np.prod(np.abs(roll_off)))
+        branches.append(Branch(path.integrators, 0, -path.num, den, path.theta))
+    return is_stable(Network.of_branches(most + 1, branches))
 
 
 def _squared_gain(coefficients: NDArray[np.float64]) -> Polynomial:

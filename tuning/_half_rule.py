@@ -1,27 +1,39 @@
 """Model reduction for SIMC (Skogestad 2003, Simple analytic rules for model reduction and PID controller tuning)."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
 from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.linear.plant import PlantLike
 
 from . import _checks
-from ._plant import read_plant
+from ._plant import stable_plant
 from ._records import Model
 
 
-def half_rule(plant: Any, order: int = 1, *, tau_c: float | None = None) -> Model:
+def half_rule(plant: PlantLike, order: int = 1, *, tau_c: float | None = None) -> Model:
     """Reduce a plant with real poles and zeros to first or second `order` with dead time.
 
     Half of the largest lag that is dropped goes to the smallest lag that is kept, and half to the dead time. Smaller
     lags and inverse responses go to the dead time in full. An integrator counts as the largest lag.
     A lead is cancelled against a neighbouring lag (rules T1 to T3), in a way that depends on `tau_c`.
+
+    Args:
+        plant: any linear plant that is stable, but for one integrator at most.
+        order: 1 for a PI controller, 2 for PID.
+        tau_c: the closed-loop time constant that you will tune for; needed only if the plant has a lead.
+
+    Returns:
+        The reduced model.
+
+    Example:
+        >>> model = lw.tuning.half_rule(b.SOPTD(1, 8, 2, theta=1))
+        >>> round(model.tau, 6), round(model.theta, 6)
+        (9.0, 2.0)
     """
     if order not in (1, 2):
         raise DiagramError(f"order must be 1 (for a PI controller) or 2 (for PID), not {order!r}.")
-    g = read_plant(plant)
+    g = stable_plant(plant)
     k, lags, numerator_times = g.k, _time_constants(g.den, "poles"), _time_constants(g.num, "zeros")
     for lead in (time for time in numerator_times if time > 0):
         if tau_c is None:
@@ -78,7 +90,7 @@ def _time_constants(polynomial: NDArray[np.float64], what: str) -> list[float]:
     return sorted(times.real.tolist(), reverse=True)
 
 
-def _is_one_root(polynomial: NDArray[np.float64], roots: NDArray[Any]) -> bool:
+def _is_one_root(polynomial: NDArray[np.float64], roots: NDArray[np.complexfloating]) -> bool:
     """Whether the polynomial has a root at the centre of `roots`, as many times as there are roots."""
     centre = roots.mean().real
     derivatives = (np.polyder(polynomial, m) for m in range(len(roots)))

@@ -8,15 +8,15 @@ kc = −K, with K as the paper prints it, when P1 and P2 have the same sign.
 import math
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.linear.plant import PlantLike
 
 from . import _checks
-from ._frequency import crossovers, is_stable
-from ._plant import Plant, read_plant
+from ._frequency import closes_stably, crossovers
+from ._plant import Plant, stable_plant
 from ._records import Settings
 from ._rules import amigo
 from ._step_fit import step_fit
@@ -42,14 +42,34 @@ class FFMRCDesign:
 
 
 def ffmrc(
-    p1: Any, p2: Any, c1: Settings | None = None, *, gamma: float = 0.1, n: float = 5.0, w1: float | None = None
+    p1: PlantLike,
+    p2: PlantLike,
+    c1: Settings | None = None,
+    *,
+    gamma: float = 0.1,
+    n: float = 5.0,
+    w1: float | None = None,
 ) -> FFMRCDesign:
     """Design feedforward mid-ranging control so that it barely changes the fast loop (section 4).
 
     At the crossover frequency w1 of P1 C1:  |P2 C2| = gamma,  ti3 = n / w1,  |P2 C3 C1| = gamma.
 
-    `c1` is AMIGO's PI controller on `step_fit(p1)` unless given. `w1` replaces the computed frequency.
     The procedure looks at that frequency alone, so the whole loop is then tested, and refused if it is unstable.
+
+    Args:
+        p1, p2: the fast and the slow plant.
+        c1: the fast controller; AMIGO's PI controller on `step_fit(p1)` unless given.
+        gamma, n: as in the equations.
+        w1: replaces the computed frequency.
+
+    Returns:
+        The settings of the three controllers, and w1.
+
+    Example:
+        >>> fast, slow, c1 = ([0.2], [4, 4, 1]), ([0.8], [100, 20, 1]), lw.tuning.Settings(8.35, 2.68)
+        >>> design = lw.tuning.ffmrc(fast, slow, c1, w1=0.5)
+        >>> round(design.c2.kc, 6), design.c3.ti
+        (3.25, 10.0)
     """
     loop = _FastLoop.design(p1, p2, c1, gamma, n, w1)
     c2 = Settings(math.copysign(loop.gamma / abs(loop.p2.response(loop.w1)), loop.p2.k), math.inf)
@@ -59,30 +79,71 @@ def ffmrc(
 
 
 def vpc(
-    p1: Any, p2: Any, c1: Settings | None = None, *, gamma: float = 0.1, n: float = 5.0, w1: float | None = None
+    p1: PlantLike,
+    p2: PlantLike,
+    c1: Settings | None = None,
+    *,
+    gamma: float = 0.1,
+    n: float = 5.0,
+    w1: float | None = None,
 ) -> VPCDesign:
-    """Design valve position control (section 4.3):  ti2 = n / w1,  |P2 C2 C1| = gamma at w1. Otherwise as `ffmrc`."""
+    """Design valve position control (section 4.3):  ti2 = n / w1,  |P2 C2 C1| = gamma at w1.
+
+    Args:
+        p1, p2, c1, gamma, n, w1: as for `ffmrc`.
+
+    Returns:
+        The settings of the two controllers, and w1.
+
+    Example:
+        >>> fast, slow, c1 = ([0.2], [4, 4, 1]), ([0.8], [100, 20, 1]), lw.tuning.Settings(8.35, 2.68)
+        >>> lw.tuning.vpc(fast, slow, c1, w1=0.5).c2.ti
+        10.0
+    """
     loop = _FastLoop.design(p1, p2, c1, gamma, n, w1)
     c2 = loop.position_controller()
     loop.require_stable(c2)
     return VPCDesign(loop.c1, c2, loop.w1)
 
 
-def ffmrc_simple(c1: Settings, p2: Any, *, gamma: float = 0.1, m: float = 5.0) -> FFMRCDesign:
+def ffmrc_simple(c1: Settings, p2: PlantLike | float, *, gamma: float = 0.1, m: float = 5.0) -> FFMRCDesign:
     """Starting values for tuning feedforward mid-ranging control by hand (sections 4.2 and 4.2.1).
 
     K2 = gamma / Kp2,  K3 = K2 / K1,  ti3 = m ti1
 
-    `p2` is the slow plant or just its static gain Kp2. `gamma` is 0.1 to be cautious, 1/3 by the one-third rule and
-    1 to be aggressive; `m` is from 5 to 10. Without a model of the fast plant, stability cannot be tested.
+    Without a model of the fast plant, stability cannot be tested.
+
+    Args:
+        c1: the fast controller.
+        p2: the slow plant, or just its static gain Kp2.
+        gamma: 0.1 to be cautious, 1/3 by the one-third rule, and 1 to be aggressive.
+        m: from 5 to 10.
+
+    Returns:
+        The settings of the three controllers.
+
+    Example:
+        >>> lw.tuning.ffmrc_simple(lw.tuning.Settings(2, 3), 0.5).c3
+        Settings(kc=-0.1, ti=15.0, td=0.0, form='ideal')
     """
     c1 = _fast_controller(c1).ideal()
     k2 = _checks.positive("gamma", gamma) / _static_gain(p2)
     return FFMRCDesign(c1, Settings(k2, math.inf), Settings(-k2 / c1.kc, _checks.positive("m", m) * c1.ti))
 
 
-def vpc_simple(c1: Settings, p2: Any, *, gamma: float = 0.1, m: float = 5.0) -> VPCDesign:
-    """Starting values for valve position control:  K2 = gamma / (Kp2 K1),  ti2 = m ti1. Otherwise as `ffmrc_simple`."""
+def vpc_simple(c1: Settings, p2: PlantLike | float, *, gamma: float = 0.1, m: float = 5.0) -> VPCDesign:
+    """Starting values for valve position control:  K2 = gamma / (Kp2 K1),  ti2 = m ti1.
+
+    Args:
+        c1, p2, gamma, m: as for `ffmrc_simple`.
+
+    Returns:
+        The settings of the two controllers.
+
+    Example:
+        >>> lw.tuning.vpc_simple(lw.tuning.Settings(2, 3), 0.5).c2
+        Settings(kc=-0.1, ti=15.0, td=0.0, form='ideal')
+    """
     design = ffmrc_simple(c1, p2, gamma=gamma, m=m)
     return VPCDesign(design.c1, design.c3)
 
@@ -99,8 +160,10 @@ class _FastLoop:
     w1: float
 
     @classmethod
-    def design(cls, p1: Any, p2: Any, c1: Settings | None, gamma: float, n: float, w1: float | None) -> "_FastLoop":
-        fast, slow = read_plant(p1, "p1"), read_plant(p2, "p2")
+    def design(
+        cls, p1: PlantLike, p2: PlantLike, c1: Settings | None, gamma: float, n: float, w1: float | None
+    ) -> "_FastLoop":
+        fast, slow = stable_plant(p1, "p1"), stable_plant(p2, "p2")
         c1 = _amigo(p1) if c1 is None else _fast_controller(c1)
         if (c1.kc > 0) != (fast.k > 0):
             raise DiagramError(f"c1 has kc = {c1.kc:g} and p1 has the gain {fast.k:g}. Give kc the sign of the gain.")
@@ -115,7 +178,7 @@ class _FastLoop:
                 "The fast loop p1·c1 has no crossover: its gain stays above 1 at every frequency. "
                 "Lower c1's gain, or give p1 the lag of its valve or sensor."
             )
-        if not is_stable([loop]):
+        if not closes_stably([loop]):
             raise DiagramError("The fast loop p1·c1 is unstable on its own. Lower c1's gain or lengthen its ti.")
         least_margin = float(found[np.abs(1 + loop.response(found)).argmin()])
         frequency = least_margin if w1 is None else _checks.positive("w1", w1)
@@ -124,10 +187,10 @@ class _FastLoop:
     def position_controller(self) -> Settings:
         """The PI controller that measures u1 and moves u2."""
         unit = Settings(-math.copysign(1.0, self.p1.k * self.p2.k), self.n / self.w1)
-        return replace(unit, kc=unit.kc * self.gamma / abs(self._through_u2(unit).response(self.w1)))
+        return replace(unit, kc=unit.kc * self.gamma / float(abs(self._through_u2(unit).response(self.w1))))
 
     def require_stable(self, position_controller: Settings, *other_paths: Plant) -> None:
-        if not is_stable([self.p1.times(self.c1), self._through_u2(position_controller), *other_paths]):
+        if not closes_stably([self.p1.times(self.c1), self._through_u2(position_controller), *other_paths]):
             raise DiagramError(
                 f"With gamma = {self.gamma:g} and n = {self.n:g} the whole loop is unstable: p2's path is small at "
                 f"w1 = {self.w1:.4g} but not at other frequencies. Lower gamma or raise n."
@@ -138,9 +201,9 @@ class _FastLoop:
         return self.p2.times(self.c1).times(replace(position_controller, kc=-position_controller.kc))
 
 
-def _amigo(p1: Any) -> Settings:
+def _amigo(p1: PlantLike) -> Settings:
     try:
-        return amigo(**step_fit(p1))
+        return amigo(step_fit(p1))
     except DiagramError as error:
         raise DiagramError(f"Give c1, since AMIGO cannot tune p1. {error}") from None
 
@@ -151,10 +214,10 @@ def _fast_controller(c1: Settings) -> Settings:
     return c1
 
 
-def _static_gain(p2: Any) -> float:
+def _static_gain(p2: PlantLike | float) -> float:
     if isinstance(p2, Real):
         return _checks.gain("p2's gain", p2)
-    slow = read_plant(p2, "p2")
+    slow = stable_plant(p2, "p2")
     if slow.integrators:
         raise DiagramError("p2 integrates, so it has no static gain for the simple procedure. Use ffmrc or vpc.")
     return slow.k

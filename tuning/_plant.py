@@ -1,12 +1,14 @@
-"""A transfer function with dead time, read from whatever form the user has it in."""
+"""A plant in the form that the design rules compute with."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.linear.conversion import without_roundoff
+from loopwright.blocks.linear.plant import read_plant
+from loopwright.blocks.signals import NumberLike, Signal
 
 from . import _checks
 from ._records import Settings
@@ -30,7 +32,12 @@ class Plant:
     def relative_degree(self) -> int:
         return len(self.den) + self.integrators - len(self.num)
 
-    def response(self, w: ArrayLike) -> Any:
+    @property
+    def high_frequency_gain(self) -> float:
+        """The magnitude as s → ∞."""
+        return float(abs(self.num[0] / self.den[0]) * np.inf**-self.relative_degree)
+
+    def response(self, w: ArrayLike) -> NDArray[np.complex128]:
         s = 1j * np.asarray(w)
         return np.polyval(self.num, s) / np.polyval(self.den, s) / s**self.integrators * np.exp(-self.theta * s)
 
@@ -42,25 +49,17 @@ class Plant:
         return Plant(np.convolve(self.num, num).astype(float), self.den, self.theta, self.integrators + integrates)
 
 
-def read_plant(plant: Any, name: str = "The plant") -> Plant:
-    """From (num, den), (num, den, theta), or an object with those attributes. The plant must be stable or integrate."""
-    if hasattr(plant, "num") and hasattr(plant, "den"):
-        if getattr(plant, "dt", None):
-            raise DiagramError(f"{name} is in discrete time. The design rules need a transfer function in s.")
-        num, den, theta = plant.num, plant.den, getattr(plant, "theta", 0.0)
-    # A bare number as den is refused, or (k, tau, theta) would pass for the gain k/tau.
-    elif isinstance(plant, tuple | list) and len(plant) in (2, 3) and hasattr(plant[1], "__len__"):
-        num, den, theta = (*plant, 0.0)[:3]
-    else:
-        raise DiagramError(
-            f"{name} must be (num, den) or (num, den, theta) with lists of coefficients, an object with num and den, "
-            f"or Model(k, tau, theta), not {plant!r}."
-        )
-    num, den = _coefficients(num, f"{name}'s num"), _coefficients(den, f"{name}'s den")
+def stable_plant(plant: object, name: str = "The plant") -> Plant:
+    """A plant as the rules need it: plain numbers, and stable but for one integrator at most."""
+    given = read_plant(plant, name)
+    if any(isinstance(number, Signal) for number in (*given.num, *given.den, given.theta)):
+        raise DiagramError(f"{name} holds a d.param or a signal, and a design rule needs numbers. Give their values.")
+    num, den = _coefficients(given.num, f"{name}'s num"), _coefficients(given.den, f"{name}'s den")
     if not den.size:
         raise DiagramError(f"{name}'s den is zero. Give its coefficients, highest power of s first.")
     if len(num) > len(den):
         raise DiagramError(f"{name} has more zeros than poles, which no process has. Check that num comes before den.")
+    num = without_roundoff(num, den)
     short_num, short_den = np.trim_zeros(num, "b"), np.trim_zeros(den, "b")
     integrators = (len(den) - len(short_den)) - (len(num) - len(short_num))
     if not num.size or integrators < 0:
@@ -72,12 +71,12 @@ def read_plant(plant: Any, name: str = "The plant") -> Plant:
             raise DiagramError(
                 f"{name} is unstable or undamped, with a pole at {pole:.4g}. Stabilise it with an inner loop first."
             )
-    return Plant(short_num, short_den, _checks.not_negative(f"{name}'s dead time theta", theta), integrators)
+    return Plant(short_num, short_den, _checks.not_negative(f"{name}'s dead time theta", given.theta), integrators)
 
 
-def _coefficients(values: Any, name: str) -> NDArray[np.float64]:
+def _coefficients(values: list[NumberLike], name: str) -> NDArray[np.float64]:
     try:
-        array = np.atleast_1d(np.squeeze(values))  # python-control nests its polynomials by output and input
+        array = np.atleast_1d(np.squeeze(np.array(values)))  # python-control nests its polynomials by output and input
     except ValueError:
         array = np.array([np.nan])
     if array.ndim != 1 or array.dtype.kind not in "iuf" or not np.isfinite(array).all():

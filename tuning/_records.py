@@ -19,12 +19,12 @@ class Keywords:
     def keys(self) -> tuple[str, ...]:
         raise NotImplementedError
 
-    def __getitem__(self, key: str) -> Any:
+    def __getitem__(self, key: str) -> Any:  # any narrower type would be held against every keyword of the callee
         if key not in self.keys():
             raise UnknownNameError(f"{type(self).__name__} has no key {key!r}; {suggest(key, self.keys())}")
         return getattr(self, key)
 
-    def _store(self, **checked: Any) -> None:
+    def _store(self, **checked: object) -> None:
         for name, value in checked.items():
             object.__setattr__(self, name, value)
 
@@ -58,6 +58,7 @@ class Settings(Keywords):
             self._store(form="ideal")
 
     def keys(self) -> tuple[str, ...]:
+        """Return the names that `**` unpacks."""
         if self.td == 0:
             return ("kc", "ti")
         return ("kc", "ti", "td", "form") if self.form == "series" else ("kc", "ti", "td")
@@ -68,7 +69,7 @@ class Settings(Keywords):
         return self.kc / self.ti
 
     def ideal(self) -> "Settings":
-        """The same controller in ideal form."""
+        """Return the same controller in ideal form."""
         if self.form == "ideal":
             return self
         factor = 1 + self.td / self.ti
@@ -79,7 +80,7 @@ class Settings(Keywords):
 class Model(Keywords):
     """G = k e^(−theta s) / ((tau s + 1)(tau2 s + 1)), divided by s if `integrating`.
 
-    It unpacks into a rule, `simc(**model)`, and is accepted wherever a plant is. `tau2` and `integrating` unpack only
+    It is accepted wherever a plant is, and also unpacks, as in `simc(**model)`. `tau2` and `integrating` unpack only
     when they are set, so a rule or block that cannot use them refuses the model. `tau` is the larger lag.
     """
 
@@ -102,6 +103,7 @@ class Model(Keywords):
         )
 
     def keys(self) -> tuple[str, ...]:
+        """Return the names that `**` unpacks."""
         return ("k", "tau", "theta", *(name for name in ("tau2", "integrating") if getattr(self, name)))
 
     @property

@@ -27,7 +27,18 @@ def optimal_setpoints(
 
     deviation = −price / (2 · penalty · gain)   (Eq. 7 and 16)
 
-    `gains` are the static process gains dy/du; the paper's k is their inverse.
+    Args:
+        sp: the ideal setpoint.
+        gains: the static process gains dy/du, by input name; the paper's k is their inverse.
+        prices: the cost of one unit of each input, by name.
+        penalty: the weight on the squared deviation from `sp`.
+
+    Returns:
+        The setpoint and its deviation, by input name.
+
+    Example:
+        >>> lw.tuning.optimal_setpoints(21, gains={"heater": 2}, prices={"heater": 1}, penalty=0.25).setpoint
+        {'heater': 20.0}
     """
     if not (isinstance(gains, Mapping) and isinstance(prices, Mapping) and gains and set(gains) == set(prices)):
         raise DiagramError(

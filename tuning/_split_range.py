@@ -4,14 +4,18 @@ import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from itertools import accumulate, pairwise
-from typing import Any, Literal
+from typing import Literal, TypeVar
+
+import numpy as np
 
 from loopwright.blocks.errors import DiagramError, UnknownNameError, suggest
+from loopwright.blocks.signals import Signal
 
 from . import _checks
 from ._records import Keywords, Settings
 
 Range = tuple[tuple[float, float], tuple[float, float]]
+_Value = TypeVar("_Value", float, np.ndarray, Signal)
 
 
 @dataclass(frozen=True)
@@ -60,9 +64,10 @@ class SplitRangeDesign(Keywords):
     delta_v: dict[str, float]
     u0: dict[str, float]
     v_start: dict[str, float]  # where each input leaves its rest position
-    ranges: dict[str, Any]  # the argument of the SplitRange block
+    ranges: dict[str, Range | list[Range]]  # the argument of the SplitRange block
 
     def keys(self) -> tuple[str, ...]:
+        """Return the names that `**` unpacks."""
         return ("kc", "ti")
 
     @property
@@ -70,8 +75,8 @@ class SplitRangeDesign(Keywords):
         """The inputs from low v to high v."""
         return tuple(self.alpha)
 
-    def bias(self, name: str, u_start: Any) -> Any:
-        """The bias with which an input takes over at the value `u_start` and not at its fixed limit (section 3.2).
+    def bias(self, name: str, u_start: _Value) -> _Value:
+        """Return the bias with which the input `name` takes over at `u_start`, not at its fixed limit (section 3.2).
 
         An input behind a selector needs that. `u_start` may be a number, an array or a signal.
         """
@@ -94,10 +99,24 @@ def split_range(
     match="fast":  kc_i / ti_i = alpha_i kc / ti   (Eq. 4)
     v_max − v_min = Σ (hi_i − lo_i) / |alpha_i|    (Eq. 7)
 
-    `ti` is a number, the name of the input that works most of the time, or "mean". Left out, it is the safe choice:
-    the longest of the inputs' integral times for "slow", the shortest for "fast".
-    `v_rest` slides `v_range`, keeping its width, so that all inputs rest at that v.
     The common gain is positive: a higher v raises the controlled variable.
+
+    Args:
+        inputs: each input by its name.
+        ti: a number, the name of the input that works most of the time, or "mean". Left out, it is the safe choice:
+            the longest of the inputs' integral times for "slow", the shortest for "fast".
+        match: which of the equations holds.
+        v_range: the range of the controller's output v.
+        v_rest: slides `v_range`, keeping its width, so that all inputs rest at that v.
+
+    Returns:
+        The common controller, and the `ranges` for `b.SplitRange`.
+
+    Example:
+        >>> from loopwright.tuning import Settings, SplitInput, split_range
+        >>> design = split_range({"cool": SplitInput(Settings(-1, 10)), "heat": SplitInput(Settings(1, 10))})
+        >>> design.kc, design.ranges["heat"]
+        (0.5, ((0.5, 1.0), (0.0, 1.0)))
     """
     _check_inputs(inputs)
     if match not in ("slow", "fast"):
@@ -176,7 +195,7 @@ def _common_ti(choice: float | str | None, match: str, settings: Mapping[str, Se
     return ti
 
 
-def _by_actuator(lines: Mapping[str, Range], inputs: Mapping[str, SplitInput]) -> dict[str, Any]:
+def _by_actuator(lines: Mapping[str, Range], inputs: Mapping[str, SplitInput]) -> dict[str, Range | list[Range]]:
     """One range for each actuator, or a list of them for an actuator that several inputs drive."""
     grouped: dict[str, list[Range]] = {}
     for name, line in lines.items():

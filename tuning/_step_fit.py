@@ -2,26 +2,36 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.linear.plant import PlantLike
 
-from ._plant import Plant, read_plant
+from ._plant import Plant, stable_plant
 from ._records import Model
 
 RISE = 1 - math.exp(-1)
 MOST_TRAVEL = 1.25  # AMIGO was derived for responses whose net change is at least 0.8 of all their movement
 
 
-def step_fit(plant: Any) -> Model:
+def step_fit(plant: PlantLike) -> Model:
     """The first-order model with dead time that AMIGO expects.
 
     The steepest tangent of the step response meets the initial level at theta, and the response reaches 63 % at
     theta + tau. An integrating plant gives k e^(−theta s)/s, the asymptote of its response.
+
+    Args:
+        plant: any linear plant that is stable, but for one integrator at most.
+
+    Returns:
+        The fitted model.
+
+    Example:
+        >>> round(lw.tuning.step_fit(([1], [1, 2, 1])).theta, 4)  # 3 − e
+        0.2817
     """
-    g = read_plant(plant)
+    g = stable_plant(plant)
     if g.integrators:
         return _asymptote(g)
     if len(g.den) == 1:
@@ -64,7 +74,7 @@ def _asymptote(g: Plant) -> Model:
     return Model(g.k, 0.0, g.theta + lags - leads, integrating=True)
 
 
-def _unit_step(g: Plant, frequency: float) -> Callable[[Any], Any]:
+def _unit_step(g: Plant, frequency: float) -> Callable[[float | np.ndarray], np.ndarray]:
     """The exact step response over its final value and its slope, without dead time, as functions of frequency · t."""
     from scipy.linalg import companion, expm
 

@@ -3,26 +3,28 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.linear.conversion import cancelled
 
 from . import _checks
-from ._plant import Plant, read_plant
+from ._plant import Plant, stable_plant
 from ._records import Keywords
 
 
 @dataclass(frozen=True)
 class Transfer(Keywords):
-    """num(s) e^(−theta s) / den(s), highest power first. It unpacks into a block: `b.TransferFunction(**transfer)`."""
+    """num(s) e^(−theta s) / den(s), highest power first. It is a plant, as in `b.TransferFunction(transfer)`."""
 
     num: tuple[float, ...]
     den: tuple[float, ...]
     theta: float = 0.0
 
     def keys(self) -> tuple[str, ...]:
+        """Return the names that `**` unpacks."""
         return ("num", "den", "theta")
 
 
@@ -45,13 +47,7 @@ class Factored:
         return max(len(self.zeros) - len(self.poles) - self.integrators, 0)
 
     def __mul__(self, other: Factored) -> Factored:
-        zeros, poles = [], [*self.poles, *other.poles]
-        for zero in (*self.zeros, *other.zeros):
-            twin = next((pole for pole in poles if abs(pole - zero) <= 1e-7 * abs(zero)), None)
-            if twin is None:
-                zeros.append(zero)
-            else:
-                poles.remove(twin)
+        zeros, poles = cancelled((*self.zeros, *other.zeros), (*self.poles, *other.poles))
         # Dead times that differ only by rounding must not leave a prediction.
         theta = 0.0 if np.isclose(self.theta, -other.theta, rtol=1e-12, atol=0) else self.theta + other.theta
         return Factored(self.k * other.k, tuple(zeros), tuple(poles), theta, self.integrators + other.integrators)
@@ -71,16 +67,16 @@ class Factored:
         return Transfer(num, (*g.den.tolist(), *[0.0] * self.integrators), self.theta)
 
 
-def _expanded(roots: tuple[complex, ...]) -> Any:
+def _expanded(roots: tuple[complex, ...]) -> NDArray[np.float64]:
     coefficients = np.atleast_1d(np.poly(roots)).real
     return coefficients / coefficients[-1]
 
 
-def factored(plant: Any, name: str) -> Factored:
-    return Factored.of(read_plant(plant, name))
+def factored(plant: object, name: str) -> Factored:
+    return Factored.of(stable_plant(plant, name))
 
 
-def sensor_of(sensor: Any, name: str) -> Factored:
+def sensor_of(sensor: object, name: str) -> Factored:
     """A measurement's dynamics; None is a perfect one."""
     if sensor is None:
         return Factored()
@@ -100,8 +96,8 @@ def realisable(ideal: Factored, name: str, lag: float | None, static: bool = Fal
     lag = None if lag is None else _checks.positive("The filter time lag", lag)
     if ideal.integrators > 0:
         raise DiagramError(
-            f"{name} would have to ramp for ever, since what it counters integrates and its own input does not. "
-            "Counter it with another input."
+            f"{name} would have to ramp for ever, since the path that it cancels integrates and its own does not. "
+            "Cancel it with another input."
         )
     if static:
         if ideal.integrators < 0:

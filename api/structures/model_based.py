@@ -9,7 +9,7 @@ from loopwright import blocks as b
 from loopwright.blocks.signals import NumberLike, SignalLike
 from loopwright.graph.diagram import Subsystem
 from loopwright.tuning import DecouplingDesign, FeedforwardDesign
-from loopwright.tuning._plant import read_plant
+from loopwright.tuning._plant import stable_plant
 
 from ._checks import as_given, refusal, require_controller
 
@@ -190,7 +190,7 @@ def smith_predictor(controller: b.Controller, plant: Any) -> Subsystem:
         0.632
     """
     require_controller("smith_predictor", "controller", controller)
-    g = read_plant(plant, "The Smith predictor's plant")
+    g = stable_plant(plant, "The Smith predictor's plant")
     if g.integrators:
         cure = "A load would leave a lasting offset; use a PI or PID controller."
         raise refusal("smith_predictor", "cannot control an integrating plant", cure)

@@ -1,45 +1,71 @@
 """Gains, integrators, dead time and first-order lags. A linear block is y = y0 + G(s)(u − u0), at rest at the start."""
 
-from typing import Any
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
-from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.block import Block, SingleInput
 from loopwright.blocks.core.model import Model
-from loopwright.blocks.core.parameters import Number, in_all_runs, param
-from loopwright.blocks.core.terms import bind
+from loopwright.blocks.core.parameters import Number, Numeric, NumericLimit, in_all_runs, param, required
+from loopwright.blocks.core.terms import Term, bind
 from loopwright.blocks.nonlinear.limits import is_limited
 from loopwright.blocks.ops import Value, clip, where
+from loopwright.blocks.signals import NumberLike, SignalLike, Wired
+
+from .from_plant import FromPlant, low_order_form
+from .plant import Element, LinearBlock, PlantLike
 
 
-class Gain(Block):
-    """y = k · u. The gain may be a signal instead: `Gain(1)(u, k=signal)`."""
+class Gain(LinearBlock):
+    """y = k · u. The gain may be a signal instead: `Gain(1)(u, k=signal)`.
 
-    k: Number = param()
+    >>> d["y"] = b.Gain(2.5)(d["u"])
+    """
+
+    k: Numeric = required()
     optional = ("k",)
+
+    if TYPE_CHECKING:
+
+        def __call__(self, u: SignalLike, *, k: SignalLike | None = None) -> Wired: ...
+
+    def _linear_form(self) -> Element:
+        return Element.of([self.k], [0.0, 1.0])
 
     def define(self, m: Model) -> None:
         m.output("y", lambda k, u: k * u)
 
 
-class Integrator(Block):
+class Integrator(LinearBlock):
     """dy/dt = k · u, from y0, with y kept within lo…hi.
 
     The limits may be signals. While `reset` is not 0, y is `reset_to`, which is y0 unless it is wired.
+
+    >>> d["volume"] = b.Integrator(y0=2, lo=0, hi=5)(d["flow"], reset=d["drain"])
     """
 
-    k: Number = param(1.0)
-    y0: Number = param(0.0)
-    lo: Number = param(-np.inf)
-    hi: Number = param(np.inf)
+    k: Numeric = param(1.0)
+    y0: Numeric = param(0.0)
+    lo: NumericLimit = param(-np.inf)
+    hi: NumericLimit = param(np.inf)
     optional = ("lo", "hi", "reset", "reset_to")
+
+    if TYPE_CHECKING:
+
+        def __call__(
+            self, u: SignalLike, *, lo: SignalLike | None = None, hi: SignalLike | None = None,
+            reset: SignalLike | None = None, reset_to: SignalLike | None = None,
+        ) -> Wired: ...  # fmt: skip
+
+    def _linear_form(self) -> Element:
+        return Element.of([self.k], [1.0, 0.0])
 
     def define(self, m: Model) -> None:
         m.require(self.lo <= self.hi, "lo must not be above hi", "lo", "hi")
         m.require((self.lo <= self.y0) & (self.y0 <= self.hi), "y0 must lie within lo…hi", "y0", "lo", "hi")
         m.require(m.has("reset") or not m.has("reset_to"), "reset_to does nothing unless reset is wired too")
         lo, hi = (name if is_limited(m, name, getattr(self, name)) else None for name in ("lo", "hi"))
-        rate: Any = lambda k, u: k * u
+        rate: Term = lambda k, u: k * u
         jump = None
         if m.has("reset"):
             rate = lambda k, u, reset: where(reset, 0.0, k * u)
@@ -48,26 +74,38 @@ class Integrator(Block):
         m.output("y", bind(clip, "x", "lo", "hi") if m.has("lo") or m.has("hi") else "x")
 
 
-class Delay(Block):
-    """y(t) = u(t − theta), and y0 until theta has passed."""
+class Delay(LinearBlock, SingleInput):
+    """y(t) = u(t − theta), and y0 until theta has passed.
 
-    theta: Number = param(at_least=0)
-    y0: Number = param(0.0)
+    >>> d["outlet"] = b.Delay(theta=3, y0=20)(d["inlet"])
+    """
+
+    theta: Numeric = required(at_least=0)
+    y0: Numeric = param(0.0)
+
+    def _linear_form(self) -> Element:
+        return Element.of([1.0], [0.0, 1.0], self.theta)
 
     def define(self, m: Model) -> None:
         m.output("y", m.delay("late", "u", "theta", start="y0"))
 
 
 class VariableDelay(Block):
-    """y(t) = u(t − theta(t)), where `theta` is a signal: `VariableDelay(longest=10)(u, theta)`.
+    """y(t) = u(t − theta(t)), where `theta` is a signal.
 
     Before the run, u counts as y0. The run fails if `theta` leaves 0…`longest`. Since `theta` may be 0, the input
     counts as direct feedthrough.
+
+    >>> d["outlet"] = b.VariableDelay(longest=10)(d["inlet"], theta=5 / d["flow"])
     """
 
-    longest: Number = param(above=0)
-    y0: Number = param(0.0)
+    longest: Numeric = required(above=0)
+    y0: Numeric = param(0.0)
     inputs = ("u", "theta")
+
+    if TYPE_CHECKING:
+
+        def __call__(self, u: SignalLike, theta: SignalLike) -> Wired: ...
 
     def define(self, m: Model) -> None:
         m.output("y", m.delay("late", "u", "theta", start="y0", longest=self.longest))
@@ -86,14 +124,40 @@ def _lag_step(x: Value, late: Value, share: Value, gain: Value, offset: Value) -
     return share * x + (gain * late + offset)
 
 
-class FOPTD(Block):
-    """First order plus dead time: tau · dy/dt = −(y − y0) + k · (u(t − theta) − u0)."""
+class FOPTD(FromPlant, SingleInput):
+    """First order plus dead time: tau · dy/dt = −(y − y0) + k · (u(t − theta) − u0).
 
-    k: Number = param()
-    tau: Number = param(at_least=0)
-    theta: Number = param(0.0, at_least=0)
-    u0: Number = param(0.0)
-    y0: Number = param(0.0)
+    `FOPTD(plant)` takes any linear plant of this form.
+
+    >>> d["T"] = b.FOPTD(k=12, tau=10, theta=3, y0=18)(d["heater"])
+    """
+
+    k: Numeric = required()
+    tau: Numeric = required(at_least=0)
+    theta: Numeric = param(0.0, at_least=0)
+    u0: Numeric = param(0.0)
+    y0: Numeric = param(0.0)
+    _dynamics = ("k", "tau")
+
+    if TYPE_CHECKING:
+
+        @overload
+        def __init__(
+            self, k: NumberLike, tau: NumberLike, theta: NumberLike = 0.0, u0: NumberLike = 0.0, y0: NumberLike = 0.0
+        ) -> None: ...
+        @overload
+        def __init__(
+            self, plant: PlantLike, /, *, theta: NumberLike = ..., u0: NumberLike = ..., y0: NumberLike = ...
+        ) -> None: ...
+        def __init__(self, *args: object, **keywords: object) -> None: ...
+
+    @classmethod
+    def _parameters_for(cls, plant: object, name: str) -> dict[str, object]:
+        g = low_order_form(plant, name, poles=1)
+        return {"k": g.k, "tau": g.a1, "theta": g.theta}
+
+    def _linear_form(self) -> Element:
+        return Element.of([self.k], [self.tau, 1.0], self.theta)
 
     def define(self, m: Model) -> None:
         has_lag = self.tau > 0
@@ -115,7 +179,8 @@ class FOPTD(Block):
     def _define_exactly(self, m: Model, decay: Number, offset: Number) -> None:
         closed = -np.expm1(-decay * m.dt)  # how much of the gap one step closes
         steps = m.steps(self.theta)
-        blend = fraction = steps - np.floor(steps)
+        fraction = steps - np.floor(steps)
+        blend: Number = fraction
         if np.any(fraction):  # the older of the two held inputs acts first, and so has partly decayed
             blend = where(decay, 1 + np.expm1(-decay * (1 - fraction) * m.dt) / closed, fraction)
         m.delay("late", "u", "theta", start="u0", blend=blend)

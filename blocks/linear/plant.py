@@ -1,48 +1,243 @@
-"""Read SciPy's and python-control's linear systems by their attributes, so that neither has to be imported."""
+"""The one reader of linear plants, for blocks and design rules alike.
 
+SciPy's and python-control's systems are known by their attributes, so that neither has to be imported.
+"""
+
+import contextlib
+import numbers
 import warnings
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeGuard
 
 import numpy as np
 
+from loopwright.blocks.core.arrays import as_list, is_list
+from loopwright.blocks.core.block import Block
 from loopwright.blocks.errors import DiagramError
-from loopwright.blocks.signals import user_location
+from loopwright.blocks.signals import NumberLike, Signal, Wired, user_location
+
+from .conversion import Polynomial, Rows, are_numbers, observer_form, transfer_function, trimmed
+
+MOST_STATES_WITH_PARAMETERS = 4  # the formulas for the coefficients grow exponentially
 
 
-def is_system(thing: Any) -> bool:
-    """Whether this is a linear system from another library."""
+class Element(NamedTuple):
+    """num(s) / den(s) · e^(−theta·s), from one input to one output. Any number may be a `d.param`."""
+
+    num: Polynomial
+    den: Polynomial
+    theta: NumberLike = 0.0
+
+    @classmethod
+    def of(cls, num: object, den: object, theta: Any = 0.0) -> "Element":
+        """From unchecked arguments, where one number is a list of one."""
+        return cls(as_list(num), as_list(den), theta)
+
+
+class StateSpaceForm(NamedTuple):
+    """A, B, C and D as lists of rows, and the dead time of all inputs."""
+
+    A: Rows
+    B: Rows
+    C: Rows
+    D: Rows
+    theta: NumberLike = 0.0
+
+
+class LinearBlock(Block):
+    """A block that can stand for a plant."""
+
+    def _linear_form(self) -> Element | list[list[Element]] | StateSpaceForm:
+        raise NotImplementedError
+
+
+class HasPolynomials(Protocol):
+    """Such as `tuning.Model` and `tuning.Transfer`. An attribute `theta` is the dead time."""
+
+    @property
+    def num(self) -> object: ...
+    @property
+    def den(self) -> object: ...
+
+
+class ForeignSystem(Protocol):
+    """A system from SciPy or python-control."""
+
+    @property
+    def dt(self) -> object: ...
+    def to_tf(self) -> object: ...
+
+
+Coefficients: TypeAlias = Iterable[NumberLike] | NumberLike
+PlantLike: TypeAlias = (
+    LinearBlock
+    | HasPolynomials
+    | ForeignSystem
+    | tuple[Coefficients, Iterable[NumberLike]]
+    | tuple[Coefficients, Iterable[NumberLike], NumberLike]
+    | list[Any]  # the same as a list, whose entries a type checker cannot tell apart
+)
+"""A linear plant: a linear block that is not wired, a `tuning.Model` or `tuning.Transfer`, a continuous system from
+SciPy or python-control, (num, den) or (num, den, theta)."""
+
+
+def is_plant(thing: object) -> TypeGuard[PlantLike]:
+    """Whether this is meant as a plant. Reading it may still fail, as for a wired block or a discrete-time system."""
+    if isinstance(thing, tuple | list) and not hasattr(thing, "den"):
+        # den must be a list, or (k, tau, theta) would pass for the gain k / tau.
+        return len(thing) in (2, 3) and hasattr(thing[1], "__len__") and not any(map(is_list, thing[2:]))
+    if isinstance(thing, Wired):
+        return isinstance(thing.part, LinearBlock)
+    return isinstance(thing, LinearBlock) or _is_foreign(thing) or (hasattr(thing, "num") and hasattr(thing, "den"))
+
+
+def is_plant_and_no_matrix(thing: object) -> bool:
+    """`is_plant` where a list of rows may be given too. Two lists of one length are rows, not (num, den)."""
+    is_one = is_plant(thing)
+    if isinstance(thing, tuple) and is_one:
+        num, den = as_list(thing[0]), as_list(thing[1])
+        is_flat = all(isinstance(x, numbers.Real | Signal) for x in (*num, *den))
+        return is_flat and (len(thing) == 3 or len(num) != len(den) or not is_list(thing[0]))
+    return is_one and not isinstance(thing, list)
+
+
+def read_plant(plant: object, name: str = "The plant", *, own_conversion: bool = False) -> Element:
+    """The transfer function of a plant with one input and one output. The arguments are as for `read_matrix`."""
+    rows = read_matrix(plant, name, own_conversion=own_conversion)
+    if len(rows) != 1 or len(rows[0]) != 1:
+        raise DiagramError(
+            f"{name} has several inputs or outputs ({user_location()}). Give one of its elements; the whole goes to"
+            " TransferMatrix, StateSpace, rga or decoupling."
+        )
+    return rows[0][0]
+
+
+def read_matrix(plant: object, name: str = "The plant", *, own_conversion: bool = False) -> list[list[Element]]:
+    """The transfer function from each input, in a row for each output. `name` is the plant's name in errors.
+
+    `own_conversion` leaves it to another library to convert its state-space system. That adds rounding noise, which
+    does no harm in a simulation, and sweep checkpoints depend on those very coefficients.
+    """
+    form = _form_of(plant, name, own_conversion)
+    if not isinstance(form, StateSpaceForm):
+        return form
+    a, b, c, d, theta = form
+    if len(a) > MOST_STATES_WITH_PARAMETERS and not are_numbers(x for row in (*a, *b, *c, *d) for x in row):
+        raise DiagramError(
+            f"{name} has a d.param and more than {MOST_STATES_WITH_PARAMETERS} states, so it cannot be converted to a"
+            f" transfer function ({user_location()}). Use it as a StateSpace, or give numbers."
+        )
+    return [
+        [Element(*transfer_function(a, [row[j] for row in b], c[i], direct), theta) for j, direct in enumerate(d[i])]
+        for i in range(len(c))
+    ]
+
+
+def read_state_space(plant: object, name: str = "The plant") -> StateSpaceForm:
+    """The plant's own matrices if it has such, or else the observer form of each element."""
+    form = _form_of(plant, name)
+    if isinstance(form, StateSpaceForm):
+        return form
+    elements = {(i, j): g for i, row in enumerate(form) for j, g in enumerate(row) if trimmed(g.num)}
+    for num, den, _ in elements.values():
+        if len(trimmed(num)) > len(trimmed(den)) or not all(isinstance(x, numbers.Real | Signal) for x in num + den):
+            raise DiagramError(
+                f"{name} cannot be converted to state space ({user_location()}): num and den must be lists of numbers,"
+                " with as many poles as zeros. If it is improper, add a short lag."
+            )
+    if _is_foreign(plant):
+        with contextlib.suppress(DiagramError):  # python-control needs Slycot for several inputs or outputs
+            return _matrices_of(_converted(plant, "to_ss", name))._replace(theta=form[0][0].theta)
+    theta, *others = [g.theta for g in elements.values()] or [0.0]
+    if not all(is_same(theta, other) for other in others):
+        raise DiagramError(
+            f"{name}'s elements differ in dead time, and a StateSpace has one ({user_location()}). Use TransferMatrix."
+        )
+    parts = {place: observer_form(trimmed(g.num), trimmed(g.den)) for place, g in elements.items()}
+    order, start = sum(len(a) for a, _, _ in parts.values()), 0
+    whole = np.full((order + len(form), order + len(form[0])), 0.0, object)
+    for (i, j), (a, b, d) in parts.items():
+        whole[order + i, order + j] = d
+        if a:
+            own = slice(start, start + len(a))
+            whole[own, own], whole[own, order + j], whole[order + i, start] = a, b, 1.0
+            start += len(a)
+    states, rest = slice(order), slice(order, None)
+    a, b, c, direct = (whole[rows, columns].tolist() for rows in (states, rest) for columns in (states, rest))
+    return StateSpaceForm(a, b, c, direct, theta)
+
+
+def is_same(first: object, second: object) -> bool:
+    """Whether two values are one parameter or equal numbers."""
+    return first is second or (isinstance(first, numbers.Real) and isinstance(second, numbers.Real) and first == second)
+
+
+def _form_of(plant: Any, name: str, own_conversion: bool = False) -> list[list[Element]] | StateSpaceForm:
+    if not bool(is_plant(plant)):
+        shown = "a signal" if isinstance(plant, Signal) else repr(plant)
+        raise DiagramError(
+            f"{name} cannot be {shown} ({user_location()}). It must be (num, den) or (num, den, theta) with lists of"
+            " coefficients, tuning.Model(k, tau, theta), a linear block such as FOPTD(k, tau, theta), or a system"
+            " from SciPy or python-control."
+        )
+    if isinstance(plant, Wired):
+        raise DiagramError(
+            f"{name} is a signal: the output of a wired block ({user_location()}). Give the block without its inputs,"
+            " as in FOPTD(k, tau, theta) and not FOPTD(k, tau, theta)(u)."
+        )
+    if isinstance(plant, LinearBlock):
+        _check_bounds(plant)
+        form = plant._linear_form()
+        return [[form]] if isinstance(form, Element) else form
+    if getattr(plant, "dt", None):
+        raise DiagramError(
+            f"{name} is in discrete time, with dt = {plant.dt} ({user_location()}). Give a continuous one; in a"
+            " diagram, UnitDelay and SampleHold build a difference equation."
+        )
+    theta = getattr(plant, "theta", 0.0)
+    if _is_foreign(plant):
+        return _foreign_form(plant, name, theta, own_conversion)
+    num, den, theta = (plant.num, plant.den, theta) if hasattr(plant, "den") else (*plant, 0.0)[:3]
+    return [[Element.of(num, den, theta)]]
+
+
+def _check_bounds(block: Block) -> None:
+    """A block's parameters are otherwise checked only in a diagram."""
+    for name, bounds in block._fields.items():
+        value = getattr(block, name)
+        if bounds and isinstance(value, numbers.Real) and (broken := bounds.violation(float(value))):
+            raise DiagramError(f"{type(block).__name__}: {name} {broken[1]}, but {name} = {value} ({user_location()}).")
+
+
+def _is_foreign(thing: object) -> bool:
     return hasattr(thing, "dt") and (hasattr(thing, "to_tf") or hasattr(thing, "to_ss"))
 
 
-def _converted(system: Any, conversion: str) -> Any:
-    if system.dt:
-        raise DiagramError(
-            f"The system is in discrete time, with dt = {system.dt} ({user_location()}). Give a continuous one,"
-            " or build the difference equation from UnitDelay and SampleHold."
-        )
+def _foreign_form(
+    system: Any, name: str, theta: NumberLike, own_conversion: bool
+) -> list[list[Element]] | StateSpaceForm:
+    # SciPy converts the first input alone.
+    if hasattr(system, "B") and not (own_conversion and (hasattr(system, "ninputs") or system.B.shape[1] == 1)):
+        return _matrices_of(system)._replace(theta=theta)
+    transfer = _converted(system, "to_tf", name)
+    if hasattr(transfer, "ninputs"):
+        rows = zip(transfer.num, transfer.den, strict=True)
+        return [[Element(num.tolist(), den.tolist(), theta) for num, den in zip(*row, strict=True)] for row in rows]
+    return [[Element(num, transfer.den.tolist(), theta)] for num in np.atleast_2d(transfer.num).tolist()]
+
+
+def _matrices_of(system: object) -> StateSpaceForm:
+    a, b, c, d = (np.asarray(getattr(system, name)).tolist() for name in "ABCD")
+    return StateSpaceForm(a, b, c, d)
+
+
+def _converted(system: object, conversion: str, name: str) -> Any:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # SciPy warns of the leading zeros that it makes itself
             return getattr(system, conversion)()
     except (AttributeError, NotImplementedError, TypeError, ValueError) as error:
         raise DiagramError(
-            f"The system cannot be converted ({user_location()}): {error}. Give a proper transfer function to"
-            " TransferFunction, a matrix of them to TransferMatrix, or state-space matrices to StateSpace."
+            f"{name} cannot be converted ({user_location()}): {error}. Give a proper transfer function, or"
+            " state-space matrices."
         ) from None
-
-
-def polynomials_of(system: Any) -> list[list[tuple[list[float], list[float]]]]:
-    """The (num, den) from each input, in a row for each output."""
-    if not hasattr(system, "ninputs") and hasattr(system, "B") and system.B.shape[1] > 1:
-        raise DiagramError(f"The system has several inputs ({user_location()}). Give it to StateSpace.")
-    transfer = _converted(system, "to_tf")
-    if hasattr(transfer, "ninputs"):
-        rows = zip(transfer.num, transfer.den, strict=True)
-        return [[(num.tolist(), den.tolist()) for num, den in zip(*row, strict=True)] for row in rows]
-    return [[(num, transfer.den.tolist())] for num in np.atleast_2d(transfer.num).tolist()]
-
-
-def matrices_of(system: Any) -> list[Any]:
-    """A, B, C and D."""
-    converted = _converted(system, "to_ss")
-    return [np.asarray(getattr(converted, name)) for name in "ABCD"]

@@ -1,7 +1,7 @@
 """The equations that all linear blocks share: a state-space form, its dead time, and its exact step."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,7 +41,9 @@ def held_step(a: np.ndarray, time: Number) -> tuple[np.ndarray, np.ndarray]:
     return identity + change, integral
 
 
-def realisation(m: Model, num: Any, den: Any, shown: dict[str, Any] | None = None, place: str = "") -> Matrices:
+def realisation(
+    m: Model, num: object, den: object, shown: dict[str, object] | None = None, place: str = ""
+) -> Matrices:
     """The observer form of num(s) / den(s). An error shows the parameters in `shown`, or else the degrees."""
     num, den = vector(m, f"{place}num", num), vector(m, f"{place}den", den)
     m.require(den.any(axis=-1), f"{place}den must not be 0", den=entry(den, -1))
@@ -86,7 +88,12 @@ def _products(array: np.ndarray, used: np.ndarray, row: int, values: Sequence[Te
 
 
 def add_system(
-    m: Model, name: str, system: Matrices, inputs: Sequence[tuple[str, Number]], theta: Number, x0: Any = None
+    m: Model,
+    name: str,
+    system: Matrices,
+    inputs: Sequence[tuple[str, Number]],
+    theta: Number,
+    x0: np.ndarray | None = None,
 ) -> list[list[tuple[Term, Term]]]:
     """Define a system's states, and return the (weight, value) pairs that sum to each output.
 
@@ -99,7 +106,7 @@ def add_system(
     for i, (port, u0) in enumerate(inputs):
         m.delay((late[i], newer[i], older[i]), bind(minus, port, u0), theta, blend=(fraction, 0.0, 1.0))
     states = [f"{name}.{i}" for i in range(a.shape[-1])]
-    exact: list[Term] = [None] * len(states)
+    exact: list[Term | None] = [None] * len(states)
     if states:
         m.require(np.isfinite(a).all(axis=(-2, -1)), "its coefficients are too far apart in size to compute with")
         m.poles(*entries_of(a[..., 0] if len(states) == 1 else np.linalg.eigvals(a)), exact=True)

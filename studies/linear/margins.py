@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError
-from loopwright.graph.diagram import Diagram
+from loopwright.graph.diagram import Diagram, Overrides, StartName
 from loopwright.graph.system.system import System
 from loopwright.lti.network import Network
 from loopwright.lti.poles import corner_frequencies, poles
+from loopwright.lti.stability import is_stable
 
 from .corners import Side
 from .model import LinearModel, tangent_of
@@ -50,8 +51,7 @@ class Margins(LinearModel):
         is_sampled = network.periods > 0
         is_digital = not is_sampled[network.outputs[0]] and not network.has_path_avoiding(is_sampled)
         super().__init__(dataclasses.replace(network, weights=weights, is_digital_loop=is_digital), [at], [at], diagram)
-        closed_poles = poles(network.closed())
-        self._w, self._loop = w, loop = self._curve(network, np.concatenate([poles(network), closed_poles]))
+        self._w, self._loop = w, loop = self._curve(network, np.concatenate([poles(network), poles(network.closed())]))
 
         crossovers = self._roots(lambda value: abs(value) - 1.0, np.ones(len(w), bool))
         phases = np.degrees(np.angle(-self.response(crossovers)))
@@ -60,21 +60,22 @@ class Margins(LinearModel):
         is_left = (loop.real < -NEGLIGIBLE) & (abs(loop) < 1 / NEGLIGIBLE)
         reversals = self._roots(lambda value: np.sin(np.angle(value)), is_left)
         ends = [0.0] if is_left[0] and abs(loop[1] / loop[0] - 1) < 1e-3 else []  # L(0) is finite and negative
-        ends += [w[-1]] if is_left[-1] and abs(loop[-1].imag) < 1e-3 * abs(loop[-1]) < np.inf and _ends(network) else []
+        if is_left[-1] and abs(loop[-1].imag) < 1e-3 * abs(loop[-1]) < np.inf and _ends_off_origin(network):
+            ends.append(w[-1])
         reversals = np.concatenate([ends, reversals])
         gains = 1 / abs(self.response(np.maximum(reversals, 1e-3 * w[0])))
         self.ms = self._peak()
 
-        if len(network.delays) and len(crossovers):
-            closed_poles = poles(network.closed(), crossovers.max())
         # A pole at 0 that the loop did not put there is a conserved quantity, or two integrators side by side.
-        is_idle = (abs(closed_poles) < 1e-11 * abs(closed_poles).max(initial=0.0)) & (self.ms < 1e3)
-        self.stable = bool(np.all(is_idle | (closed_poles.real < -1e-9 * abs(closed_poles.imag))) and self.ms < 1e9)
+        self.stable = self.ms < 1e9 and is_stable(network.closed(), ignore_origin=self.ms < 1e3)
         distances = abs(np.log(gains)) if self.stable else gains  # an unstable loop shows its worst crossing
         self.gm, self.w180 = _nearest(gains, distances.round(9), reversals)
 
     def nyquist(self, ms: Sequence[float] = (1.4, 2.0), reach: float | Sequence[float] = 2.0) -> Figure:
-        """Plot L in the complex plane, with a circle for each of `ms`; one panel for each `reach` from the origin."""
+        """Return a figure of L in the complex plane, with a circle for each of `ms`.
+
+        It has a panel for each `reach`, which shows that far from the origin.
+        """
         from loopwright.views.plots.frequency import nyquist
 
         return nyquist(self, ms, reach)
@@ -95,7 +96,7 @@ class Margins(LinearModel):
         while len(w) < MOST_POINTS:
             gain = np.maximum(abs(loop[1:]), abs(loop[:-1]))
             turn = np.maximum(abs(np.angle(loop[1:] * loop[:-1].conj())), np.diff(w) * dead_time)
-            # Dead time winds the curve for ever; past some turns only those that reach further out matter.
+            # Dead time makes the curve spiral without end; of the later turns, only wider ones matter.
             later = w[:-1] * dead_time > 60.0
             first_turns = gain[~later & (w[1:] * dead_time > 30.0)].max(initial=0.0)
             matters = (gain > NEGLIGIBLE) & (~later | (gain > min(1.001 * first_turns, 1.0)) & (gain < 2.0))
@@ -106,7 +107,7 @@ class Margins(LinearModel):
             w, loop = np.insert(w, coarse + 1, middles), np.insert(loop, coarse + 1, self.response(middles))
         return w, loop
 
-    def _roots(self, function: Callable[[Any], Any], among: np.ndarray) -> np.ndarray:
+    def _roots(self, function: Callable[[np.ndarray], np.ndarray], among: np.ndarray) -> np.ndarray:
         """The frequencies at which a function of L is 0, where the grid is fine enough to tell."""
         from scipy.optimize.elementwise import find_root
 
@@ -127,7 +128,7 @@ class Margins(LinearModel):
         for i in sorted(np.flatnonzero(is_dip) + 1, key=distances.__getitem__)[:5]:
             bounds, options = (self._w[i - 1], self._w[i + 1]), {"xatol": 1e-9 * self._w[i]}
             least = min(least, minimize_scalar(lambda x: abs(1 + self.response(x)), None, bounds, options=options).fun)
-        if not _ends(self._network):
+        if not _ends_off_origin(self._network):
             least = min(least, 1.0)
         return float(1 / least) if least else np.inf
 
@@ -142,7 +143,7 @@ class Margins(LinearModel):
         return f"Margins(at={self.inputs[0]!r}, {figures}, stable={self.stable})"
 
 
-def _ends(network: Network) -> bool:
+def _ends_off_origin(network: Network) -> bool:
     """Whether L ends away from the origin: at the Nyquist frequency, or through a path without a lag."""
     return bool(network.periods.any()) or network.has_path_avoiding(network.kinds == "state")
 
@@ -157,15 +158,30 @@ def _nearest(values: np.ndarray, distances: np.ndarray, frequencies: np.ndarray)
 def margins(
     diagram: Diagram,
     at: str = "u",
-    start: str | None = None,
-    params: Mapping[str, Any] | None = None,
+    start: StartName | None = None,
+    params: Overrides | None = None,
     *,
     side: Side = None,
     dt: float | None = None,
 ) -> Margins:
     """The margins of the loop broken at a signal, with every other loop closed and dead time exact.
 
-    The other arguments are those of `linearise`. A loop that is open at the operating point is an error.
+    A loop that is open at the operating point is an error.
+
+    Args:
+        diagram: the closed loop.
+        at: the name of the signal at which to break it.
+        start, params, side, dt: as for `linearise`.
+
+    Returns:
+        The loop transfer function with `gm`, `pm`, `ms`, `wc`, `w180` and `stable`.
+
+    Example:
+        >>> d["u"] = b.P(0.5)(sp=0, pv=d["y"])
+        >>> d["y"] = b.IPTD(k=1, theta=1)(d["u"])
+        >>> m = lw.margins(d, at="u")
+        >>> round(m.gm, 4), round(m.wc, 4), m.stable
+        (3.1416, 0.5, True)
     """
     system, tangent = tangent_of(diagram, [at], [at], start, params, side, dt, open_loop=True)
     if tangent.network.outputs[0] not in tangent.network.reached():
