@@ -59,7 +59,7 @@ def stable_plant(plant: object, name: str = "The plant") -> Plant:
         raise DiagramError(f"{name}'s den is zero. Give its coefficients, highest power of s first.")
     if len(num) > len(den):
         raise DiagramError(f"{name} has more zeros than poles, which no process has. Check that num comes before den.")
-    num = without_roundoff(num, den)
+    num, den = without_roundoff(num, den)
     short_num, short_den = np.trim_zeros(num, "b"), np.trim_zeros(den, "b")
     integrators = (len(den) - len(short_den)) - (len(num) - len(short_num))
     if not num.size or integrators < 0:

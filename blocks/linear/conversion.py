@@ -29,14 +29,16 @@ def trimmed(polynomial: Sequence[NumberLike]) -> Polynomial:
     return list(polynomial[next((i for i, x in enumerate(polynomial) if not is_zero(x)), len(polynomial)) :])
 
 
-def without_roundoff(num: np.ndarray, den: np.ndarray) -> np.ndarray:
-    """The numerator less leading terms that are negligible even at the fastest pole, as `ss2tf` leaves behind."""
-    fastest = abs(np.roots(den)).max(initial=0.0)
-    if not fastest or len(num) < 2:
-        return num
+def without_roundoff(num: np.ndarray, den: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Undo the rounding of `ss2tf`, which adds zeros far beyond the fastest pole, and moves an integrator off 0."""
+    sizes = np.sort(abs(np.roots(den)))
+    if not sizes.any() or not num.any():
+        return num, den
+    if len(sizes) > 1 and sizes[0] < 1e-14 * sizes[1]:
+        den = np.append(den[:-1], 0.0)
     with np.errstate(divide="ignore"):
-        sizes = np.log10(abs(num)) - np.log10(fastest) * np.arange(len(num))
-    return num[np.argmax(sizes > sizes.max() - 10) :]
+        terms = np.log10(abs(num)) - np.log10(sizes[-1]) * np.arange(len(num))
+    return num[np.argmax(terms > terms.max() - 10) :], den
 
 
 def observer_form(num: Polynomial, den: Polynomial) -> tuple[Rows, Polynomial, NumberLike]:
@@ -104,11 +106,13 @@ def cancelled(zeros: Iterable[complex], poles: Iterable[complex]) -> tuple[list[
 def _by_leverrier(system: np.ndarray) -> tuple[Polynomial, Polynomial]:
     """The Faddeev–LeVerrier recursion. It needs arithmetic alone, so the entries may be parameters."""
     a, b, c, d = system[:-1, :-1], system[:-1, -1], system[-1, :-1], system[-1, -1]
+    dot = lambda xs, ys: sum((x * y for x, y in zip(xs, ys, strict=True) if not (is_zero(x) or is_zero(y))), 0.0)
     num, den, adjugate = [d], [1.0], np.eye(len(a), dtype=object)
     for k in range(1, len(a) + 1):
-        through_states, adjugate = c @ adjugate @ b, a @ adjugate
+        through_states = dot(c, [dot(row, b) for row in adjugate])
+        adjugate = np.array([[dot(row, column) for column in adjugate.T] for row in a], object)
         den.append(-sum(adjugate.diagonal()) / k)
-        num.append(through_states if is_zero(d) else through_states + d * den[-1])
+        num.append(through_states + dot([d], den[-1:]))
         for i in range(len(a)):
             adjugate[i, i] += den[-1]
     return num, list(den)

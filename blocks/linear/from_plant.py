@@ -112,7 +112,7 @@ def low_order_form(plant: object, name: str, *, poles: int, zeros: int = 0, inte
     if not den or not all(isinstance(x, Signal) or are_numbers([x]) for x in num + den):
         raise DiagramError(f"{name} needs finite numbers in num and den, and a den that is not 0 ({user_location()}).")
     if are_numbers(num + den):
-        num = without_roundoff(np.array(num, float), np.array(den, float)).tolist()
+        num, den = (row.tolist() for row in without_roundoff(np.array(num, float), np.array(den, float)))
     while len(num) > 1 and is_zero(num[-1]) and is_zero(den[-1]):
         num, den = num[:-1], den[:-1]
     num, rising = num[::-1], trimmed(den[::-1])

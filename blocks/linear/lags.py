@@ -13,7 +13,7 @@ from loopwright.blocks.ops import Value, clip, where
 from loopwright.blocks.signals import NumberLike, SignalLike, Wired
 
 from .from_plant import FromPlant, low_order_form
-from .plant import Element, LinearBlock, PlantLike
+from .plant import LinearBlock, PlantLike, SisoPlant
 
 
 class Gain(LinearBlock):
@@ -29,8 +29,8 @@ class Gain(LinearBlock):
 
         def __call__(self, u: SignalLike, *, k: SignalLike | None = None) -> Wired: ...
 
-    def _linear_form(self) -> Element:
-        return Element.of([self.k], [0.0, 1.0])
+    def _linear_form(self) -> SisoPlant:
+        return SisoPlant.of([self.k], [0.0, 1.0])
 
     def define(self, m: Model) -> None:
         m.output("y", lambda k, u: k * u)
@@ -57,8 +57,8 @@ class Integrator(LinearBlock):
             reset: SignalLike | None = None, reset_to: SignalLike | None = None,
         ) -> Wired: ...  # fmt: skip
 
-    def _linear_form(self) -> Element:
-        return Element.of([self.k], [1.0, 0.0])
+    def _linear_form(self) -> SisoPlant:
+        return SisoPlant.of([self.k], [1.0, 0.0])
 
     def define(self, m: Model) -> None:
         m.require(self.lo <= self.hi, "lo must not be above hi", "lo", "hi")
@@ -83,8 +83,8 @@ class Delay(LinearBlock, SingleInput):
     theta: Numeric = required(at_least=0)
     y0: Numeric = param(0.0)
 
-    def _linear_form(self) -> Element:
-        return Element.of([1.0], [0.0, 1.0], self.theta)
+    def _linear_form(self) -> SisoPlant:
+        return SisoPlant.of([1.0], [0.0, 1.0], self.theta)
 
     def define(self, m: Model) -> None:
         m.output("y", m.delay("late", "u", "theta", start="y0"))
@@ -156,8 +156,8 @@ class FOPTD(FromPlant, SingleInput):
         g = low_order_form(plant, name, poles=1)
         return {"k": g.k, "tau": g.a1, "theta": g.theta}
 
-    def _linear_form(self) -> Element:
-        return Element.of([self.k], [self.tau, 1.0], self.theta)
+    def _linear_form(self) -> SisoPlant:
+        return SisoPlant.of([self.k], [self.tau, 1.0], self.theta)
 
     def define(self, m: Model) -> None:
         has_lag = self.tau > 0

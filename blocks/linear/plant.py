@@ -21,7 +21,7 @@ from .conversion import Polynomial, Rows, are_numbers, observer_form, transfer_f
 MOST_STATES_WITH_PARAMETERS = 4  # the formulas for the coefficients grow exponentially
 
 
-class Element(NamedTuple):
+class SisoPlant(NamedTuple):
     """num(s) / den(s) · e^(−theta·s), from one input to one output. Any number may be a `d.param`."""
 
     num: Polynomial
@@ -29,7 +29,7 @@ class Element(NamedTuple):
     theta: NumberLike = 0.0
 
     @classmethod
-    def of(cls, num: object, den: object, theta: Any = 0.0) -> "Element":
+    def of(cls, num: object, den: object, theta: Any = 0.0) -> "SisoPlant":
         """From unchecked arguments, where one number is a list of one."""
         return cls(as_list(num), as_list(den), theta)
 
@@ -47,7 +47,7 @@ class StateSpaceForm(NamedTuple):
 class LinearBlock(Block):
     """A block that can stand for a plant."""
 
-    def _linear_form(self) -> Element | list[list[Element]] | StateSpaceForm:
+    def _linear_form(self) -> SisoPlant | list[list[SisoPlant]] | StateSpaceForm:
         raise NotImplementedError
 
 
@@ -101,7 +101,7 @@ def is_plant_and_no_matrix(thing: object) -> bool:
     return is_one and not isinstance(thing, list)
 
 
-def read_plant(plant: object, name: str = "The plant", *, own_conversion: bool = False) -> Element:
+def read_plant(plant: object, name: str = "The plant", *, own_conversion: bool = False) -> SisoPlant:
     """The transfer function of a plant with one input and one output. The arguments are as for `read_matrix`."""
     rows = read_matrix(plant, name, own_conversion=own_conversion)
     if len(rows) != 1 or len(rows[0]) != 1:
@@ -112,7 +112,7 @@ def read_plant(plant: object, name: str = "The plant", *, own_conversion: bool =
     return rows[0][0]
 
 
-def read_matrix(plant: object, name: str = "The plant", *, own_conversion: bool = False) -> list[list[Element]]:
+def read_matrix(plant: object, name: str = "The plant", *, own_conversion: bool = False) -> list[list[SisoPlant]]:
     """The transfer function from each input, in a row for each output. `name` is the plant's name in errors.
 
     `own_conversion` leaves it to another library to convert its state-space system. That adds rounding noise, which
@@ -128,7 +128,7 @@ def read_matrix(plant: object, name: str = "The plant", *, own_conversion: bool 
             f" transfer function ({user_location()}). Use it as a StateSpace, or give numbers."
         )
     return [
-        [Element(*transfer_function(a, [row[j] for row in b], c[i], direct), theta) for j, direct in enumerate(d[i])]
+        [SisoPlant(*transfer_function(a, [row[j] for row in b], c[i], direct), theta) for j, direct in enumerate(d[i])]
         for i in range(len(c))
     ]
 
@@ -172,7 +172,7 @@ def is_same(first: object, second: object) -> bool:
     return first is second or (isinstance(first, numbers.Real) and isinstance(second, numbers.Real) and first == second)
 
 
-def _form_of(plant: Any, name: str, own_conversion: bool = False) -> list[list[Element]] | StateSpaceForm:
+def _form_of(plant: Any, name: str, own_conversion: bool = False) -> list[list[SisoPlant]] | StateSpaceForm:
     if not bool(is_plant(plant)):
         shown = "a signal" if isinstance(plant, Signal) else repr(plant)
         raise DiagramError(
@@ -188,7 +188,7 @@ def _form_of(plant: Any, name: str, own_conversion: bool = False) -> list[list[E
     if isinstance(plant, LinearBlock):
         _check_bounds(plant)
         form = plant._linear_form()
-        return [[form]] if isinstance(form, Element) else form
+        return [[form]] if isinstance(form, SisoPlant) else form
     if getattr(plant, "dt", None):
         raise DiagramError(
             f"{name} is in discrete time, with dt = {plant.dt} ({user_location()}). Give a continuous one; in a"
@@ -198,7 +198,7 @@ def _form_of(plant: Any, name: str, own_conversion: bool = False) -> list[list[E
     if _is_foreign(plant):
         return _foreign_form(plant, name, theta, own_conversion)
     num, den, theta = (plant.num, plant.den, theta) if hasattr(plant, "den") else (*plant, 0.0)[:3]
-    return [[Element.of(num, den, theta)]]
+    return [[SisoPlant.of(num, den, theta)]]
 
 
 def _check_bounds(block: Block) -> None:
@@ -215,15 +215,15 @@ def _is_foreign(thing: object) -> bool:
 
 def _foreign_form(
     system: Any, name: str, theta: NumberLike, own_conversion: bool
-) -> list[list[Element]] | StateSpaceForm:
+) -> list[list[SisoPlant]] | StateSpaceForm:
     # SciPy converts the first input alone.
     if hasattr(system, "B") and not (own_conversion and (hasattr(system, "ninputs") or system.B.shape[1] == 1)):
         return _matrices_of(system)._replace(theta=theta)
     transfer = _converted(system, "to_tf", name)
     if hasattr(transfer, "ninputs"):
         rows = zip(transfer.num, transfer.den, strict=True)
-        return [[Element(num.tolist(), den.tolist(), theta) for num, den in zip(*row, strict=True)] for row in rows]
-    return [[Element(num, transfer.den.tolist(), theta)] for num in np.atleast_2d(transfer.num).tolist()]
+        return [[SisoPlant(num.tolist(), den.tolist(), theta) for num, den in zip(*row, strict=True)] for row in rows]
+    return [[SisoPlant(num, transfer.den.tolist(), theta)] for num in np.atleast_2d(transfer.num).tolist()]
 
 
 def _matrices_of(system: object) -> StateSpaceForm:

@@ -19,8 +19,8 @@ from .conversion import Rows, are_numbers, is_zero
 from .from_plant import FromPlant, settings_of
 from .plant import (
     Coefficients,
-    Element,
     PlantLike,
+    SisoPlant,
     StateSpaceForm,
     is_plant_and_no_matrix,
     is_same,
@@ -170,7 +170,7 @@ class TransferMatrix(FromPlant, VariadicInput):
     """
 
     # A type checker takes a row of mixed elements for a list of objects.
-    G: Argument[Iterable[Iterable[object]] | PlantLike, list[list[Element]]]
+    G: Argument[Iterable[Iterable[object]] | PlantLike, list[list[SisoPlant]]]
     u0: OneOrEach = option(0.0)
     y0: OneOrEach = option(0.0)
     outputs: Sequence[str] | None = None
@@ -191,8 +191,8 @@ class TransferMatrix(FromPlant, VariadicInput):
     def _parameters_for(cls, plant: object, name: str) -> dict[str, object]:
         return {"G": read_matrix(plant, name, own_conversion=True)}
 
-    def _linear_form(self) -> list[list[Element]]:
-        return [[Element(*element) for element in row] for row in self.G]
+    def _linear_form(self) -> list[list[SisoPlant]]:
+        return [[SisoPlant(*element) for element in row] for row in self.G]
 
     def define(self, m: Model) -> None:
         inputs = _inputs_at_rest(m, len(self.G[0]), self.u0)

@@ -13,7 +13,7 @@ from loopwright.blocks.signals import NumberLike, user_location
 
 from .conversion import is_zero
 from .from_plant import FromPlant, low_order_form, two_lags, wrong_form
-from .plant import Coefficients, Element, LinearBlock, PlantLike, read_plant
+from .plant import Coefficients, LinearBlock, PlantLike, SisoPlant, read_plant
 from .realisation import add_system, realisation
 
 
@@ -27,8 +27,8 @@ class Rational(LinearBlock, SingleInput):
         """The numerator and the denominator, from the highest power of s down."""
         raise NotImplementedError
 
-    def _linear_form(self) -> Element:
-        return Element.of(*self.polynomials(), getattr(self, "theta", 0.0))
+    def _linear_form(self) -> SisoPlant:
+        return SisoPlant.of(*self.polynomials(), getattr(self, "theta", 0.0))
 
     def define(self, m: Model) -> None:
         y0 = getattr(self, "y0", 0.0)

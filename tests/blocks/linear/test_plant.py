@@ -68,12 +68,10 @@ def test_blocks_take_a_second_order_plant(plant, theta):
 @pytest.mark.parametrize(("plant", "theta"), INTEGRATING)
 def test_blocks_and_rules_take_an_integrating_plant(plant, theta):
     t, late = since(theta), theta + 3
-    if not (isinstance(plant, b.TransferFunction) and plant.den[-1]):  # python-control moved its pole off 0
-        assert step(b.IPTD(plant)) == approx(2 * (t - 3 + 3 * np.exp(-t / 3)), abs=1e-12)
-        assert {**tuning.simc(plant, tau_c=2 - theta)} == approx({"kc": 0.25, "ti": 8, "td": 3, "form": "series"})
-        assert {**tuning.amigo(plant)} == approx({"kc": 0.175 / late, "ti": 13.35 * late})
-        assert {**tuning.lambda_tuning(plant, lam=5 - late)} == approx({"kc": (10 - late) / 50, "ti": 10 - late})
-    for kind in GENERAL:
+    assert {**tuning.simc(plant, tau_c=2 - theta)} == approx({"kc": 0.25, "ti": 8, "td": 3, "form": "series"})
+    assert {**tuning.amigo(plant)} == approx({"kc": 0.175 / late, "ti": 13.35 * late})
+    assert {**tuning.lambda_tuning(plant, lam=5 - late)} == approx({"kc": (10 - late) / 50, "ti": 10 - late})
+    for kind in (*GENERAL, b.IPTD):
         assert step(kind(plant)) == approx(2 * (t - 3 + 3 * np.exp(-t / 3)), abs=1e-12)
 
 
