@@ -3,9 +3,9 @@
 import functools
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from loopwright import blocks as b
+from loopwright.blocks.linear.plant import PlantLike
 from loopwright.blocks.signals import NumberLike, SignalLike
 from loopwright.graph.diagram import Subsystem
 from loopwright.tuning import DecouplingDesign, FeedforwardDesign
@@ -167,7 +167,7 @@ def transformed_input(
     return s
 
 
-def smith_predictor(controller: b.Controller, plant: Any) -> Subsystem:
+def smith_predictor(controller: b.Controller, plant: PlantLike) -> Subsystem:
     """The controller sees pv + (G − G e^(−θs)) u: the output that the model `plant` predicts beyond its dead time.
 
     After Smith (1957), Closer control of loops with dead time.
@@ -195,7 +195,7 @@ def smith_predictor(controller: b.Controller, plant: Any) -> Subsystem:
         cure = "A load would leave a lasting offset; use a PI or PID controller."
         raise refusal("smith_predictor", "cannot control an integrating plant", cure)
     s = Subsystem("Smith predictor", ["sp", "pv"], ["y", "predicted"], {"track": "y"})
-    s["model"] = b.TransferFunction(g.num.tolist(), g.den.tolist(), u0=controller.u0)(s["track"])
+    s["model"] = b.TransferFunction(g.num.tolist(), g.den.tolist(), u0=as_given(controller, "u0"))(s["track"])
     s["delay"] = b.Delay(g.theta)(s["model"])
     s["predicted"] = s["pv"] + s["model"] - s["delay"]
     s["controller"] = controller(sp=s["sp"], pv=s["predicted"], track=s["track"])

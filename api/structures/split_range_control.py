@@ -89,10 +89,10 @@ class VariableBias(Block):
 
 def _variable_bias(design: SplitRangeDesign, name: str) -> tuple[VariableBias, str]:
     """The block for one input, and the limit of v, "lo" or "hi", at which that input saturates."""
-    own_range = [one for one in design.order if one in design.ranges and not isinstance(design.ranges[one], list)]
+    own_range = {one: line for one in design.order if (line := design.ranges.get(one)) and not isinstance(line, list)}
     if name not in own_range:
         raise DiagramError(f"variable_bias={name!r} is not an input with a single range: {suggest(name, own_range)}")
-    v_ends, u_ends = design.ranges[name]
+    v_ends, u_ends = own_range[name]
     far = 1 - v_ends.index(design.v_start[name])
     if name != design.order[-far]:
         raise DiagramError(

@@ -1,8 +1,10 @@
 """Structures that hold a model, away from zero and at their limits, against closed forms."""
 
+import control
 import numpy as np
 import pytest
 from pytest import approx
+from scipy import signal
 
 import loopwright as lw
 from loopwright import blocks as b
@@ -86,6 +88,36 @@ def test_smith_predictor_takes_the_dead_time_out_of_the_loop_and_rejects_a_load(
     assert (run["y"][-1], run["u"][-1]) == approx((51, 29.5))
 
 
+PLANTS = {  # each is 2 / (5s + 1), with this dead time
+    "block": (b.FOPTD(2, 5, 2, u0=30, y0=50), 2),
+    "transfer function": (b.TransferFunction([4], [10, 2], 2), 2),
+    "state space": (b.StateSpace([[-0.2]], [[1]], [[0.4]], [[0]]), 0),
+    "model": (G, 2),
+    "tuple": (([2], [5, 1], 2), 2),
+    "scipy": (signal.lti([2], [5, 1]), 0),
+    "scipy zeros and poles": (signal.lti([], [-0.2], 0.4), 0),
+    "control": (control.tf([2], [5, 1]), 0),
+    "control state space": (control.ss(-0.2, 1, 0.4, 0), 0),
+}
+
+
+@pytest.mark.parametrize(("plant", "theta"), PLANTS.values(), ids=PLANTS)
+def test_every_form_of_plant_gives_the_designed_response(plant, theta):
+    """Each of the four loops is designed for a lag of 1 after the dead time, or to cancel a load."""
+    d = lw.Diagram(t_end=8, dt=0.05)
+    step, pi = b.Steps(0, {1: 1}), b.PI(2.5, 5)
+    d["u1"] = structures.smith_predictor(pi, plant)(sp=step, pv=d["y1"])
+    d["u2"] = structures.setpoint_feedforward(b.P(0.1), tuning.setpoint_feedforward(plant, 1))(sp=step, pv=d["y2"])
+    d["u3"] = structures.feedforward(pi, tuning.feedforward(plant, plant))(sp=0, pv=0, disturbance=step)
+    d["u4"] = structures.decoupling([pi, b.P(1)], tuning.decoupling([[plant, plant], [0, plant]]))(0, 0, step, 0)
+    for n in (1, 2):
+        d[f"y{n}"] = b.FOPTD(2, 5, theta)(d[f"u{n}"])
+    run = lw.simulate(d, jit=False)
+    for name in ("y1", "y2"):
+        assert run[name] == approx(lag(run.t - 1 - theta, 1), abs=1e-4)
+    assert (run["u3"][-1], run["u4.u1"][-1]) == approx((-1, -1))
+
+
 PI = b.PI(1, 5)
 
 
@@ -101,6 +133,8 @@ PI = b.PI(1, 5)
         (lambda: structures.transformed_input(PI, lambda u, v: u, lambda w, v: w), "Rename"),
         (lambda: structures.smith_predictor(PI, Model(1, 0, 1, integrating=True)), "integrating"),
         (lambda: structures.smith_predictor(PI, ([1], [1, -1], 2)), "unstable"),
+        (lambda: structures.smith_predictor(PI, b.FOPTD(2, 5, lw.Diagram().param("theta", 2))), "d.param"),
+        (lambda: structures.smith_predictor(PI, signal.dlti([1], [1, -0.5], dt=1)), "discrete time"),
     ],
 )
 def test_bad_arguments_are_refused(build, message):
