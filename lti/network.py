@@ -16,7 +16,7 @@ ALIASES = 32  # on each side; with the extrapolation below, a lag's response is 
 MOST_ENTRIES_AT_ONCE = 1_000_000
 
 
-class Branch(NamedTuple):
+class FlowBranch(NamedTuple):
     """A proper transfer function with dead time, from one node of a signal-flow graph to another."""
 
     source: int
@@ -47,7 +47,7 @@ class Network:
     """
 
     @classmethod
-    def of_branches(cls, count: int, branches: Iterable[Branch]) -> Network:
+    def of_branches(cls, count: int, branches: Iterable[FlowBranch]) -> Network:
         """A signal-flow graph, whose `count` nodes are the first variables. Node 0 is the input and the output."""
         kinds, times = ["static"] * count, [0.0] * count
         entries: list[tuple[int | slice, int | slice, object]] = []

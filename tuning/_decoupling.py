@@ -12,7 +12,7 @@ from loopwright.blocks.core.arrays import as_list
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.linear.conversion import trimmed
 from loopwright.blocks.linear.plant import PlantLike, is_plant_and_no_matrix, read_matrix, read_plant
-from loopwright.lti.network import Branch, Network
+from loopwright.lti.network import FlowBranch, Network
 from loopwright.lti.stability import is_stable
 
 from . import _checks
@@ -139,7 +139,7 @@ def _response(matrix: Matrix, w: NDArray[np.float64]) -> NDArray[np.complex128]:
 
 def _require_stable(elements: Matrix) -> None:
     used = {(i, j): g.transfer() for i, row in enumerate(elements) for j, g in enumerate(row) if g}
-    branches = [Branch(j, i, g.num, g.den, g.theta) for (i, j), g in used.items()]
+    branches = [FlowBranch(j, i, g.num, g.den, g.theta) for (i, j), g in used.items()]
     # With a high-frequency gain of 1 or more, the shortest delay, even that of a scan, makes the loop unstable.
     direct = np.array([[g.plant().high_frequency_gain if g else 0.0 for g in row] for row in elements])
     if abs(np.linalg.eigvals(direct)).max() >= 1 - 1e-9 or not is_stable(Network.of_branches(len(elements), branches)):

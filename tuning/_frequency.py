@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 
-from loopwright.lti.network import Branch, Network
+from loopwright.lti.network import FlowBranch, Network
 from loopwright.lti.stability import is_stable
 
 from ._plant import Plant
@@ -26,11 +26,11 @@ def closes_stably(paths: Sequence[Plant]) -> bool:
     corners = np.concatenate([[*abs(np.roots(g.num)), *abs(np.roots(g.den)), *crossovers(g)] for g in paths])
     # The paths share their integrators, or those would leave poles at 0. Node n is node 0 times ((s + w) / s)^n.
     w, most = float(np.median(corners)), max(path.integrators for path in paths)
-    branches = [Branch(n, n + 1, [1.0, w], [1.0, 0.0]) for n in range(most)]
+    branches = [FlowBranch(n, n + 1, [1.0, w], [1.0, 0.0]) for n in range(most)]
     for path in paths:
         roll_off = [-1e3 * corners.max()] * -path.relative_degree  # makes an ideal derivative proper
         den = np.convolve(path.den, np.poly([-w] * path.integrators + roll_off) / np.prod(np.abs(roll_off)))
-        branches.append(Branch(path.integrators, 0, -path.num, den, path.theta))
+        branches.append(FlowBranch(path.integrators, 0, -path.num, den, path.theta))
     return is_stable(Network.of_branches(most + 1, branches))
 
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from loopwright.lti.network import Branch, Network
+from loopwright.lti.network import FlowBranch, Network
 from loopwright.lti.stability import is_stable
 
 
 def feedback(num, den, theta=0.0):
-    return Network.of_branches(1, [Branch(0, 0, -np.array(num, float), den, theta)])
+    return Network.of_branches(1, [FlowBranch(0, 0, -np.array(num, float), den, theta)])
 
 
 @pytest.mark.parametrize("theta", [1e-4, 1, 1e4])
@@ -30,11 +30,11 @@ def test_a_narrow_resonance_far_beyond_the_dead_times_corner(turns, half_turn):
 
 def test_a_pole_at_the_origin_counts_unless_it_is_ignored():
     side_by_side = Network.of_branches(
-        2, [Branch(0, 1, [1], [1, 0]), Branch(0, 1, [2], [1, 0]), Branch(1, 0, [-1], [1])]
+        2, [FlowBranch(0, 1, [1], [1, 0]), FlowBranch(0, 1, [2], [1, 0]), FlowBranch(1, 0, [-1], [1])]
     )
     assert is_stable(side_by_side, ignore_origin=True)
     assert not is_stable(side_by_side)
 
 
 def test_branches_side_by_side_add_up():
-    assert not is_stable(Network.of_branches(1, [Branch(0, 0, [0.6], [1, 1]), Branch(0, 0, [0.6], [2, 1])]))
+    assert not is_stable(Network.of_branches(1, [FlowBranch(0, 0, [0.6], [1, 1]), FlowBranch(0, 0, [0.6], [2, 1])]))
