@@ -21,7 +21,7 @@ class Measure(Block):
     settles = False
 
 
-class _FromStart(Measure, SingleInput):
+class _FromStart(SingleInput, Measure):
     """A measure that ignores what happens before the time `start`, and is 0 until then."""
 
     _: KW_ONLY
@@ -89,6 +89,10 @@ class TimeOutside(_FromStart, Between):
 
     >>> d["off_spec"] = b.TimeOutside(lo=20, hi=22)(d["T"])
     """
+
+    if TYPE_CHECKING:
+
+        def __call__(self, u: SignalLike, *, lo: OptionalSignal = None, hi: OptionalSignal = None) -> Wired: ...
 
     def define(self, m: Model) -> None:
         require_ordered(m, self.lo, self.hi)

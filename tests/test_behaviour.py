@@ -80,9 +80,9 @@ def test_a_misspelt_name_gives_its_line_and_the_likely_one():
 
 
 def test_an_open_input_is_refused():
-    with pytest.raises(lw.DiagramError, match="input 'pv' open"):
+    with pytest.raises(lw.DiagramError, match="input 'pv' is not connected"):
         b.PI(1, 1)(sp=1)
-    with pytest.raises(lw.DiagramError, match="input 'u' open"):
+    with pytest.raises(lw.DiagramError, match="input 'u' is not connected"):
         diagram(y=lambda d: b.Gain(2))
 
 

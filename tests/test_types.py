@@ -46,7 +46,8 @@ def errors(tmp_path_factory):
         "[mypy]\nignore_missing_imports = True\nfollow_imports = silent\n"
         "[mypy-numba.*,matplotlib.*]\nfollow_imports = skip\nfollow_imports_for_stubs = True\n"  # slow to read
     )
-    done = subprocess.run([sys.executable, "-m", "mypy", "."], cwd=folder, capture_output=True, text=True)
+    command = [sys.executable, "-m", "mypy", "--cache-dir", ".mypy_cache", "."]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 1 and not done.stderr, done.stdout + done.stderr
     found = re.findall(r"^(.+)\.py:(\d+): error: (.*)  \[([\w-]+)\]$", done.stdout, re.M)
     return [(file, int(line), kind, text) for file, line, text, kind in found]

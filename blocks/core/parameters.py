@@ -33,6 +33,9 @@ OptionalNumeric: TypeAlias = Argument[NumberLike | None, Number | None]
 NumericLimit: TypeAlias = Argument[NumberLike | None, Number]
 """A `lo` or `hi` whose default is infinite. None stands for that default."""
 
+Count: TypeAlias = Argument[int | np.integer, int]
+"""A whole number that sets a block's structure, and so cannot be swept."""
+
 _NUMERIC_ANNOTATIONS = (float, "float", float | None, "float | None", Number, "Number", Numeric, "Numeric")
 
 
@@ -98,7 +101,7 @@ def required(
 
 
 def option(default: object) -> Any:
-    """The default of an attribute annotated `Argument`, which is not one number and so cannot be swept as a whole."""
+    """The default of an `Argument` that is no numeric parameter, in a form that a type checker accepts."""
     return default
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from loopwright.blocks.core.model import Model
-from loopwright.blocks.core.parameters import Number, Numeric, param
+from loopwright.blocks.core.parameters import Count, Number, Numeric, option, param
 from loopwright.blocks.core.terms import Term, bind, minus, plus, times
 from loopwright.blocks.ops import Value, clip, maximum, where
 from loopwright.blocks.signals import SignalLike, Wired
@@ -49,8 +49,8 @@ class Column(Inventory):
     >>> d["column"] = b.Column()(feed=1, z=0.5, reflux=d["L"], boilup=d["V"], distillate=d["D"], bottoms=d["B"])
     """
 
-    stages: int = 41
-    feed_stage: int = 21
+    stages: Count = option(41)
+    feed_stage: Count = option(21)
     alpha: Numeric = param(1.5, above=1)
     holdup: Numeric = param(0.5, above=0)
     liquid_lag: Numeric = param(0.063, above=0)

@@ -6,7 +6,7 @@ import numbers
 import numpy as np
 
 from loopwright.blocks.core.model import Model
-from loopwright.blocks.core.parameters import Numeric, param, required
+from loopwright.blocks.core.parameters import Count, Numeric, option, param, required
 from loopwright.blocks.core.terms import bind
 from loopwright.blocks.ops import Table, Value, clip, floor, lookup, maximum, minimum, sin, uniform, where
 
@@ -125,7 +125,7 @@ class PRBS(Source):
     sample_time: Numeric = required(above=0)
     mean: Numeric = param(0.0)
     start: Numeric = param(0.0)
-    bits: int = 16
+    bits: Count = option(16)
 
     def define(self, m: Model) -> None:
         is_valid = isinstance(self.bits, numbers.Integral) and 2 <= self.bits <= MAX_BITS

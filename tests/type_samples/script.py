@@ -22,6 +22,7 @@ def constructors() -> None:
     b.Integrator(lo=None, hi=1)
     b.Saturate(None, 1)
     b.Quantizer(0.1)
+    b.Column(stages=np.int64(11), feed_stage=5)
     b.Baton({"cool": b.P(-1, lo=0, hi=1), "heat": b.PI(1, 2, 0, 1)}, handover="bumpless")
 
     b.PI()  # mistake: call-arg
@@ -85,7 +86,7 @@ def ports() -> None:
     b.Min()(u, "T")  # mistake: arg-type
     b.Gain(1)(b.Time)  # mistake: arg-type
     d["i"] = "T"  # mistake: assignment
-    d["j"] = u + "T"  # mistake: operator
+    d["j"] = u + "T"  # mistake: arg-type
 
 
 def subsystems() -> None:

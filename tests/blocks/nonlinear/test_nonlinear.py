@@ -127,3 +127,7 @@ def test_refuses(block, message):
 def test_unguarded_logarithm_fails_the_run():
     with pytest.raises(lw.SimulationError, match="Log"):
         lw.drive(b.Log(), jit=False, u=[1, -1])
+
+
+def test_quantizer_is_the_quantiser():
+    assert b.Quantizer is b.Quantiser
