@@ -28,11 +28,8 @@ def block_examples():
     return "\n".join(["import numpy as np, loopwright as lw, loopwright.blocks as b", "d = lw.Diagram()", *lines])
 
 
-VALID = {
-    "readme": python_in(ROOT / "README.md"),
-    **{page.replace("-", "_"): python_in(ROOT / "docs" / f"{page}.md") for page in ("tutorial", "writing-blocks")},
-    "block_examples": block_examples(),
-}
+PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+VALID = {f"page_{page.stem.replace('-', '_')}": python_in(page) for page in PAGES} | {"examples": block_examples()}
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +40,7 @@ def errors(tmp_path_factory):
     for name, text in {"sample": SAMPLE, **VALID}.items():
         (folder / f"{name}.py").write_text(text, encoding="utf-8")
     (folder / "mypy.ini").write_text(
-        "[mypy]\nignore_missing_imports = True\nfollow_imports = silent\n"
+        "[mypy]\nignore_missing_imports = True\nfollow_imports = silent\nallow_redefinition = True\n"
         "[mypy-numba.*,matplotlib.*]\nfollow_imports = skip\nfollow_imports_for_stubs = True\n"  # slow to read
     )
     command = [sys.executable, "-m", "mypy", "--cache-dir", ".mypy_cache", "."]
