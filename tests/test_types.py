@@ -70,12 +70,12 @@ def test_what_the_sample_calls_valid_is_valid(tmp_path):
         script[part]()
 
 
-def declared(block, method):
-    """The signature that a type checker finds for a method, as a function without annotations."""
-    for base in block.__mro__[:-2]:
+def declared(method, *classes):
+    """The arguments of the first definition or overload of a method in the source of some classes, or None."""
+    for base in classes:
         for node in ast.walk(ast.parse(textwrap.dedent(inspect.getsource(base)))):
             if isinstance(node, ast.FunctionDef) and node.name == method:
-                scope = dict(vars(sys.modules[base.__module__]))
+                scope, node.decorator_list = dict(vars(sys.modules[base.__module__])), []
                 exec(f"from __future__ import annotations\n{ast.unparse(node)}", scope)
                 return list(inspect.signature(scope[method]).parameters.values())[1:]
     return None
@@ -87,7 +87,7 @@ def names(parameters, kind):
 
 @pytest.mark.parametrize("block", BLOCKS)
 def test_the_declared_ports_are_the_real_ones(block):
-    call = declared(block, "__call__")
+    call = declared("__call__", *block.__mro__)
     if block.ports is not b.Block.ports:
         assert names(call, "VAR_KEYWORD") == ["ports"]
         return
@@ -102,8 +102,8 @@ def test_the_declared_ports_are_the_real_ones(block):
 @pytest.mark.parametrize("block", BLOCKS)
 def test_the_declared_parameters_are_the_real_ones(block):
     real = list(inspect.signature(block).parameters.values())
-    if block._then_by_position:
-        init = declared(block, "__init__")
+    init = declared("__init__", block)
+    if init or block._then_by_position:
         assert {x.name: x.default for x in init} == {x.name: x.default for x in real}
         by_position = [*names(real, "POSITIONAL_OR_KEYWORD"), *block._then_by_position]
         assert names(init, "POSITIONAL_OR_KEYWORD") == by_position

@@ -26,12 +26,12 @@ def constructors() -> None:
     b.Baton({"cool": b.P(-1, lo=0, hi=1), "heat": b.PI(1, 2, 0, 1)}, handover="bumpless")
 
     b.PI()  # mistake: call-arg
-    b.FOPTD(k=2)  # mistake: call-arg
+    b.FOPTD(k=2)  # mistake: call-overload
     b.Noise(0.1)  # mistake: call-arg
     b.PI(kc="high", ti=2)  # mistake: arg-type
     b.PI(None, 2)  # mistake: arg-type
     b.PI(1, 2, high=1)  # mistake: call-arg
-    b.FOPTD(k=2, tau=1, thetta=1)  # mistake: call-arg
+    b.FOPTD(k=2, tau=1, thetta=1)  # mistake: call-overload
     b.PI(1, 2, track=u)  # mistake: call-arg
     b.P(1, 0, 1)  # mistake: call-arg
     b.Gain(b.Steps(1))  # mistake: arg-type
