@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from loopwright.studies.fit.fitting import fit
     from loopwright.studies.fit.result import Fit
     from loopwright.studies.linear.margins import Margins, margins
-    from loopwright.studies.linear.model import LinearModel, linearise
+    from loopwright.studies.linear.model import LinearModel, linearise, linearize
     from loopwright.studies.sweep.result import Sweep
     from loopwright.studies.sweep.robust import RobustTuning, robust_tune
     from loopwright.studies.sweep.sampling import grid
@@ -41,7 +41,7 @@ _LAZY = {
     "studies.diagnose.checking": ("Findings", "check"),
     "studies.fit.result": ("Fit",),
     "studies.fit.fitting": ("fit",),
-    "studies.linear.model": ("LinearModel", "linearise"),
+    "studies.linear.model": ("LinearModel", "linearise", "linearize"),
     "studies.linear.margins": ("Margins", "margins"),
     "studies.diagnose.ownership": ("Handovers", "handovers"),
     "studies.sweep.robust": ("RobustTuning", "robust_tune"),
@@ -86,6 +86,7 @@ __all__ = [
     "grid",
     "handovers",
     "linearise",
+    "linearize",
     "margins",
     "nyquist",
     "ops",

@@ -5,9 +5,9 @@ from __future__ import annotations
 import copy
 import numbers
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal, NamedTuple, Self, TypeAlias
+from typing import Literal, NamedTuple, Self, TypeAlias
 
-from loopwright.blocks.core.block import match_ports
+from loopwright.blocks.core.block import Block, match_ports
 from loopwright.blocks.errors import DiagramError, UnknownNameError, suggest
 from loopwright.blocks.signals import (
     Expression,
@@ -64,7 +64,7 @@ class Sheet:
         self._signals: dict[str, Signal] = {}
         self._parameters: dict[str, NumberLike] = {}
         self._locations: dict[str, Location] = {}
-        self._first_seen: dict[Any, Any] | None = None
+        self._first_seen: dict[Block | Subsystem, Block | Subsystem] | None = None
 
     def __getitem__(self, name: str) -> Signal:
         if not isinstance(name, str):
@@ -90,7 +90,10 @@ class Sheet:
         return iter(self._signals)
 
     def param(self, name: str, value: NumberLike) -> Expression:
-        """Add a parameter, for use alone or in arithmetic as a block's parameter or a signal. Sweep it by its name."""
+        """Add a parameter with a nominal `value`, which runs and sweeps can change by its `name`.
+
+        Returns it, for use alone or in arithmetic as a block's parameter or as a signal.
+        """
         if not isinstance(value, numbers.Real | Expression):
             raise DiagramError(
                 f"Parameter {name!r} must be a number, not {value!r} ({user_location()})."
@@ -126,7 +129,16 @@ class Sheet:
 class Diagram(Sheet):
     """A block diagram. `d["x"] = block(signals)` adds a block, and `d["x"]` is its signal, before or after that.
 
-    `t_end`, `dt`, `method` and `start` are defaults for its runs. `time_unit` labels the time axis.
+    Args:
+        name: its title in plots and messages.
+        t_end, dt, method, start: the defaults for its runs: see `simulate`.
+        time_unit: labels the time axis.
+
+    Example:
+        >>> d = lw.Diagram("heater", t_end=60, dt=0.1, time_unit="min")
+        >>> d["u"] = b.PI(kc=0.14, ti=10, lo=0, hi=1)(sp=23, pv=d["T"])
+        >>> d["T"] = b.FOPTD(k=d.param("gain", 12), tau=10, theta=3, y0=18)(d["u"])
+        >>> d.panel("Temperature [°C]", "T")
     """
 
     def __init__(
@@ -154,7 +166,7 @@ class Diagram(Sheet):
         return twin
 
     def panel(self, label: str, /, *signals: str | Mapping[str, str]) -> None:
-        """Add a row to the diagram's plot: an axis label, then signal names or {name: legend entry}."""
+        """Add a row to the diagram's plot: an axis `label`, then `signals` as names or {name: legend entry}."""
         legend: dict[str, str] = {}
         for entry in signals:
             legend.update({entry: entry} if isinstance(entry, str) else entry)
@@ -182,8 +194,16 @@ def require_diagram(diagram: object) -> None:
 class Subsystem(Sheet, Operand):
     """A reusable piece of diagram, written like a diagram and wired like a block. It costs nothing at run time.
 
-    `inputs` are signals inside it. `optional` maps further inputs to what they are when left open: a number, or the
-    name of a signal inside. `outputs` name signals inside; the first is the subsystem's main output.
+    Args:
+        name: its title in drawings and messages.
+        inputs: the names of its inputs, which are signals inside it.
+        outputs: the names of signals inside; the first is its main output.
+        optional: further inputs, each with what it is when not connected: a number, or the name of a signal inside.
+
+    Example:
+        >>> s = lw.Subsystem("valve", inputs=["z"], outputs=["flow"])
+        >>> s["flow"] = b.Lag(2)(5 * s["z"])
+        >>> d["feed"] = s(z=0.4)
     """
 
     def __init__(

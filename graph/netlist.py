@@ -7,19 +7,30 @@ import functools
 import numbers
 from collections import deque
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from loopwright.blocks.core.arrays import is_list
 from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.operators import Operator
 from loopwright.blocks.core.parameters import Bounds, Number, describe_failure
 from loopwright.blocks.errors import DiagramError, suggest
 from loopwright.blocks.nonlinear.functions import Function
 from loopwright.blocks.ops import where
-from loopwright.blocks.signals import Chosen, Expression, Formula, Location, Operand, Operation, Signal, Wired
+from loopwright.blocks.signals import (
+    Chosen,
+    Expression,
+    Formula,
+    Location,
+    Operand,
+    Operation,
+    Signal,
+    SignalLike,
+    Wired,
+)
 
-from .diagram import Diagram, Named, Parameter, Sheet, Subsystem, require_diagram
+from .diagram import Diagram, Named, Overrides, Parameter, Sheet, Subsystem, require_diagram
 
 PLAIN_TYPES = {float, int, np.float64, str, bool, type(None)}
 _NUMBERS = (float, int, np.bool_, numbers.Real)
@@ -54,7 +65,7 @@ class Instance:
     name: str
     block: Block
     """A copy of the block, with a number or an array over the runs for each parameter."""
-    values: dict[str, Any]
+    values: dict[str, object]
     location: Location
     is_named: bool
     """False for a block inside an expression, which is named "owner.#1" after the signal that it serves."""
@@ -90,17 +101,17 @@ class Scope:
             scope = scope.parent
 
 
-class _Pairs(list[tuple[Any, Any]]):
+class _Pairs(list[tuple[object, object]]):
     """Stands in for a dict whose keys differ between runs, and so are arrays."""
 
-    def items(self) -> list[tuple[Any, Any]]:
+    def items(self) -> list[tuple[object, object]]:
         return list(self)
 
 
 class Netlist:
     """A flattened diagram. The order in which it was declared leaves no trace in `instances`."""
 
-    def __init__(self, diagram: Diagram, overrides: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, diagram: Diagram, overrides: Overrides | None = None) -> None:
         require_diagram(diagram)
         if overrides is not None and not isinstance(overrides, Mapping):
             raise DiagramError(f"params must be a dict such as {{'T.k': 12}}, not a {type(overrides).__name__}.")
@@ -163,6 +174,7 @@ class Netlist:
         if isinstance(part, Operation):
             return _operator(part)
         if not isinstance(part, Block | Subsystem):
+            assert isinstance(part, np.ufunc)
             return Function(part)
         if seen is None:
             return part
@@ -170,14 +182,16 @@ class Netlist:
             seen[part] = part.copy() if isinstance(part, Subsystem) else _snapshot(part)
         return seen[part]
 
-    def _resolve(self, signal: Any, scope: Scope, owner: str, trail: tuple[str, ...] = ()) -> Port | Fixed | Scope:
+    def _resolve(
+        self, signal: Signal | float, scope: Scope, owner: str, trail: tuple[str, ...] = ()
+    ) -> Port | Fixed | Scope:
         if isinstance(signal, Named):
             return self._find(self._home(signal, scope), signal.name, signal.location, trail)
         if isinstance(signal, Chosen):
             source = self._resolve(signal.wired, scope, owner, trail)
             return self._select(source, signal.port, signal.location, trail)
         if not isinstance(signal, Wired):
-            value = self._evaluate(signal, scope)
+            value = self._number(signal, scope)
             if isinstance(signal, Formula) and (broken := _ANY_NUMBER.violation(value)):
                 found = describe_failure(broken[0], {"it": value})
                 raise DiagramError(
@@ -256,30 +270,37 @@ class Netlist:
             self.parameters[scope.full(name)] = scope.parameters[name]
         return scope.parameters[name]
 
-    def _setting(self, name: str, default: Any, scope: Scope) -> Any:
+    def _setting(self, name: str, default: object, scope: Scope) -> object:
         self._settable.append(name)
         value = self._overrides.get(name, default)
         if isinstance(value, Expression):
-            value = self._evaluate(value, scope)
-            return PerRun(value) if np.ndim(value) else value
+            number = self._number(value, scope)
+            return PerRun(np.asarray(number)) if np.ndim(number) else number
         return value
 
-    def _evaluate(self, thing: Any, scope: Scope) -> Any:
+    def _number(self, expression: SignalLike, scope: Scope) -> Number:
+        """The value of a number, a parameter, or arithmetic on those."""
+        if isinstance(expression, Parameter):
+            return self._parameter(self._home(expression, scope), expression.name)
+        if not isinstance(expression, Formula):
+            assert not isinstance(expression, Operand)
+            return float(expression)
+        with np.errstate(all="ignore"):
+            operands = [np.float64(1) * self._number(x, scope) for x in expression.operands]
+            value: Number = expression.function(*operands) * 1.0
+        for operand in operands:  # a comparison would hide a NaN
+            value = value + where(np.isnan(operand), np.nan, 0.0)
+        return value
+
+    def _evaluate(self, thing: object, scope: Scope) -> object:
         """Put numbers in place of the parameter expressions in a value, however it nests them."""
         if type(thing) in PLAIN_TYPES:
             return thing
-        if isinstance(thing, Parameter):
-            return self._parameter(self._home(thing, scope), thing.name)
-        if isinstance(thing, Formula):
-            with np.errstate(all="ignore"):
-                operands = [np.float64(1) * self._evaluate(x, scope) for x in thing.operands]
-                value = thing.function(*operands) * 1.0
-            for operand in operands:  # a comparison would hide a NaN
-                value = value + where(np.isnan(operand), np.nan, 0.0)
-            return value
+        if isinstance(thing, Expression):
+            return self._number(thing, scope)
         if isinstance(thing, Named) and thing.name in self._home(thing, scope).sheet._parameters:
             return self._parameter(self._home(thing, scope), thing.name)
-        if type(thing) in (list, tuple):
+        if type(thing) is list or type(thing) is tuple:
             return type(thing)(self._evaluate(item, scope) for item in thing)
         if type(thing) is dict:
             pairs = _Pairs((self._evaluate(key, scope), self._evaluate(item, scope)) for key, item in thing.items())
@@ -336,28 +357,28 @@ def _twin(block: Block) -> Block:
 
 def _snapshot(block: Block) -> Block:
     twin = _twin(block)
-    vars(twin).update(_detached(vars(block)))
+    vars(twin).update({name: _detached(value) for name, value in vars(block).items()})
     return twin
 
 
-def _detached(value: Any) -> Any:
+def _detached(value: object) -> object:
     """A value with copies of its lists, dicts and arrays. Functions and other objects stay the same ones."""
-    if type(value) in (list, tuple):
+    if type(value) is list or type(value) is tuple:
         return type(value)(map(_detached, value))
     if type(value) is dict:
         return {key: _detached(item) for key, item in value.items()}
     return value.copy() if isinstance(value, np.ndarray) else value
 
 
-def _checked(value: Any, bounds: Bounds, owner: Instance | str, name: str) -> Number:
+def _checked(value: object, bounds: Bounds, owner: Instance | str, name: str) -> Number:
     if isinstance(value, PerRun):
-        value = value.values
+        number: Number = value.values
     elif isinstance(value, _NUMBERS) or (isinstance(value, np.ndarray) and value.ndim == 0):
-        value = np.float64(value)
+        number = np.float64(float(value))
     else:
-        cure = " Use sweep() for many values." if np.ndim(value) or hasattr(value, "ppf") else ""
+        cure = " Use sweep() for many values." if is_list(value) or hasattr(value, "ppf") else ""
         raise DiagramError(f"{getattr(owner, 'title', owner)}: {name} must be a number, but it is {value!r}.{cure}")
-    if broken := bounds.violation(value):
-        found = describe_failure(broken[0], {name: value})
+    if broken := bounds.violation(number):
+        found = describe_failure(broken[0], {name: number})
         raise DiagramError(f"{getattr(owner, 'title', owner)}: {name} {broken[1]}, but {found}.")
-    return value
+    return number

@@ -1,7 +1,9 @@
 """Run one block alone, for unit tests."""
 
+from __future__ import annotations
+
 import numbers
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,16 +12,20 @@ from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.terms import bind
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.ops import lookup
+from loopwright.blocks.signals import SignalLike
 from loopwright.graph.diagram import Diagram, MethodName, StartName, Subsystem
 
 from .results import Run
 from .simulation import simulate
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
 
 class _Samples(Block):
     """One value for each step."""
 
-    values: Any
+    values: np.ndarray
     inputs = ()
 
     def define(self, m: Model) -> None:
@@ -36,12 +42,24 @@ def drive(
     start: StartName | None = None,
     seed: int | None = None,
     jit: bool = True,
-    **inputs: Any,
+    **inputs: ArrayLike,
 ) -> Run:
-    """Run a block on arrays, each held between its samples. Index the result by output name; a sole output is "y".
+    """Run one block on arrays, each held between its samples.
 
-    A number is a constant input. A variadic input takes a list of arrays, or several keywords of any name, in order.
-    The arrays set the length; give `t_end` if there are none.
+    Args:
+        block: a block or a subsystem that is not wired yet.
+        dt: the time between the samples.
+        t_end: the end time, if there is no array to set the length.
+        method, start, seed, jit: as for `simulate`.
+        inputs: an array or a constant for each input. A variadic input takes a list of arrays, or several keywords
+            of any name, in order.
+
+    Returns:
+        The run, with each output by its name; the main one is also "y".
+
+    Example:
+        >>> lw.drive(b.Saturate(0, 1), u=[-1, 0.5, 2])["y"].tolist()
+        [0.0, 0.5, 1.0]
     """
     if not isinstance(block, Block | Subsystem):
         raise DiagramError(f"drive() takes a block that is not wired yet, such as Gain(2), not {block!r}.")
@@ -51,7 +69,7 @@ def drive(
     variadic = [port[1:] for port in ports[0] if port.startswith("*")]
     lengths: dict[str, int] = {}
 
-    def source(name: str, given: Any) -> Any:
+    def source(name: str, given: ArrayLike) -> SignalLike:
         try:
             is_unusable = np.iscomplexobj(given) or np.ma.is_masked(given)  # NumPy would drop that part in silence
             values = np.empty(0) if is_unusable else np.asarray(given, dtype=float)
@@ -64,21 +82,22 @@ def drive(
         lengths[name] = len(values)
         return _Samples(values)
 
-    wiring: dict[str, Any] = {}
+    wiring: dict[str, SignalLike] = {}
+    groups: dict[str, list[SignalLike]] = {}
     for name, given in inputs.items():
         if not variadic or name in (*ports[0], *ports[1]):
             wiring[name] = source(name, given)
         else:
-            group = given if isinstance(given, list | tuple | np.ndarray) and any(map(np.ndim, given)) else [given]
-            port = name if name in variadic else variadic[0]
-            wiring.setdefault(port, []).extend(source(f"{name}[{i}]", one) for i, one in enumerate(group))
+            rows = given if isinstance(given, list | tuple | np.ndarray) and any(map(np.ndim, given)) else [given]
+            group = groups.setdefault(name if name in variadic else variadic[0], [])
+            group += [source(f"{name}[{i}]", one) for i, one in enumerate(rows)]
     if len(set(lengths.values())) > 1:
         raise DiagramError(f"The input arrays must be of one length, but they are {lengths}.")
     if t_end is None and not lengths:
         raise DiagramError("drive() needs an input array or t_end, to know how long to run.")
     name = block.name.replace(".", " ") if isinstance(block, Subsystem) else type(block).__name__
     diagram = Diagram(name, (max(lengths.values()) - 1) * dt if t_end is None else t_end, dt, method)
-    diagram[name] = block(**wiring)
+    diagram[name] = block(**wiring, **groups)
     run = simulate(diagram, start=start, seed=seed, jit=jit)
     outputs = list(block.outputs if isinstance(block, Subsystem) else run._system.outputs[name])
     signals = {"y": run[name]} | {port: run[f"{name}.{port}"] for port in outputs}

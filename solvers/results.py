@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import csv
 import os
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from loopwright.graph.system.system import System
 from .settings import RunSettings, time_in_steps
 
 if TYPE_CHECKING:
+    import pandas
     from matplotlib.figure import Figure
 
 
@@ -24,13 +25,13 @@ def as_cell(text: str) -> str:
     return f"'{text}" if text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r") else text
 
 
-def data_frame(columns: Mapping[str, Any], **options: Any) -> Any:
+def data_frame(columns: Mapping[str, np.ndarray], index: np.ndarray | None = None) -> pandas.DataFrame:
     """A pandas table, or an error that says how to get pandas."""
     try:
         import pandas
     except ImportError as error:
         raise DiagramError("Tables need pandas: pip install 'loopwright[data]'.") from error
-    return pandas.DataFrame(dict(columns), **options)
+    return pandas.DataFrame(dict(columns), index=index)
 
 
 class Run:
@@ -71,7 +72,7 @@ class Run:
         return f"<Run of {self.diagram.name!r}: {len(self.t)} samples of {len(self.names)} signals>"
 
     def at(self, time: float) -> dict[str, float]:
-        """Every signal at the last sample that is not after `time`."""
+        """The value of every signal, by name, at the last sample that is not after `time`."""
         dt = self._system.context.dt
         steps, wanted = np.rint(self.t / dt), time_in_steps(time, dt)
         if not steps[0] <= wanted <= steps[-1]:
@@ -79,24 +80,30 @@ class Run:
         sample = np.searchsorted(steps, wanted, side="right") - 1
         return {name: float(values[sample]) for name, values in self._signals.items()}
 
-    def plot(self, *signals: str | list[str], **options: Any) -> Figure:
-        """Plot the diagram's panels, or one row for each argument: a name or a list of names."""
+    def plot(
+        self,
+        *signals: str | Sequence[str],
+        against: Mapping[str, str] | str | None = None,
+        title: str | None = None,
+        control: bool | str | Sequence[str] = False,
+    ) -> Figure:
+        """Plot this run, and return the figure. `signals`, `against`, `title` and `control` are as for `lw.plot`."""
         from loopwright.views.plots.time_plots import plot
 
-        return plot(self, *signals, **options)
+        return plot(self, *signals, against=against, title=title, control=control)
 
     def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one self-contained HTML page: the drawing, plots, hand-overs, measures and parameters."""
+        """Write one self-contained HTML page to `path`: the drawing, plots, hand-overs, measures and parameters."""
         from loopwright.views.report.page import write_report
 
         write_report(self, path)
 
-    def to_pandas(self) -> Any:
+    def to_pandas(self) -> pandas.DataFrame:
         """A DataFrame with time as its index."""
         return data_frame({name: self[name] for name in self.names}, index=self.t).rename_axis("t")
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write a column for time and one for each signal."""
+        """Write a column for time and one for each signal to the file `path`."""
         with open(path, "w", newline="", encoding="utf-8") as file:
             time = "t" if "t" not in self.names else "t (time)"
             csv.writer(file, lineterminator="\n").writerow([time, *map(as_cell, self.names)])

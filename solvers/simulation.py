@@ -25,9 +25,22 @@ def simulate(
 ) -> Run:
     """Run a diagram once.
 
-    `params` overrides parameters by name. `start="steady"` begins at the steady state of the inputs at t = 0.
-    `seed` chooses the noise; None is 0. `jit=False` runs the step functions as plain Python, for a debugger.
-    `record` chooses the signals to keep, and `interval` the time between their samples; by default all, every step.
+    Args:
+        diagram: what to run.
+        t_end, dt, method: the end time, the step and the integration method; by default the diagram's.
+        params: other values for parameters, by name, such as {"T.k": 12}.
+        start: "initial", or "steady" to begin at the steady state of the inputs at t = 0.
+        seed: chooses the noise; None is 0.
+        jit: False runs the step functions as plain Python, for a debugger.
+        record, interval: the signals to keep, and the time between their samples; by default all, at every step.
+
+    Returns:
+        The run: `run.t`, and `run["name"]` for each signal.
+
+    Example:
+        >>> d["y"] = b.FOPTD(k=2, tau=5)(1)
+        >>> round(lw.simulate(d).at(5)["y"], 4)  # 2 · (1 − 1/e)
+        1.2642
     """
     return run_once(diagram, settings_for(diagram, t_end, dt, method, start, seed), params, jit, record, interval)
 

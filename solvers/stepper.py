@@ -18,7 +18,17 @@ from .settings import settings_for, time_in_steps
 
 
 class Stepper:
-    """A run that you advance by hand. It takes `simulate`'s settings, and gives the same numbers as an unbroken run."""
+    """A run that you advance by hand. It takes `simulate`'s settings, and gives the same numbers as an unbroken run.
+
+    Example:
+        >>> d["y"] = b.Integrator()(d.param("u", 1))
+        >>> sim = lw.Stepper(d)
+        >>> sim.run_until(2)
+        >>> sim.set({"u": -1})
+        >>> sim.step(5)
+        >>> round(sim["y"], 9)
+        1.5
+    """
 
     def __init__(
         self,
@@ -36,67 +46,67 @@ class Stepper:
         settings = settings_for(diagram, math.inf, dt, method, start, seed)
         self._diagram = diagram._pinned()
         self._params = dict(params or {})
-        self._progress = ActiveRun(system_for(self._diagram, settings, params), settings, jit, record, interval)
-        self._progress.advance(0)
+        self._run = ActiveRun(system_for(self._diagram, settings, params), settings, jit, record, interval)
+        self._run.advance(0)
 
     @property
     def t(self) -> float:
         """The current time."""
-        return self._progress.space.step * self._progress.settings.dt
+        return self._run.space.step * self._run.settings.dt
 
     def __getitem__(self, name: str) -> float:
         """A signal's current value."""
-        space = self._progress.space
-        return float(space.final[0, space.plan.program.observed[self._progress.system.signal(name)], 0])
+        space = self._run.space
+        return float(space.final[0, space.plan.program.observed[self._run.system.signal(name)], 0])
 
     def step(self, steps: int = 1) -> None:
-        """Advance by a number of steps."""
+        """Advance by a number of `steps`."""
         if not isinstance(steps, numbers.Integral) or steps < 0:
             raise DiagramError(f"steps must be a whole number from 0 up, not {steps!r}. For a time, use run_until().")
-        self._progress.advance(self._progress.space.step + int(steps))
+        self._run.advance(self._run.space.step + int(steps))
 
     def run_until(self, time: float) -> None:
-        """Advance to the sample nearest to a time."""
-        steps = time_in_steps(time, self._progress.settings.dt) - self._progress.space.step
+        """Advance to the sample nearest to `time`."""
+        steps = time_in_steps(time, self._run.settings.dt) - self._run.space.step
         if not 0 <= steps < math.inf:
             raise DiagramError(f"The run is at t = {self.t:g} and cannot go to {time:g}. To go back, keep a copy().")
         self.step(round(steps))
 
     def set(self, params: Overrides) -> None:
-        """Change parameters from the current sample on. An input is a `Constant` or a `d.param`, set by its name."""
+        """Change `params` from the current sample on. An input is a `Constant` or a `d.param`, set by its name."""
         if not isinstance(params, Mapping):
             raise DiagramError(f"set() takes a dict such as {{'u': 1.0}}, not {params!r}.")
-        progress = self._copied_progress()
-        known = progress.system.netlist.parameters
+        run = self._copied_run()
+        known = run.system.netlist.parameters
         changes = {f"{name}.value" if f"{name}.value" in known else name: value for name, value in params.items()}
-        system = system_for(self._diagram, progress.settings, self._params | changes)
-        plan = plan_for(system, progress.settings._replace(start="initial"))  # only its parameters are used
-        if not _fit_together(progress.space.plan, plan):
+        system = system_for(self._diagram, run.settings, self._params | changes)
+        plan = plan_for(system, run.settings._replace(start="initial"))  # only its parameters are used
+        if not _fit_together(run.space.plan, plan):
             raise DiagramError(
                 f"Changing {', '.join(map(repr, params))} alters a dead time or the diagram's structure, which a run"
                 " under way cannot follow. Use a VariableDelay or a Switch, or start a new Stepper."
             )
-        progress.system, progress.space = system, progress.space.copy()
-        progress.space.use(plan)
-        progress.advance(progress.space.step)
-        self._progress, self._params = progress, self._params | changes
+        run.system, run.space = system, run.space.copy()
+        run.space.use(plan)
+        run.advance(run.space.step)
+        self._run, self._params = run, self._params | changes
 
     def copy(self) -> Stepper:
         """The run as it is now, to go on from independently."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _progress=self._copied_progress())
+        vars(twin).update(vars(self), _run=self._copied_run())
         return twin
 
     __copy__ = copy
 
     def result(self) -> Run:
         """What has been recorded so far."""
-        return self._progress.result()
+        return self._run.result()
 
-    def _copied_progress(self) -> ActiveRun:
-        progress = shallow_copy(self._progress)  # advancing works on a copy of the workspace
-        progress.pieces = list(progress.pieces)
-        return progress
+    def _copied_run(self) -> ActiveRun:
+        run = shallow_copy(self._run)  # advancing works on a copy of the workspace
+        run.pieces = list(run.pieces)
+        return run
 
 
 def _fit_together(old: Plan, new: Plan) -> bool:

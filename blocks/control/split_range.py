@@ -26,7 +26,7 @@ def _from_start_on(earlier: Value, later: Value, v: Value, start: Value) -> Valu
     return where(v >= start, later, earlier)
 
 
-class _Range(NamedTuple):
+class OutputRange(NamedTuple):
     v_from: Number
     v_to: Number
     u_from: Number
@@ -52,16 +52,18 @@ class _Range(NamedTuple):
         return bind(_ramp, "u", slope, bias or offset, lo or low, hi or high)
 
 
-def _as_range(entry: Any) -> _Range | None:  # whatever was given: unpacking it is the check
+def _as_range(entry: Any) -> OutputRange | None:  # whatever was given: unpacking it is the check
     try:
         (v_from, v_to), (u_from, u_to) = entry
     except (TypeError, ValueError):
         return None
     ends = (v_from, v_to, u_from, u_to)
-    return _Range(*map(np.float64, ends)) if all(isinstance(end, numbers.Real | np.ndarray) for end in ends) else None
+    return (
+        OutputRange(*map(np.float64, ends)) if all(isinstance(end, numbers.Real | np.ndarray) for end in ends) else None
+    )
 
 
-def ranges_of(m: Model, name: str, entry: object) -> list[_Range]:
+def ranges_of(m: Model, name: str, entry: object) -> list[OutputRange]:
     """The checked ranges of one output."""
     entry = entry.tolist() if isinstance(entry, np.ndarray) else entry
     entries = entry if isinstance(entry, list | tuple) and entry and not _as_range(entry) else [entry]

@@ -6,17 +6,20 @@ A wire is the node of a block's output, or of a number that is wired to an input
 import dataclasses
 import functools
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Protocol
 
 import networkx as nx
 import numpy as np
 
 from loopwright import blocks as b
 from loopwright.blocks.control.selectors import Selector
-from loopwright.blocks.control.split_range import ranges_of
+from loopwright.blocks.control.split_range import OutputRange, ranges_of
+from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.operators import Operator
+from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.core.reachability import reachable
+from loopwright.graph.diagram import Subsystem
 from loopwright.graph.system import nodes as n
 from loopwright.graph.system.evaluation import NotAlgebraicError, algebraic_value
 from loopwright.graph.system.system import System
@@ -34,6 +37,12 @@ _LOGIC_SYMBOLS = ("<", "<=", ">", ">=", "==", "!=", "and", "or", "not")
 _CARRIED_BY_CONTROLLER = ("sp", "ff", "lo", "hi", "u_manual")
 
 
+class WireValues(Protocol):
+    """The values on wires, at some samples or in some runs."""
+
+    def __getitem__(self, wire: int, /) -> Number: ...
+
+
 @dataclasses.dataclass(eq=False)
 class ControlLoop:
     """One controller: a block of its own, or one of a baton's."""
@@ -43,7 +52,9 @@ class ControlLoop:
     output: int
     ports: dict[str, int]
     """The wire at each of its inputs, by the names that a `PI` has for them."""
-    settings: dict[str, Any]
+    settings: Mapping[str, Number]
+    """Its numeric parameters that are set."""
+    antiwindup: object
     place: int | None = None
     """Its index in a baton."""
 
@@ -51,10 +62,10 @@ class ControlLoop:
     def integrates(self) -> bool:
         return "ki" in self.settings or "ti" in self.ports or bool(np.any(self.settings.get("ti", np.inf) < np.inf))
 
-    def gains(self, values: Any) -> tuple[Any, Any]:
+    def gains(self, values: WireValues) -> tuple[Number, Number]:
         """Its proportional and integral gains. `values` gives those that are wired, by their wire."""
         kc, ki, ti = (values[self.ports[x]] if x in self.ports else self.settings.get(x) for x in ("kc", "ki", "ti"))
-        return (0.0, ki) if kc is None else (kc, 0.0 if ti is None else kc / ti)
+        return (0.0, 0.0 if ki is None else ki) if kc is None else (kc, 0.0 if ti is None else kc / ti)
 
 
 class ControlLayer:
@@ -62,7 +73,7 @@ class ControlLayer:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self.blocks: dict[str, Any] = {name: one.block for name, one in system.netlist.instances.items()}
+        self.blocks = {name: one.block for name, one in system.netlist.instances.items()}
         self.source = {wire: (name, port) for name, ports in system.outputs.items() for port, wire in ports.items()}
         self.readers: dict[int, list[tuple[str, str]]] = defaultdict(list)
         for name, ports in system.inputs.items():
@@ -84,7 +95,7 @@ class ControlLayer:
         self.driven = reachable(self.deciding, self.graph.successors)
         """The wires whose value a controller or a router has decided."""
 
-    def block_of(self, wire: int) -> Any:
+    def block_of(self, wire: int) -> Block | None:
         """The block whose output a wire is; None for a number."""
         return self.blocks[self.source[wire][0]] if wire in self.source else None
 
@@ -113,10 +124,12 @@ class ControlLayer:
         value = self.system.values[wire]
         return f"{block}.{port}" if np.ndim(value) else f"{value:g}"
 
-    def split_ranges(self, wire: int) -> list[Any]:
+    def split_ranges(self, wire: int) -> list[OutputRange]:
         """The ranges of one output of a split range."""
         name, port = self.source[wire]
-        return ranges_of(self.system.models[name], port, self.blocks[name].ranges[port])
+        block = self.blocks[name]
+        assert isinstance(block, b.SplitRange)
+        return ranges_of(self.system.models[name], port, block.ranges[port])
 
     def number(self, wire: int) -> float | None:
         """The value on a wire, if that never changes."""
@@ -153,7 +166,7 @@ class ControlLayer:
     def _plainness(self, name: str) -> tuple[int, bool, str]:
         wire = self.system.signals[name]
         scope = self.system.netlist.scopes.get(name)
-        is_one_of_several = scope is not None and scope.sheet.outputs[0] != "y"  # type: ignore[attr-defined]
+        is_one_of_several = scope is not None and isinstance(scope.sheet, Subsystem) and scope.sheet.outputs[0] != "y"
         block, port = self.source.get(wire, (name, ""))
         is_one_of_several |= block == name and isinstance(self.block_of(wire), b.SplitRange | b.Baton)
         return name.count(".") + 2 * is_one_of_several, name not in (block, f"{block}.{port}"), name
@@ -162,13 +175,13 @@ class ControlLayer:
         block, ports, outputs = self.blocks[name], self.system.inputs[name], self.system.outputs[name]
         values = self.system.netlist.instances[name].values
         if isinstance(block, b.Controller):
-            yield ControlLoop(name, name, outputs["y"], ports, values)
+            yield ControlLoop(name, name, outputs["y"], ports, numbers_in(values), values.get("antiwindup"))
         for place, (key, controller) in enumerate(block.controllers.items() if isinstance(block, b.Baton) else ()):
             own = {port: ports[f"{key}_{port}"] for port in controller.optional if f"{key}_{port}" in ports}
             settings = {field: values.get(f"{key}.{field}", getattr(controller, field)) for field in controller._fields}
-            yield ControlLoop(
-                f"{name}.{key}", name, outputs[key], own | {x: ports[x] for x in ("sp", "pv")}, settings, place
-            )
+            own |= {port: ports[port] for port in ("sp", "pv")}
+            scheme = settings.get("antiwindup")
+            yield ControlLoop(f"{name}.{key}", name, outputs[key], own, numbers_in(settings), scheme, place)
 
     def _owners_of(self, *kinds: type) -> set[str]:
         nodes = zip(self.system.nodes, self.system.owners, strict=True)
@@ -207,3 +220,8 @@ class ControlLayer:
         if isinstance(block, b.SplitRange):
             return {x: inputs[x] for x in ("u", f"{port}_bias", f"{port}_lo", f"{port}_hi") if x in inputs}
         return {port: one for port, one in inputs.items() if not (isinstance(block, b.Switch) and port == "condition")}
+
+
+def numbers_in(values: Mapping[str, object]) -> dict[str, Number]:
+    """Those of a block's values that are numbers, or one number per run."""
+    return {name: value for name, value in values.items() if isinstance(value, int | float | np.ndarray)}

@@ -12,17 +12,17 @@ from loopwright.graph.findings import Finding, finding
 from .control_layer import CHOOSERS, FILTERS, ControlLayer, ControlLoop
 
 
-def fights(layer: ControlLayer) -> Iterator[Finding]:
+def competing_integrators(layer: ControlLayer) -> Iterator[Finding]:
     """Pairs on one measurement, with one setpoint or with no limit at which either could rest."""
     groups: dict[Hashable, dict[str, ControlLoop]] = {}
     for loop in layer.loops.values():
         if loop.integrates and loop.ports["pv"] in reachable([loop.output], layer.influence.successors):
-            groups.setdefault(_essence(layer, loop.ports["pv"]), {}).setdefault(loop.block, loop)
+            groups.setdefault(_steady_identity(layer, loop.ports["pv"]), {}).setdefault(loop.block, loop)
     for one, other in (pair for group in groups.values() for pair in itertools.combinations(group.values(), 2)):
         if _take_turns(layer, one, other):
             continue
         both = f"It and {one.name!r} both integrate the error of {layer.name(one.ports['pv'])!r}"
-        if _essence(layer, one.ports["sp"]) == _essence(layer, other.ports["sp"]):
+        if _steady_identity(layer, one.ports["sp"]) == _steady_identity(layer, other.ports["sp"]):
             reason = (
                 f"{both} from the same setpoint. Nothing settles how they share the work, and the least offset"
                 " between their measurements drives one to a limit."
@@ -57,7 +57,7 @@ def _is_unlimited(layer: ControlLayer, loop: ControlLoop) -> bool:
     return not (has_limit or "track" in loop.ports or later & layer.deciding)
 
 
-def _essence(layer: ControlLayer, wire: int, depth: int = 12) -> Hashable:
+def _steady_identity(layer: ControlLayer, wire: int, depth: int = 12) -> Hashable:
     """A key that two signals share if they are equal at rest: filters and noise are left out."""
     if (number := layer.number(wire)) is not None:
         return number
@@ -69,7 +69,7 @@ def _essence(layer: ControlLayer, wire: int, depth: int = 12) -> Hashable:
     is_filter = is_unit_lag or isinstance(block, FILTERS)
     if not depth or not (is_filter or not inputs or isinstance(block, Operator | b.Gain)):
         return ("wire", wire)
-    parts = [_essence(layer, one, depth - 1) for one in inputs.values()]
+    parts = [_steady_identity(layer, one, depth - 1) for one in inputs.values()]
     if is_filter:
         return parts[0]
     if isinstance(block, Operator) and block.symbol in ("+", "-") and parts[1] == 0.0:

@@ -1,7 +1,6 @@
 """Find inventories that no feedback holds."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import networkx as nx
 
@@ -20,9 +19,9 @@ _CURE = (
 )
 
 
-def loose_inventories(layer: ControlLayer) -> Iterator[Finding]:
+def uncontrolled_inventories(layer: ControlLayer) -> Iterator[Finding]:
     """Inventories whose level has no way back to their balance, or has to share its only flow with another level."""
-    graph, system = _without_running_dry(layer), layer.system
+    graph, system = _ignoring_empty_vessels(layer), layer.system
     looped = {node for part in nx.strongly_connected_components(graph) if len(part) > 1 for node in part}
     handles: dict[int, set[int]] = {}
     for name, block in layer.blocks.items():
@@ -31,7 +30,7 @@ def loose_inventories(layer: ControlLayer) -> Iterator[Finding]:
             for level in (outputs[port] for port in block.inventories):
                 shown = {level, outputs.get("holdup", level)}
                 if shown.isdisjoint(looped):
-                    yield _loose(layer, level)
+                    yield _uncontrolled(layer, level)
                 elif flows := _flows_moved_by(layer, graph, shown):
                     handles[level] = flows
         elif (
@@ -39,7 +38,7 @@ def loose_inventories(layer: ControlLayer) -> Iterator[Finding]:
             and outputs["y"] not in looped
             and _holds_something(layer, name, looped)
         ):
-            yield _loose(layer, outputs["y"])
+            yield _uncontrolled(layer, outputs["y"])
     pairs = nx.Graph((("level", level), flow) for level, flows in handles.items() for flow in flows)
     matched = nx.bipartite.maximum_matching(pairs, [("level", level) for level in handles])
     for level, flows in handles.items():
@@ -52,14 +51,14 @@ def loose_inventories(layer: ControlLayer) -> Iterator[Finding]:
             yield finding(system, "inventory", layer.source[level][0], reason, _CURE)
 
 
-def _loose(layer: ControlLayer, level: int) -> Finding:
+def _uncontrolled(layer: ControlLayer, level: int) -> Finding:
     reason = (
         f"Nothing that flows in or out depends on {layer.name(level)!r}, so the least imbalance fills or empties it."
     )
     return finding(layer.system, "inventory", layer.source[level][0], reason, _CURE)
 
 
-def _without_running_dry(layer: ControlLayer) -> nx.DiGraph:
+def _ignoring_empty_vessels(layer: ControlLayer) -> nx.DiGraph:
     """A vessel's outflow depends on its holdup only when it is empty, which is no way to pass control on."""
     graph, system = layer.influence.copy(), layer.system
     for index, node in enumerate(system.nodes):
@@ -87,6 +86,7 @@ def _holds_something(layer: ControlLayer, name: str, looped: set[int]) -> bool:
         loop.ports["pv"] in looped and output in _terms_of(layer, loop.ports["pv"]) for loop in layer.loops.values()
     )
     is_setpoint = any(port == "sp" for _, port in readers) and not any(port == "pv" for _, port in readers)
+    assert isinstance(block, b.Integrator | b.IPTD)
     if is_disturbance or is_setpoint or "reset" in inputs:
         return False
     if isinstance(block, b.IPTD) or any(port == "pv" for _, port in readers):
@@ -94,7 +94,7 @@ def _holds_something(layer: ControlLayer, name: str, looped: set[int]) -> bool:
     terms = _terms_of(layer, inputs["u"])
     if any(len(terms) == 2 and _is_error_of(layer, loop, terms) for loop in layer.loops.values()):
         return False
-    return set(terms.values()) == {1, -1} or (block.y0 != 0 and layer.number(inputs["u"]) is None)
+    return set(terms.values()) == {1, -1} or (bool(block.y0 != 0) and layer.number(inputs["u"]) is None)
 
 
 def _is_error_of(layer: ControlLayer, loop: ControlLoop, terms: dict[int, int]) -> bool:
@@ -120,7 +120,7 @@ def _terms_of(layer: ControlLayer, wire: int) -> dict[int, int]:
         elif symbol in ("+", "-", "neg"):
             signs = {"+": [1, 1], "-": [1, -1], "neg": [-1]}[symbol]
         elif symbol in ("*", "/") and len(moving) == 1:
-            factors: list[Any] = [getattr(block, "k", 1.0), *(layer.number(one) for one in inputs if one not in moving)]
+            factors = [getattr(block, "k", 1.0), *(layer.number(one) or 0.0 for one in inputs if one not in moving)]
             inputs, signs = moving, [-1 if sum(factor < 0 for factor in factors) % 2 else 1]
         else:
             terms[wire] = sign

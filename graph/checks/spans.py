@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from loopwright import blocks as b
 from loopwright.blocks.core.operators import Operator
+from loopwright.blocks.core.parameters import Number
 from loopwright.graph.system.evaluation import NotAlgebraicError, algebraic_value
 
 from .control_layer import FILTERS, ControlLayer
@@ -49,7 +50,7 @@ class Passage(NamedTuple):
     """The span of each output, while that follows the input."""
 
 
-def limits_of(layer: ControlLayer, ports: Mapping[str, int], settings: Mapping[str, Any]) -> Span:
+def limits_of(layer: ControlLayer, ports: Mapping[str, int], settings: Mapping[str, Number]) -> Span:
     """A block's `lo` and `hi`, which are NaN where they move."""
     ends = [layer.number(ports[end]) if end in ports else float(settings[end]) for end in ("lo", "hi")]
     return Span(*(math.nan if end is None else end for end in ends))
@@ -68,8 +69,8 @@ def passage(layer: ControlLayer, name: str, port: str, span: Span, outputs: list
         return Passage(None, [], [span])
     if isinstance(block, b.SplitRange) and port == "u":
         ranges = [layer.split_ranges(wire) for wire in outputs]
-        v = [end for each in ranges for one in each for end in (one.v_from, one.v_to)]
-        ends = [[end for one in each for end in (one.u_from, one.u_to)] for each in ranges]
+        v = [float(end) for each in ranges for one in each for end in (one.v_from, one.v_to)]
+        ends = [[float(end) for one in each for end in (one.u_from, one.u_to)] for each in ranges]
         is_cut = span.beyond(min(v), max(v))
         return Passage(is_cut or (None if rivals else is_cut), [], [Span(min(u), max(u)) for u in ends])
     if isinstance(block, b.Saturate) and port != "u":  # a limit counts only while it is reached

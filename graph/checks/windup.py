@@ -6,7 +6,7 @@ winds up if every way to the plant has a stop that it does not see.
 
 import math
 from collections.abc import Generator, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import networkx as nx
 
@@ -54,7 +54,7 @@ def describe(layer: ControlLayer, loop: ControlLoop, stops: list[Stop], evidence
         blind = "its anti-windup is off"
     elif "track" not in loop.ports:
         blind = "it does not track that"
-    elif loop.settings["antiwindup"] == "bias":
+    elif loop.antiwindup == "bias":
         blind = 'antiwindup="bias" takes no notice of track'
     else:
         blind = f"its track input, {layer.name(loop.ports['track'])!r}, does not show that"
@@ -83,17 +83,17 @@ def _cure(layer: ControlLayer, loop: ControlLoop, stop: Stop) -> str:
 
 
 def _is_off(loop: ControlLoop) -> bool:
-    return loop.settings["antiwindup"] == "none" or loop.settings.get("tt") == math.inf
+    return loop.antiwindup == "none" or loop.settings.get("tt") == math.inf
 
 
 def _follows(loop: ControlLoop) -> bool:
     """Whether its anti-windup reads `track`."""
-    return loop.settings["antiwindup"] != "bias" and not _is_off(loop)
+    return loop.antiwindup != "bias" and not _is_off(loop)
 
 
 Way = list[Stop] | None
 """The unseen stops on the way to the plant: empty if some way is clear, and None if no way leads there."""
-Search = Generator[Any, Way, Way]
+Search: TypeAlias = Generator["Search", Way, Way]
 """A search yields the searches that it needs, in place of calling them: chains can be longer than Python recurses."""
 
 

@@ -44,7 +44,7 @@ def evaluate(
             if trace is None:
                 results = call_opaque(system.functions[function], system.form(node).shape, leaves, size, side)
             else:
-                results = trace.evaluate(leaves, functools.partial(apply, side=side))
+                results = trace.evaluate(leaves, functools.partial(apply, side=side), np.float64)
             # A bare array would pass for a table.
             results = [Dual(x, {}, 0.0) if isinstance(x, np.ndarray) and x.ndim else x for x in results]
             return tuple(results) if size else results[0]

@@ -231,7 +231,7 @@ class DelayBuffer(Node):
 
 @_node
 class DelayRead(Node):
-    """The delayed value of a buffer. `blend` replaces the weight of the older of the two samples that it lies between."""
+    """The delayed value of a buffer, interpolated between two samples. `blend` overrides the older one's weight."""
 
     buffer: int
     blend: int | None

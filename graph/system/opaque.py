@@ -40,7 +40,7 @@ def call_opaque(
     middle, partials = results(), []
     for i, leaf in enumerate(leaves):
         if isinstance(leaf, Dual) and leaf.slopes:
-            step = DIFFERENCE_STEP * np.where(leaf.value != 0.0, np.maximum(abs(leaf.value), 1e-4 * leaf.size), 1.0)
+            step = DIFFERENCE_STEP * np.where(leaf.value != 0.0, np.maximum(np.abs(leaf.value), 1e-4 * leaf.size), 1.0)
             above, below = (results(i, step) - middle) / step, (middle - results(i, -step)) / step
             is_smooth = abs(above - below) <= 1e-3 * abs(above + below) + 1e-14 * abs(middle) / step
             sign = side(leaf - leaf.value) if side and not runs and not is_smooth.all() else 0.0

@@ -34,10 +34,10 @@ def _tear(loop: nx.DiGraph) -> AlgebraicLoop:
     """Cut the busiest vertex of each cycle until none is left: few unknowns, though not always the fewest."""
     rest = nx.DiGraph(loop)
     torn: list[int] = []
-    while knots := [c for c in nx.strongly_connected_components(rest) if len(c) > 1 or rest.has_edge(min(c), min(c))]:
-        for knot in sorted(knots, key=min):
-            inside = rest.subgraph(knot)
-            vertex = max(sorted(knot), key=lambda v: (inside.out_degree(v), inside.in_degree(v)))
+    while cycles := [c for c in nx.strongly_connected_components(rest) if len(c) > 1 or rest.has_edge(min(c), min(c))]:
+        for cycle in sorted(cycles, key=min):
+            inside = rest.subgraph(cycle)
+            vertex = max(sorted(cycle), key=lambda v: (inside.out_degree(v), inside.in_degree(v)))
             torn.append(vertex)
             rest.remove_edges_from(list(rest.out_edges(vertex)))
     return AlgebraicLoop(list(nx.lexicographical_topological_sort(rest)), torn)
@@ -46,15 +46,28 @@ def _tear(loop: nx.DiGraph) -> AlgebraicLoop:
 def describe_cycle(system: System, node: int) -> str:
     """The algebraic loop through a node, as "'a' → 'b' → 'a'"."""
     graph = system.feedthrough_graph()
-    knot = next(c for c in nx.strongly_connected_components(graph) if node in c)
-    walk = nx.dfs_preorder_nodes(graph.subgraph(knot), node)
+    cycle = next(c for c in nx.strongly_connected_components(graph) if node in c)
+    walk = nx.dfs_preorder_nodes(graph.subgraph(cycle), node)
     owners = list(dict.fromkeys(system.owners[i] for i in walk if isinstance(system.nodes[i], n.Alias)))
     owners = owners or [system.owners[node]]
     return " → ".join(map(repr, [*owners, owners[0]]))
 
 
 def algebraic_loops(diagram: Diagram) -> list[list[str]]:
-    """The blocks of each algebraic loop. A dead time shorter than the diagram's step has feedthrough, and counts."""
+    """Find the algebraic loops. A dead time shorter than the diagram's step has direct feedthrough, and counts.
+
+    Args:
+        diagram: the diagram to search; it is not run.
+
+    Returns:
+        The names of the blocks in each loop.
+
+    Example:
+        >>> d["a"] = b.Gain(0.5)(d["b"])
+        >>> d["b"] = b.Sum()(d["a"], 1)
+        >>> lw.algebraic_loops(d)
+        [['a', 'b']]
+    """
     system = System(diagram, Context(diagram.dt or 1e-9, diagram.method or "rk4"))
-    knots = nx.strongly_connected_components(system.feedthrough_graph())
-    return sorted(sorted({system.owners[node] for node in knot}) for knot in knots if len(knot) > 1)
+    cycles = nx.strongly_connected_components(system.feedthrough_graph())
+    return sorted(sorted({system.owners[node] for node in cycle}) for cycle in cycles if len(cycle) > 1)

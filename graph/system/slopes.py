@@ -39,6 +39,9 @@ class Dual:
     def __rsub__(self, other: Quantity) -> Dual:
         return _differentiated("subtract", (other, self))
 
+    def __rtruediv__(self, other: Quantity) -> Dual:
+        return _differentiated("divide", (other, self))
+
     def __truediv__(self, other: Quantity) -> Dual:
         return _differentiated("divide", (self, other))
 
@@ -95,10 +98,10 @@ def select(test: Number, yes: Quantity, no: Quantity) -> Quantity:
 def chained(value: Number, partials: Iterable[tuple[Number, Dual]]) -> Dual:
     """The dual of a function's value, from its slope to each argument."""
     slopes: Slopes = {}
-    size = abs(value)
+    size = np.abs(value)
     for partial, argument in partials:
         is_one = partial is ONE
-        size = size + (argument.size if is_one else abs(partial) * argument.size)
+        size = size + (argument.size if is_one else np.abs(partial) * argument.size)
         for unknown, slope in argument.slopes.items():
             term = slope if is_one else partial * slope
             slopes[unknown] = slopes[unknown] + term if unknown in slopes else term
@@ -124,6 +127,6 @@ def _beside_the_edge(name: str, operands: Sequence[Quantity], side: SideChooser)
     if name not in ("floor", "search"):
         return None
     *tables, x = map(value_of, operands)
-    edge = np.ravel(tables[0])[np.argmin(abs(tables[0] - x))] if tables else np.rint(x)
+    edge = np.ravel(tables[0])[np.argmin(np.abs(tables[0] - x))] if tables else np.rint(x)
     sign = side(_differentiated("subtract", (operands[-1], edge)))
     return [*tables, np.nextafter(edge, sign * np.inf)] if sign else None

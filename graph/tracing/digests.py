@@ -100,7 +100,7 @@ class _Reader:
         thing = unjitted(thing)
         if isinstance(thing, np.generic):
             thing = thing.item()
-        if type(thing) in (int, float, bool) and abs(thing) < 2**53:
+        if isinstance(thing, int | float) and type(thing) in (int, float, bool) and abs(thing) < 2**53:
             return (float(thing) + 0.0).hex()
         if thing is None or type(thing) in (str, bytes, int, float, complex):
             return repr(thing)

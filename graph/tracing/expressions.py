@@ -28,11 +28,6 @@ class Instruction(NamedTuple):
     number: float = 0
 
 
-def compute(name: str, operands: Sequence[Number]) -> Number:
-    """A primitive on numbers or arrays."""
-    return PRIMITIVES[name].compute(*operands)
-
-
 @dataclasses.dataclass(frozen=True)
 class Trace:
     """Instructions without a branch or a side effect. An `if` has become a "where" of both its sides."""
@@ -52,16 +47,23 @@ class Trace:
         return Trace(self.shape, instructions, tuple(map(place.__getitem__, results)))
 
     def evaluate(
-        self, leaves: Sequence[_Value | Number], apply: Callable[[str, list[_Value | Number]], _Value | Number]
-    ) -> list[_Value | Number]:
-        """The results for some flattened arguments. `apply` says what a primitive does to that type of value."""
-        values: list[_Value | Number] = []
+        self,
+        leaves: Sequence[_Value],
+        apply: Callable[[str, list[_Value]], _Value],
+        constant: Callable[[float], _Value],
+    ) -> list[_Value]:
+        """One pass over the graph, for any type of value: `apply` says what a primitive does to those."""
+        values: list[_Value] = []
         for name, _, operands, number in self.instructions:
             if operands:
                 values.append(apply(name, [values[operand] for operand in operands]))
             else:
-                values.append(np.float64(number) if name == "constant" else leaves[int(number)])
+                values.append(constant(number) if name == "constant" else leaves[int(number)])
         return [values[result] for result in self.results]
+
+    def __call__(self, *leaves: Number) -> list[Number]:
+        """The results for some flattened arguments, each a number or an array."""
+        return self.evaluate(leaves, lambda name, operands: PRIMITIVES[name].compute(*operands), np.float64)
 
     @functools.cached_property
     def can_fail(self) -> bool:

@@ -20,7 +20,7 @@ class UntraceableError(Exception):
     """A step function does something that an expression graph cannot say."""
 
 
-class Branch(Exception):
+class Fork(Exception):
     """An `if` on a condition that the current path has not decided yet."""
 
     def __init__(self, condition: Symbol) -> None:
@@ -165,7 +165,7 @@ class Symbol:
     def __bool__(self) -> bool:
         condition = self.recorder.as_kind(BOOLEAN, self)
         if condition.index not in self.recorder.decisions:
-            raise Branch(condition)
+            raise Fork(condition)
         return self.recorder.decisions[condition.index]
 
     def __repr__(self) -> NoReturn:

@@ -14,10 +14,10 @@ from loopwright.blocks.core.parameters import Number
 
 from .arguments import Nested, StepFunction, call_on_numbers, flatten, map_leaves, nested_like
 from .digests import fingerprint
-from .expressions import Instruction, Trace, compute
+from .expressions import Instruction, Trace
 from .primitives import REAL, TABLE, Kind
 from .sandbox import Sandbox
-from .symbols import Branch, Recorder, Symbol, UntraceableError
+from .symbols import Fork, Recorder, Symbol, UntraceableError
 
 MOST_PATHS = 256
 MOST_REMEMBERED = 4096
@@ -72,8 +72,8 @@ def _explore(function: Callable[..., object], shape: Nested[Kind], size: int) ->
         recorder.decisions = decisions
         try:
             returned = function(*arguments)
-        except Branch as branch:
-            condition = branch.condition
+        except Fork as fork:
+            condition = fork.condition
         except Exception as error:
             if not _is_raised_on_purpose(error):
                 raise
@@ -102,6 +102,10 @@ def _is_raised_on_purpose(error: Exception) -> bool:
     return is_sandboxed and dis.opname[last.tb_frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"
 
 
+def _as_python(argument: Number) -> Number:
+    return float(argument) if isinstance(argument, float) else argument
+
+
 def agrees(trace: Trace, function: StepFunction, size: int, probes: int = PROBES) -> bool:
     """Whether a trace gives what its function does on seeded arguments, wherever that is finite."""
     draw = random.Random(0)
@@ -121,9 +125,10 @@ def agrees(trace: Trace, function: StepFunction, size: int, probes: int = PROBES
         return any(math.isfinite(a) and not math.isclose(a, b, rel_tol=1e-7, abs_tol=1e-12) for a, b in pairs)
 
     for _ in range(probes):
-        arguments = map_leaves(argument, trace.shape)
-        traced = trace.evaluate(flatten(arguments), compute)
+        arguments: Nested[Number] = map_leaves(argument, trace.shape)
+        leaves: list[Number] = flatten(arguments)
+        traced = trace(*leaves)
         # Compiled code adds booleans as Python does and inverts them as NumPy does, so either may be the match.
-        if differs(arguments, traced) and differs(map_leaves(lambda x: x if x.ndim else x.item(), arguments), traced):
+        if differs(arguments, traced) and differs(map_leaves(_as_python, arguments), traced):
             return False
     return True

@@ -29,10 +29,14 @@ class Plan:
 
     def take(self, runs: np.ndarray) -> Plan:
         """The plan for some of the runs."""
+
+        def of_runs(value: Number) -> Number:
+            return np.asarray(value)[runs] if np.ndim(value) else value
+
         return dataclasses.replace(
             self,
             runs=len(runs),
-            parameters=[value[runs] if np.ndim(value) else value for value in self.parameters],
-            states=[value[runs] if np.ndim(value) else value for value in self.states],
+            parameters=list(map(of_runs, self.parameters)),
+            states=list(map(of_runs, self.states)),
             tables=[table[runs] if table.ndim == 2 else table for table in self.tables],
         )

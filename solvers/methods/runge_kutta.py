@@ -10,7 +10,7 @@ from .method import END, SAMPLE, At, Combination, Method
 
 
 class RungeKutta(Method):
-    """Stage i is x + dt · Σ a[i][j] · k[j], where k[j] is the rate at stage j, and the step is x + dt · Σ b[j] · k[j]."""
+    """With k[j] the rate at stage j: stage i is x + dt · Σ a[i][j] · k[j], and the step x + dt · Σ b[j] · k[j]."""
 
     a: tuple[tuple[float, ...], ...]
     b: tuple[float, ...]

@@ -63,7 +63,7 @@ def _jitted(function: StepFunction, inside: frozenset[int] = frozenset()) -> Any
 def _as_tuple(step: StepFunction, arguments: int, size: int) -> StepFunction:
     """Wrap a function that returns an array or a list."""
     names = ", ".join(f"x{i}" for i in range(arguments))
-    scope = {"step": step, "__name__": "step"}
+    scope: dict[str, Any] = {"step": step, "__name__": "step"}
     exec(
         f"def unpack({names}):\n    r = step({names})\n    assert len(r) == {size}\n"
         f"    return {''.join(f'r[{i}], ' for i in range(size))}",

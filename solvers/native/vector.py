@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -16,8 +16,10 @@ def of_width(element: ir.Type, width: int) -> ir.Type:
     return element if width == 1 else ir.VectorType(element, width)
 
 
-def _arithmetic(on_floats: str, on_integers: str, reflected: bool = False) -> Callable[[Vector, Any], Vector]:
-    def method(self: Vector, other: Any) -> Vector:
+def _arithmetic(
+    on_floats: str, on_integers: str, reflected: bool = False
+) -> Callable[[Vector, Vector | float], Vector]:
+    def method(self: Vector, other: Vector | float) -> Vector:
         a, b = (self.like(other), self) if reflected else (self, self.like(other))
         if self.element == FLOAT:
             return self.wrap(getattr(self.builder, on_floats)(a.value, b.value, flags=("contract",)))
@@ -26,7 +28,7 @@ def _arithmetic(on_floats: str, on_integers: str, reflected: bool = False) -> Ca
     return method
 
 
-def _comparison(symbol: str) -> Callable[[Vector, Any], Any]:
+def _comparison(symbol: str) -> Callable[[Vector, object], Any]:
     def method(self: Vector, other: Any) -> Vector:
         on_floats = self.builder.fcmp_unordered if symbol == "!=" else self.builder.fcmp_ordered
         compare = on_floats if self.element == FLOAT else self.builder.icmp_signed
@@ -69,7 +71,7 @@ class Vector:
         """The same number in every lane."""
         return self.wrap(element(float(number) if element == FLOAT else int(number))).splat(self.width)
 
-    def like(self, other: Any) -> Vector:
+    def like(self, other: Vector | float) -> Vector:
         """A number or a vector, with this one's width."""
         return other.splat(self.width) if isinstance(other, Vector) else self.constant(other, self.element)
 
@@ -101,7 +103,7 @@ class Vector:
             self if self.element == FLOAT else self.wrap(self.builder.sitofp(self.value, of_width(FLOAT, self.width)))
         )
 
-    def to_index(self, last: Any) -> Vector:
+    def to_index(self, last: Vector | float) -> Vector:
         """As an integer from 0 to `last`, whatever the value: NaN gives 0."""
         inside = minimum(where(self > 0.0, self, 0.0), self.like(last).to_float())
         return self.wrap(self.builder.fptosi(inside.value, of_width(INT, self.width)))
@@ -110,7 +112,7 @@ class Vector:
         """Whether any lane is true."""
         return self if self.width == 1 else self.wrap(self.builder.bitcast(self.value, ir.IntType(self.width))) != 0
 
-    def lane(self, index: Any) -> Vector:
+    def lane(self, index: Vector | int) -> Vector:
         if self.width == 1:
             return self
         position = index.value if isinstance(index, Vector) else INT(index)
@@ -155,18 +157,18 @@ class Vector:
         return self.wrap(self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), arguments))
 
 
-def where(test: Vector, yes: Any, no: Any) -> Vector:
+def where(test: Vector, yes: Vector | float, no: Vector | float) -> Vector:
     """Choose lane by lane. Two plain numbers are taken as floats."""
     model = next((x for x in (yes, no) if isinstance(x, Vector)), None) or test.constant(0.0, FLOAT)
     model = model.splat(max(model.width, test.width))
     return test.wrap(test.builder.select(test.value, model.like(yes).value, model.like(no).value))
 
 
-def minimum(a: Vector, b: Any) -> Vector:
+def minimum(a: Vector, b: Vector | float) -> Vector:
     return where(a.like(b) < a, b, a)
 
 
-def maximum(a: Vector, b: Any) -> Vector:
+def maximum(a: Vector, b: Vector | float) -> Vector:
     return where(a.like(b) > a, b, a)
 
 
@@ -208,7 +210,7 @@ def call_helper(
     builder: ir.IRBuilder,
     name: str,
     arguments: list[ir.Value],
-    emit: Callable[[ir.IRBuilder, Any], ir.Value | None],
+    emit: Callable[[ir.IRBuilder, Sequence[ir.Value]], ir.Value | None],
     inlined_result: ir.Type | None = None,
 ) -> ir.Value:
     """Call a function whose body `emit` writes, the first time that its name is used.

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError
+from loopwright.graph.diagram import Subsystem
 from loopwright.graph.system.system import System
 from loopwright.solvers.results import Run
 from loopwright.solvers.settings import RunSettings, record_stride, require_memory
@@ -29,8 +30,8 @@ def main_signals(system: System) -> list[str]:
     names = []
     for name in system.netlist.diagram:
         source, scope = system.netlist.signals[name], system.netlist.scopes.get(name)
-        if scope is not None:
-            ports = list(scope.sheet.outputs)  # type: ignore[attr-defined]
+        if scope is not None and isinstance(scope.sheet, Subsystem):
+            ports = list(scope.sheet.outputs)
         else:
             ports = list(system.outputs[name]) if getattr(source, "block", None) == name else []
         names += [f"{name}.{port}" if i or (len(ports) > 1 and port != "y") else name for i, port in enumerate(ports)]
@@ -70,10 +71,10 @@ class ActiveRun:
         trace = space.new_trace(samples)
         stride = max(1, OPERATIONS_PER_CALL // (space.plan.program.length + 1)) if space.jit else 1000
         while True:
-            sound, space = space, space.copy()
+            healthy, space = space, space.copy()
             space.advance(min(last, space.step + stride), trace, every, first)
             if not space.is_sound()[0]:
-                raise explain_failure(sound, space.step, self.system, every)
+                raise explain_failure(healthy, space.step, self.system, every)
             if space.step == last:
                 break
         self.space = space

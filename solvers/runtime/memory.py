@@ -65,7 +65,9 @@ class RunMemory:
         bank[:] = np.array([0.0 if np.ndim(value) else value for value in values]).reshape(-1, 1)
         for slot, value in enumerate(values):
             if np.ndim(value):  # spare lanes repeat the last run
-                bank[:, slot] = (np.pad(value, (0, spare), "edge") if spare else value).reshape(-1, self.width)
+                bank[:, slot] = (np.pad(value, (0, spare), "edge") if spare else np.asarray(value)).reshape(
+                    -1, self.width
+                )
         return bank
 
     def copy(self) -> Self:

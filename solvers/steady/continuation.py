@@ -94,7 +94,7 @@ class _Search:
             ok, has_diverged = self._iterate(point)
             ended = ok | has_diverged | (iteration == self.strategy.iterations - 1)
             if ended.any():
-                is_unstable = _exceeds_unstable_time_constant(
+                is_unstable = _skips_instability(
                     self._matrix(point.slopes[ended], self.step[ended]), self.stage.is_loop
                 )
                 kept = (array[..., ended] for array in (self.rates, self.sizes, self.reversals))
@@ -132,7 +132,7 @@ class _Search:
         error = _largest(np.where(point.rates == 0.0, 0.0, point.rates / point.sizes))
         fits = (misfit <= 0.2) | (error <= TOLERANCE)
         if strategy.follows_instability:
-            fits &= ~_exceeds_unstable_time_constant(matrix, self.stage.is_loop)
+            fits &= ~_skips_instability(matrix, self.stage.is_loop)
         accept = is_finite & (
             fits | is_fresh | (is_slight & (self.rejections > 0)) | (self.rejections >= MOST_REJECTIONS)
         )
@@ -198,7 +198,7 @@ def _solve(matrix: np.ndarray, right: np.ndarray) -> np.ndarray:
     return np.where(is_driven, result, 0.0).T
 
 
-def _exceeds_unstable_time_constant(matrix: np.ndarray, is_loop: np.ndarray) -> np.ndarray:
+def _skips_instability(matrix: np.ndarray, is_loop: np.ndarray) -> np.ndarray:
     """Whether the step is longer than an unstable time constant, so that it goes against the motion."""
     return np.linalg.slogdet(matrix)[0] * np.linalg.slogdet(matrix[:, is_loop][:, :, is_loop])[0] < 0.0
 

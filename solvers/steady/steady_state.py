@@ -20,7 +20,7 @@ MOST_RUNS_AT_ONCE, MOST_SLOPES_AT_ONCE = 8192, 2_000_000
 
 @dataclasses.dataclass
 class SteadyState:
-    """The start of each state, memory and delay buffer, by its node. A run without a steady state keeps its initial values."""
+    """The start of each state and delay buffer, by its node. A run without a steady state keeps its initial values."""
 
     starts: dict[int, Number]
     ok: np.ndarray
@@ -146,6 +146,6 @@ def _explain(stage: Stage, found: Outcome, run: int) -> tuple[str, str]:
         )
     return block, (
         f"{title} keeps {'rising' if rates[i] > 0 else 'falling'}, by {abs(rates[i]):.3g} per time unit."
-        " Balance what flows in and out of it at t = 0, put it under feedback control, or give it limits or anti-windup;"
-        ' or use start="initial".'
+        " Balance what flows in and out of it at t = 0, put it under feedback control, or give it limits or"
+        ' anti-windup; or use start="initial".'
     )

@@ -5,13 +5,13 @@ from __future__ import annotations
 import dataclasses
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError
 from loopwright.graph.checks.control_layer import ControlLayer
-from loopwright.graph.diagram import Diagram
+from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName
 from loopwright.graph.netlist import PerRun
 from loopwright.graph.system import nodes as n
 from loopwright.solvers.runtime.planning import plan_for, system_for
@@ -19,11 +19,12 @@ from loopwright.solvers.settings import finite_steps, settings_for
 from loopwright.studies.sweep.chunks import Chunk, Request, Threads, run_chunks
 from loopwright.studies.sweep.sampling import grid
 
-from .ownership import Tracer, as_table, wires_behind, wires_to_trace
+from .ownership import OwnerFinder, as_table, wires_behind, wires_to_trace
 from .recording import observing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
 
 LATE, DRIFT = 0.9, 0.01  # settled: from this share of the run on, a variable moves by less than this share of its span
 
@@ -64,19 +65,33 @@ class Regions:
 
 def regions(
     diagram: Diagram,
-    disturbances: Mapping[str, Any],
+    disturbances: Mapping[str, ArrayLike],
     variables: str | Iterable[str] | None = None,
     *,
-    params: Mapping[str, Any] | None = None,
+    params: Overrides | None = None,
     t_end: float | None = None,
     dt: float | None = None,
-    method: str | None = None,
-    start: str | None = None,
+    method: MethodName | None = None,
+    start: StartName | None = None,
 ) -> Regions:
     """Sweep one or two parameters over a grid, and group the runs by who is in control at their end.
 
-    `disturbances` gives each parameter's values, and `variables` is as for `handovers`. The runs must be long enough
-    to settle; a warning counts those that were not. `start="steady", t_end=0` solves for the steady states instead.
+    The runs must be long enough to settle; a warning counts those that were not. `start="steady", t_end=0` solves for
+    the steady states instead.
+
+    Args:
+        diagram, params, t_end, dt, method, start: as for `simulate`.
+        disturbances: the values of each parameter, by its name.
+        variables: as for `handovers`.
+
+    Returns:
+        The regions, with the one that each run ends in. They print as a table, and have a `plot()`.
+
+    Example:
+        >>> d["u"] = b.PI(kc=1, ti=1, lo=0, hi=1)(sp=d.param("sp", 0.5), pv=d["y"])
+        >>> d["y"] = b.FOPTD(k=1, tau=1)(d["u"])
+        >>> lw.regions(d, {"sp": [0.5, 0.8, 2.0]}).owners
+        [{'u': 'u'}, {'u': 'u.hi'}]
     """
     settings = settings_for(diagram, t_end, dt, method, start, None)
     if not isinstance(disturbances, Mapping) or len(disturbances) not in (1, 2):
@@ -106,10 +121,10 @@ def regions(
     if not ok.any():
         raise DiagramError(f"Every run of {diagram.name!r} failed. simulate() at one of these values tells why.")
     known = numbers | dict(zip(wanted, values, strict=True))
-    tracer = Tracer(layer, known, (2, len(runs)))
-    codes = np.array([tracer.trace(wire) for wire in wires.values()])
+    finder = OwnerFinder(layer, known, (2, len(runs)))
+    codes = np.array([finder.trace(wire) for wire in wires.values()])
     settled = ok & (codes[:, 0] == codes[:, 1]).all(axis=0)
-    for late, last in (known[wire] for wire in wires.values()):
+    for late, last in (np.asarray(known[wire]) for wire in wires.values()):
         settled &= abs(last - late) <= DRIFT * (np.ptp(last[ok]) or abs(last[ok]).max())
     if not settled.all():
         warnings.warn(
@@ -117,7 +132,7 @@ def regions(
             ' Lengthen t_end, or use start="steady".',
             stacklevel=2,
         )
-    labels = [tuple(tracer.owners[code].name for code in column) for column in codes[:, 1, ok].T.tolist()]
+    labels = [tuple(finder.owners[code].name for code in column) for column in codes[:, 1, ok].T.tolist()]
     found = {label: number for number, label in enumerate(dict.fromkeys(labels))}
     index = np.full(len(runs), -1)
     index[ok] = [found[label] for label in labels]
@@ -125,7 +140,7 @@ def regions(
         axes,
         [dict(zip(wires, label, strict=True)) for label in found],
         index.reshape(shape),
-        {name: known[wire][1].reshape(shape) for name, wire in wires.items()},
+        {name: np.asarray(known[wire])[1].reshape(shape) for name, wire in wires.items()},
         settled.reshape(shape),
         diagram.name,
     )

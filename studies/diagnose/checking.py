@@ -1,8 +1,7 @@
 """Check a diagram for the mistakes that are common in control structures."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,11 +10,12 @@ from loopwright.blocks.core.model import Context
 from loopwright.blocks.errors import SimulationError
 from loopwright.graph.checks import windup
 from loopwright.graph.checks.control_layer import ControlLayer, ControlLoop
-from loopwright.graph.checks.fights import fights
-from loopwright.graph.checks.inventories import loose_inventories
-from loopwright.graph.diagram import Diagram
+from loopwright.graph.checks.fights import competing_integrators
+from loopwright.graph.checks.inventories import uncontrolled_inventories
+from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName
 from loopwright.graph.findings import KINDS, Finding, finding
 from loopwright.graph.system.system import System
+from loopwright.solvers.methods import METHODS
 from loopwright.solvers.results import Run
 from loopwright.solvers.runtime.planning import unstable_blocks
 from loopwright.solvers.settings import RunSettings, finite_steps, settings_for
@@ -48,15 +48,25 @@ def check(
     diagram: Diagram,
     t_end: float | None = None,
     dt: float | None = None,
-    method: str | None = None,
-    params: Mapping[str, Any] | None = None,
-    start: str | None = None,
+    method: MethodName | None = None,
+    params: Overrides | None = None,
+    start: StartName | None = None,
     seed: int | None = None,
 ) -> Findings:
-    """Look for windup, wrong signs, integrators that fight, loose inventories and too long a step.
+    """Look for windup, wrong signs, competing integrators, uncontrolled inventories and too long a step.
 
-    It runs the diagram twice, with `simulate`'s settings. Each finding has a `kind` ("windup", "sign", "fight",
-    "inventory" or "step"), a `block`, its `location`, a `reason` and a `cure`.
+    Args:
+        diagram, t_end, dt, method, params, start, seed: as for `simulate`. The diagram is run twice.
+
+    Returns:
+        A list of findings, each with a `kind` ("windup", "sign", "fight", "inventory" or "step"), a `block`, its
+        `location`, a `reason` and a `cure`.
+
+    Example:
+        >>> d["u"] = b.PI(kc=-1, ti=5)(sp=1, pv=d["y"])
+        >>> d["y"] = b.FOPTD(k=1, tau=5)(d["u"])
+        >>> [(found.kind, found.block) for found in lw.check(d)]
+        [('sign', 'u')]
     """
     settings = settings_for(diagram, t_end, dt, method, start, seed)
     finite_steps(settings)
@@ -66,7 +76,7 @@ def check(
     if found:
         found.undecided.append("The signs of the controllers, since the diagram cannot run.")
     can_run, layer = not found, ControlLayer(system)
-    found += [*fights(layer), *loose_inventories(layer)]
+    found += [*competing_integrators(layer), *uncontrolled_inventories(layer)]
     in_doubt = []
     for loop, stops in windup.unseen_stops(layer):
         if certain := [stop for stop in stops if stop.is_certain]:
@@ -87,7 +97,7 @@ def check(
     return found
 
 
-def _check_runs(layer: ControlLayer, settings: RunSettings, params: Mapping[str, Any] | None, found: Findings) -> Run:
+def _check_runs(layer: ControlLayer, settings: RunSettings, params: Overrides | None, found: Findings) -> Run:
     """Add the findings on signs and on the step. A run that fails is judged as far as it goes."""
     system, failure = layer.system, None
     steps = finite_steps(settings)
@@ -102,7 +112,7 @@ def _check_runs(layer: ControlLayer, settings: RunSettings, params: Mapping[str,
             if settings.start == "steady" and not error.time:
                 settings = settings._replace(start="initial")
             elif steps and error.time:
-                steps = min(steps, int(error.time / settings.dt)) // 8  # well before it leaves all sense behind
+                steps = min(steps, int(error.time / settings.dt)) // 8  # well before it diverges
             else:
                 raise
     signs = Signs(layer, Snapshots(layer, run, samples, stored))
@@ -122,11 +132,13 @@ def _check_runs(layer: ControlLayer, settings: RunSettings, params: Mapping[str,
 
 
 def _check_step(
-    layer: ControlLayer, settings: RunSettings, params: Mapping[str, Any] | None, run: Run, found: Findings
+    layer: ControlLayer, settings: RunSettings, params: Overrides | None, run: Run, found: Findings
 ) -> None:
     halved = settings._replace(steps=2 * finite_steps(settings), dt=settings.dt / 2)
     cure = f"Shorten dt until halving it changes nothing; try {settings.dt / 4:g}."
-    cure += f' Or use method="rk4", which is more accurate than {settings.method!r}.' * (settings.method != "rk4")
+    cure += f' Or use method="rk4", which is more accurate than {settings.method!r}.' * (
+        METHODS[settings.method].order < 4
+    )
     try:
         fine = run_once(run.diagram, halved, params, interval=run.t[1] if len(run.t) > 1 else None)
     except SimulationError as error:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -13,7 +13,7 @@ from loopwright import blocks as b
 from loopwright.blocks.core.operators import Operator
 from loopwright.blocks.core.reachability import reachable
 from loopwright.blocks.errors import DiagramError
-from loopwright.graph.checks.control_layer import ControlLayer
+from loopwright.graph.checks.control_layer import ControlLayer, WireValues
 from loopwright.solvers.results import Run
 from loopwright.solvers.runtime.active_run import signal_names
 
@@ -40,7 +40,7 @@ class Handovers(list[Handover]):
     """Hand-overs by variable and then by time. It prints as a table, and `pandas.DataFrame` takes it as it is."""
 
     def at(self, time: float) -> dict[str, str]:
-        """The owner of each variable at a time."""
+        """The owner of each variable at `time`, by the variable's name."""
         if self and not 0 <= time <= self[-1].end * (1 + 1e-12):
             raise DiagramError(f"The run lasts from t = 0 to {self[-1].end:g}, so nothing is in control at {time:g}.")
         return {one.variable: one.owner for one in self if one.start <= time * (1 + 1e-12)}
@@ -51,7 +51,7 @@ class Handovers(list[Handover]):
         return as_table([heading, *rows])
 
 
-def as_table(rows: list[Any]) -> str:
+def as_table(rows: Sequence[Sequence[str]]) -> str:
     """Rows of text in aligned columns."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
@@ -60,8 +60,19 @@ def as_table(rows: list[Any]) -> str:
 def handovers(run: Run, variables: str | Iterable[str] | None = None, *, shortest: float = 0.0) -> Handovers:
     """Which controller or limit sets each manipulated variable, and when that changes.
 
-    `variables` names the signals to trace; by default, those through which controllers act on the plant.
-    Spells shorter than `shortest` are left out: a burst of them goes to the owner that has most of it.
+    Args:
+        run: the result of `simulate`.
+        variables: the signals to trace; by default, those through which controllers act on the plant.
+        shortest: periods shorter than this are left out; a burst of them goes to the owner that has most of it.
+
+    Returns:
+        A list with a row for each period in which one owner sets a variable.
+
+    Example:
+        >>> d["u"] = b.PI(kc=1, ti=1, lo=0, hi=1)(sp=b.Steps(0.5, {5: 3}), pv=d["y"])
+        >>> d["y"] = b.FOPTD(k=1, tau=1)(d["u"])
+        >>> lw.handovers(lw.simulate(d)).at(8)
+        {'u': 'u.hi'}
     """
     if not isinstance(run, Run):
         raise DiagramError(f"handovers needs a run, not a {type(run).__name__}: handovers(lw.simulate(diagram)).")
@@ -69,24 +80,24 @@ def handovers(run: Run, variables: str | Iterable[str] | None = None, *, shortes
         raise DiagramError(f"shortest must be a time from 0 up, but it is {shortest!r}.")
     layer = ControlLayer(run._system)
     wires = wires_to_trace(layer, variables)
-    tracer = Tracer(layer, Recording(run, wires_behind(layer, wires.values())), run.t.shape)
+    finder = OwnerFinder(layer, Recording(run, wires_behind(layer, wires.values())), run.t.shape)
     table = Handovers()
     for name, wire in wires.items():
-        codes = _without_short_spells(tracer.trace(wire), run.t, shortest)
-        firsts, ends = _spells(codes, run.t)
+        codes = _without_short_periods(finder.trace(wire), run.t, shortest)
+        firsts, ends = _periods(codes, run.t)
         for first, end in zip(firsts.tolist(), ends.tolist(), strict=True):
-            table.append(Handover(name, float(run.t[first]), end, *tracer.owners[codes[first]]))
+            table.append(Handover(name, float(run.t[first]), end, *finder.owners[codes[first]]))
     return table
 
 
-def _spells(codes: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _periods(codes: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The first sample and the end time of each stretch of equal codes."""
     firsts = np.flatnonzero(np.diff(codes, prepend=-1))
     return firsts, np.append(t[firsts[1:]], t[-1])
 
 
-def _without_short_spells(codes: np.ndarray, t: np.ndarray, shortest: float) -> np.ndarray:
-    firsts, ends = _spells(codes, t)
+def _without_short_periods(codes: np.ndarray, t: np.ndarray, shortest: float) -> np.ndarray:
+    firsts, ends = _periods(codes, t)
     is_short = np.repeat(ends - t[firsts] < shortest, np.diff(firsts, append=len(t)))
     codes = codes.copy()
     for first, stop in np.flatnonzero(np.diff(is_short, prepend=False, append=False)).reshape(-1, 2):
@@ -119,10 +130,10 @@ def wires_behind(layer: ControlLayer, wires: Iterable[int]) -> set[int]:
     return {wire for name in blocks for wire in (*system.inputs[name].values(), *system.outputs[name].values())}
 
 
-class Tracer:
+class OwnerFinder:
     """Gives, for each sample, the index in `owners` of what sets a wire."""
 
-    def __init__(self, layer: ControlLayer, values: Any, shape: tuple[int, ...]) -> None:
+    def __init__(self, layer: ControlLayer, values: WireValues, shape: tuple[int, ...]) -> None:
         self.layer, self.values, self.shape = layer, values, shape
         self.owners: list[Owner] = []
         self._behind = layer.graph.subgraph(layer.driven).reverse()

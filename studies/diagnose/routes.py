@@ -1,12 +1,13 @@
 """Where the value of one block's output comes from, sample by sample."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from loopwright import blocks as b
 from loopwright.blocks.control.selectors import Selector
-from loopwright.graph.checks.control_layer import ControlLayer, ControlLoop
+from loopwright.blocks.core.parameters import Number
+from loopwright.graph.checks.control_layer import ControlLayer, ControlLoop, WireValues
 
 
 class Owner(NamedTuple):
@@ -20,20 +21,20 @@ class Owner(NamedTuple):
 class Route(NamedTuple):
     """One way in which an output gets its value. Of an output's routes, the first that applies holds."""
 
-    applies: Any
+    applies: bool | np.ndarray
     wire: int | None
     """The input that is passed on, if any."""
     owner: Owner
     """What sets the output, unless something has decided that input."""
-    slope: Any = 1.0
+    slope: Number = 1.0
 
 
-def routes_of(layer: ControlLayer, wire: int, values: Any) -> list[Route]:
+def routes_of(layer: ControlLayer, wire: int, values: WireValues) -> list[Route]:
     """The routes of a controller's or a router's output. `values` gives an array for each wire."""
     name = layer.source[wire][0]
     block, inputs = layer.blocks[name], layer.system.inputs[name]
 
-    def passing(applies: Any, port: str) -> Route:
+    def passing(applies: bool | np.ndarray, port: str) -> Route:
         return Route(applies, inputs[port], Owner(layer.name(inputs[port]), "value"))
 
     if loop := layer.loop_of(wire):
@@ -46,9 +47,9 @@ def routes_of(layer: ControlLayer, wire: int, values: Any) -> list[Route]:
     if isinstance(block, b.SplitRange):
         return _split_range(layer, wire, values)
     cut = values[inputs["u"]] - values[wire]
-    rounding = 1e-12 * np.nan_to_num(abs(values[wire])).max()  # the input may have been computed again
+    rounding = 1e-12 * np.nan_to_num(np.abs(values[wire])).max()  # the input may have been computed again
     if isinstance(block, b.RateLimit):
-        return [_limit(layer, wire, abs(cut) > rounding, "rate", None), passing(True, "u")]
+        return [_limit(layer, wire, np.abs(cut) > rounding, "rate", None), passing(True, "u")]
     limits = [_limit(layer, wire, sign * cut > rounding, end, inputs.get(end)) for end, sign in _ENDS]
     return [*limits, passing(True, "u")]
 
@@ -56,11 +57,11 @@ def routes_of(layer: ControlLayer, wire: int, values: Any) -> list[Route]:
 _ENDS = (("hi", 1.0), ("lo", -1.0))
 
 
-def _limit(layer: ControlLayer, wire: int, applies: Any, end: str, signal: int | None) -> Route:
+def _limit(layer: ControlLayer, wire: int, applies: bool | np.ndarray, end: str, signal: int | None) -> Route:
     return Route(applies, signal, Owner(f"{layer.name(wire)}.{end}", "limit"))
 
 
-def _controller(layer: ControlLayer, loop: ControlLoop, wire: int, values: Any) -> list[Route]:
+def _controller(layer: ControlLayer, loop: ControlLoop, wire: int, values: WireValues) -> list[Route]:
     routes, ports, outputs = [], loop.ports, layer.system.outputs[loop.block]
     y = values[loop.output]
     if "manual" in ports:
@@ -70,7 +71,7 @@ def _controller(layer: ControlLayer, loop: ControlLoop, wire: int, values: Any) 
     for end, sign in _ENDS if wire == loop.output else ():
         limit = values[ports[end]] if end in ports else loop.settings[end]
         applies = y == limit
-        if loop.settings.get("antiwindup") == "clamping":  # it slides along a limit, one step of integration inside
+        if loop.antiwindup == "clamping":  # it slides along a limit, one step of integration inside
             step = loop.gains(values)[1] * (values[ports["sp"]] - values[ports["pv"]]) * layer.system.context.dt
             applies = applies | (sign * (y + step - limit) > 0)
         if loop.place is None:
@@ -79,7 +80,7 @@ def _controller(layer: ControlLayer, loop: ControlLoop, wire: int, values: Any) 
     return [*routes, Route(True, ports["sp"], Owner(loop.name, "controller"))]
 
 
-def _split_range(layer: ControlLayer, wire: int, values: Any) -> list[Route]:
+def _split_range(layer: ControlLayer, wire: int, values: WireValues) -> list[Route]:
     name, port = layer.source[wire]
     inputs, ranges, y = layer.system.inputs[name], layer.split_ranges(wire), values[wire]
     corners = np.broadcast_arrays(*(end for one in ranges for end in (one.u_from, one.u_to)))

@@ -47,12 +47,12 @@ class Signs:
             for loop in self._integrals
         }
         ways = {loop: self._way(loop) for loop in layer.loops.values()}
-        # Inner loops first. One that is wrong counts as mended from then on, so that it does not spoil the others.
+        # Inner loops first. One that is wrong counts as corrected from then on, so that it does not spoil the others.
         loops = sorted(ways, key=lambda loop: len(ways[loop].keys() & layer.loops.keys()))
         suspects = [loop for loop in loops if self._judge(loop, ways[loop], alone=True)]
         for loop in suspects:
             self._judge(loop, ways[loop], alone=False)
-        if self.reversed:  # the run has then gone astray, and gains that change sign out there mean little
+        if self.reversed:  # the run has then diverged, and gains that change sign out there mean little
             self.findings = [one for one in self.findings if one.block in {loop.name for loop in self.reversed}]
 
     def _way(self, loop: ControlLoop) -> dict[int, list[int]]:
@@ -98,8 +98,8 @@ class Signs:
             is_suspect = True
             others_open = {wire: route for wire, route in actual.items() if not self.layer.loop_of(wire)}
             own = self._poles(loop, others_open | forced, moment) if alone else together
-            mended = self._poles(loop, actual | forced, moment, is_reversed=True) or together
-            if own and own.total % 2 and mended.real < together.real and (alone or mended.total < together.total):
+            corrected = self._poles(loop, actual | forced, moment, is_reversed=True) or together
+            if own and own.total % 2 and corrected.real < together.real and (alone or corrected.total < together.total):
                 wrong.append(moment)
         if not judged and alone:
             self.unjudged.append(loop)

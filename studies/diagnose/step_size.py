@@ -10,16 +10,16 @@ from loopwright.graph.checks.control_layer import ControlLayer
 from loopwright.solvers.results import Run
 
 TOLERANCE = 0.02  # of a signal's range: about what shows in a plot
-JERKY_TOLERANCE = 0.1  # one slip more or less moves a signal by some per cent, however short the step
+DISCONTINUOUS_TOLERANCE = 0.1  # one slip more or less moves a signal by some per cent, however short the step
 CYCLES = 5
-JERKY = (b.Stiction, b.StickSlip, b.OnOff, b.Latch, b.Quantiser)
+DISCONTINUOUS = (b.Stiction, b.StickSlip, b.OnOff, b.Latch, b.Quantiser)
 
 
 class Change(NamedTuple):
     """The most that a signal moves when the step is halved, as a share of its range."""
 
     is_certain: bool
-    """False for a modest change after a block that moves in jerks."""
+    """False for a modest change after a block whose output jumps."""
     share: float
     block: str
     signal: str
@@ -34,21 +34,21 @@ def largest_change(layer: ControlLayer, coarse: Run, fine: Run) -> Change | None
     wires = set(layer.system.signals.values()) & layer.source.keys()
     wires = {wire for wire in wires if layer.source[wire][0] in layer.process or wire in layer.loops}
     wires |= set(layer.manipulated.values()) & set(layer.system.signals.values())
-    jerky = reachable(
-        (wire for wire in layer.source if isinstance(layer.block_of(wire), JERKY)), layer.influence.successors
+    jumping = reachable(
+        (wire for wire in layer.source if isinstance(layer.block_of(wire), DISCONTINUOUS)), layer.influence.successors
     )
     names = {wire: layer.name(wire) for wire in sorted(wires)}
     largest, changes = max((np.ptp(fine[name]) for name in names.values()), default=0.0), []
     for wire, name in names.items():
         if np.ptp(fine[name]) < 0.6 * np.ptp(coarse[name]) < 1e-3 * largest:
             continue  # it should be flat, as under perfect feedforward, so its whole range is a tiny error
-        share, sample = _difference(coarse[name], fine[name], wire in jerky)
-        is_certain = wire not in jerky or share > JERKY_TOLERANCE
+        share, sample = _difference(coarse[name], fine[name], wire in jumping)
+        is_certain = wire not in jumping or share > DISCONTINUOUS_TOLERANCE
         changes.append(Change(is_certain, share, layer.source[wire][0], name, float(coarse.t[sample])))
     return max((change for change in changes if change.share > TOLERANCE), default=None)
 
 
-def _difference(coarse: np.ndarray, fine: np.ndarray, is_jerky: bool) -> tuple[float, int]:
+def _difference(coarse: np.ndarray, fine: np.ndarray, has_jumps: bool) -> tuple[float, int]:
     scale = max(np.ptp(fine), 1e-3 * abs(fine).max(), 1e-9)
     gap = abs(coarse - fine)
     lasting = np.minimum(gap[:-1], gap[1:])  # a jump that comes half a step sooner shows in one sample only
@@ -56,7 +56,7 @@ def _difference(coarse: np.ndarray, fine: np.ndarray, is_jerky: bool) -> tuple[f
         return 0.0, 0
     size = lasting.max()
     # Cycles and slips drift in time at any step, so what counts is how long the signal spends at each value.
-    if size > TOLERANCE * scale and (is_jerky or min(map(_cycles, (coarse, fine))) >= CYCLES):
+    if size > TOLERANCE * scale and (has_jumps or min(map(_cycles, (coarse, fine))) >= CYCLES):
         size = min(size, abs(np.sort(coarse) - np.sort(fine)).mean())
     return float(size / scale), int(lasting.argmax())
 

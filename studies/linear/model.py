@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,6 +26,7 @@ from .corners import Side, resolve_corners
 from .tangent import Lineariser, Tangent
 
 if TYPE_CHECKING:
+    import control
     from matplotlib.figure import Figure
 
 STAND_IN_STEP = 1e-6  # for a diagram without dt; no result depends on it
@@ -39,8 +40,8 @@ class LinearModel:
         self._network = network
         self._name, self._time_unit = diagram.name, diagram.time_unit
 
-    def response(self, w: ArrayLike) -> Any:
-        """The complex response at frequencies in radians per time unit.
+    def response(self, w: ArrayLike) -> np.ndarray:
+        """The complex response at the frequencies `w`, in radians per time unit.
 
         It has the shape of `w`; with several inputs or outputs, it is output × input × that.
         """
@@ -51,7 +52,7 @@ class LinearModel:
         channels = () if response.shape[:2] == (1, 1) else response.shape[:2]
         return response.reshape(channels + frequencies.shape)[()]
 
-    def to_control(self, w: ArrayLike | None = None, *, pade: int | None = None) -> Any:
+    def to_control(self, w: ArrayLike | None = None, *, pade: int | None = None) -> control.LTI:
         """The model for python-control: a `StateSpace`, or with `w` the exact `FrequencyResponseData`.
 
         python-control has no dead time, so a model with one needs `w`, or `pade`, the order of an approximation.
@@ -80,7 +81,7 @@ class LinearModel:
         return control.ss(a, b[:, network.inputs], c[network.outputs], d[network.outputs][:, network.inputs], **names)
 
     def bode(self, w: ArrayLike | None = None) -> Figure:
-        """Plot gain and phase."""
+        """Plot gain and phase at the frequencies `w`, by default around the model's corners, and return the figure."""
         from loopwright.views.plots.frequency import bode
 
         return bode(self, w)
@@ -105,14 +106,32 @@ def linearise(
 ) -> LinearModel:
     """The linear model from small changes added at some signals to other signals, with all loops closed.
 
-    `start` is the operating point: "initial" or "steady", as for `simulate`. On a limit, the model is that of the
-    unsaturated side. `side` chooses at other corners: "above" or "below", or a dict of them by block.
+    `linearize` is the same function. On a limit, the model is that of the unsaturated side.
+
+    Args:
+        diagram, params: as for `simulate`.
+        inputs, outputs: the name of a signal, or a list of names.
+        start: the operating point, "initial" or "steady".
+        side: at a corner other than a limit, "above" or "below", or a dict of them by block.
+        dt: the step, for blocks that act once in each; by default the diagram's.
+
+    Returns:
+        The model, with its dead times exact: see `response`, `bode` and `to_control`.
+
+    Example:
+        >>> d["u"] = 0
+        >>> d["y"] = b.FOPTD(k=2, tau=1)(d["u"])
+        >>> print(lw.linearise(d, "u", "y").response(1))  # 2 / (1 + j)
+        (1-1j)
     """
     inputs, outputs = signal_names(inputs), signal_names(outputs)
     if not inputs or not outputs:
         raise DiagramError("A linear model needs at least one input and one output, each the name of a signal.")
     _, tangent = tangent_of(diagram, inputs, outputs, start, params, side, dt, open_loop=False)
     return LinearModel(tangent.network.pruned(), inputs, outputs, diagram)
+
+
+linearize = linearise
 
 
 def tangent_of(

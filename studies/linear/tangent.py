@@ -44,7 +44,7 @@ class Sides:
 
     def __call__(self, gap: Dual) -> float:
         slopes = wired(gap)
-        if not slopes or not abs(gap.value) <= ON_THE_EDGE * gap.size < np.inf:
+        if not slopes or not np.abs(gap.value) <= ON_THE_EDGE * gap.size < np.inf:
             return 0.0
         lead = slopes[min(slopes)]
         direction = tuple((key, float(f"{slopes[key] / lead:.8g}")) for key in sorted(slopes))
@@ -146,7 +146,7 @@ class Lineariser:
             if index in self.inputs:
                 i, own = count + self.inputs.index(index), element(values[index])
                 slopes = (wired(own) or {i: 1.0}) | {~i: 1.0}
-                downstream[index] = Dual(value_of(own), {**slopes}, size_of(own) or abs(value_of(own)))
+                downstream[index] = Dual(value_of(own), {**slopes}, size_of(own) or np.abs(value_of(own)))
 
         def seen_by(index: int) -> Mapping[int, NodeValue]:
             """The values as a node's block sees them: it reads its own output ahead of a cut."""
@@ -191,7 +191,7 @@ class Lineariser:
         for i, row in enumerate(rows):
             for j, slope in _cut(row).items():
                 weights[i, j] = slope
-            if not np.isfinite([value_of(row), *weights[i]]).all():
+            if not (np.isfinite(value_of(row)) and np.isfinite(weights[i]).all()):
                 raise DiagramError(
                     f"{self.system.netlist.instances[owners[i]].title} has no finite value or slope at the operating"
                     ' point. Give initial values at which it has, or use start="steady".'

@@ -8,11 +8,14 @@ import pickle
 import sys
 import types
 from collections.abc import Iterator
-from typing import Any
+from concurrent.futures import Future
+from typing import TypeAlias
 
 import numpy as np
 
+from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.errors import DiagramError
+from loopwright.graph.tracing.arguments import StepFunction
 from loopwright.graph.tracing.captures import names_in, unjitted
 from loopwright.graph.tracing.digests import digest, fingerprint, home_of, is_local, source_digest
 from loopwright.solvers.codegen.plan import Plan
@@ -28,11 +31,14 @@ except ImportError as error:
 # A small job goes with each chunk. Fetching it from a worker that has just died would wait out Dask's timeouts.
 LARGEST_REPEATED = 5_000_000  # bytes
 
+Job: TypeAlias = tuple[str, str, bytes]
+"""The installation, a digest of the step functions, and all that the chunks of a sweep share, pickled."""
+
 
 class Cluster:
     """Runs chunks through a Dask client. Dask repeats those of a worker that dies."""
 
-    def __init__(self, client: Any) -> None:
+    def __init__(self, client: object) -> None:
         if not isinstance(client, distributed.Client):
             raise DiagramError(f"client must be a distributed.Client, as in Client(cluster); not {client!r:.80}.")
         if client.asynchronous or client.status != "running":
@@ -45,16 +51,17 @@ class Cluster:
 
     @contextlib.contextmanager
     def working_on(self, plan: Plan, request: Request) -> Iterator[Submit]:
-        shared = (plan.program, plan.functions, [x if x.ndim == 1 else None for x in plan.tables], request)
-        job: Any = (_installation(), digest(plan.functions), _pack(shared))
-        if len(job[2]) > LARGEST_REPEATED:  # send it once, as a task's result: scattered data dies with its worker
-            job = self._client.submit(_same, *job, pure=False)
+        shared = plan.take(np.arange(0)), request
+        whole = (_installation(), digest(plan.functions), _pack(shared))
+        job: Job | distributed.Future = whole
+        if len(whole[2]) > LARGEST_REPEATED:  # send it once, as a task's result: scattered data dies with its worker
+            job = self._client.submit(_same, *whole, pure=False)
         executor = self._client.get_executor(pure=False)
 
-        def submit(runs: np.ndarray) -> Any:
+        def submit(runs: np.ndarray) -> Future[Chunk]:
             part = plan.take(runs)
             tables = [x if x.ndim == 2 else None for x in part.tables]
-            return executor.submit(sweep_chunk, job, _Part(vars(part) | {"tables": tables}, runs))
+            return executor.submit(sweep_chunk, job, _Part(part.parameters, part.states, tables, runs))
 
         try:
             yield submit
@@ -63,15 +70,16 @@ class Cluster:
 
 
 class _Part:
-    """A chunk's own numbers, in an object that Dask does not search for futures."""
+    """A chunk's own numbers, in an object that Dask does not search for futures. A shared table is None."""
 
-    def __init__(self, fields: dict[str, Any], runs: np.ndarray) -> None:
-        self.fields = {name: value for name, value in fields.items() if name not in ("program", "functions")}
-        self.runs = runs
+    def __init__(
+        self, parameters: list[Number], states: list[Number], tables: list[np.ndarray | None], runs: np.ndarray
+    ) -> None:
+        self.parameters, self.states, self.tables, self.runs = parameters, states, tables, runs
 
 
-def _same(*job: Any) -> tuple[Any, ...]:
-    return job
+def _same(installation: str, code: str, packed: bytes) -> Job:
+    return installation, code, packed
 
 
 def _installation() -> str:
@@ -81,30 +89,31 @@ def _installation() -> str:
     return f"Python {sys.version_info.major}.{sys.version_info.minor} and Loopwright's code {code[:12]}"
 
 
-def sweep_chunk(job: tuple[str, str, bytes], part: _Part) -> Chunk:
+def sweep_chunk(job: Job, part: _Part) -> Chunk:
     """A worker's task."""
-    program, functions, tables, request = _unpack(*job)
-    tables = [own if shared is None else shared for shared, own in zip(tables, part.fields["tables"], strict=True)]
-    fields: dict[str, Any] = part.fields | {"tables": tables}
-    return run_chunk(Plan(program, functions, **fields), request, part.runs)
+    plan, request = _unpack(*job)
+    tables = [shared if own is None else own for shared, own in zip(plan.tables, part.tables, strict=True)]
+    plan = dataclasses.replace(plan, runs=len(part.runs), parameters=part.parameters, states=part.states, tables=tables)
+    return run_chunk(plan, request, part.runs)
 
 
 @functools.lru_cache(maxsize=2)
-def _unpack(installation: str, code: str, packed: bytes) -> tuple[Any, ...]:
+def _unpack(installation: str, code: str, packed: bytes) -> tuple[Plan, Request]:
     cure = "Install the same versions on every machine, and restart the workers."
     if installation != (own := _installation()):
         raise DiagramError(f"The client has {installation}, but a Dask worker has {own}. {cure}")
     try:
-        program, functions, tables, request = pickle.loads(packed)
+        plan, request = pickle.loads(packed)
     except (ImportError, AttributeError) as error:
         raise DiagramError(f"A Dask worker lacks a package that the diagram's functions use: {error}. {cure}") from None
-    if digest(functions) != code:
+    if digest(plan.functions) != code:
         raise DiagramError(f"The diagram's functions, or what they use, are not the same on a Dask worker. {cure}")
     # Kernels are cached by fingerprint, so these must be taken from the very functions that will be compiled.
-    return dataclasses.replace(program, fingerprints=tuple(map(fingerprint, functions))), functions, tables, request
+    program = dataclasses.replace(plan.program, fingerprints=tuple(map(fingerprint, plan.functions)))
+    return dataclasses.replace(plan, program=program), request
 
 
-def _pack(thing: Any) -> bytes:
+def _pack(thing: object) -> bytes:
     names: set[str] = set()
     while True:  # a module's members may mention further members
         known, file = len(names), io.BytesIO()
@@ -126,7 +135,7 @@ class _Packer(cloudpickle.Pickler):
         super().__init__(file)
         self._names = names
 
-    def reducer_override(self, thing: Any) -> Any:
+    def reducer_override(self, thing: object) -> object:
         if (plain := unjitted(thing)) is not thing:  # Numba would hand a worker its copy from an earlier sweep
             return _jit, (plain,)
         if not isinstance(thing, type | types.FunctionType | types.ModuleType) or not is_local(home_of(thing)):
@@ -150,7 +159,7 @@ def _module(name: str) -> types.ModuleType:
     return types.ModuleType(name)
 
 
-def _jit(function: Any) -> Any:
+def _jit(function: StepFunction) -> StepFunction:
     import numba
 
     return numba.njit(function)

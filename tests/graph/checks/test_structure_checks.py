@@ -7,8 +7,8 @@ from loopwright import blocks as b
 from loopwright.blocks.core.model import Context
 from loopwright.graph.checks import windup
 from loopwright.graph.checks.control_layer import ControlLayer
-from loopwright.graph.checks.fights import fights
-from loopwright.graph.checks.inventories import loose_inventories
+from loopwright.graph.checks.fights import competing_integrators
+from loopwright.graph.checks.inventories import uncontrolled_inventories
 from loopwright.graph.system.system import System
 
 PLANT = b.FOPTD(1, 5)
@@ -138,13 +138,13 @@ NO_FIGHTS = {
 
 @pytest.mark.parametrize("name", FIGHTS)
 def test_a_fight_is_found(name):
-    (found,) = fights(layer_of(FIGHTS[name]))
+    (found,) = competing_integrators(layer_of(FIGHTS[name]))
     assert found.block == "k" and "'c" in found.reason
 
 
 @pytest.mark.parametrize("name", NO_FIGHTS)
 def test_integrators_that_take_turns_pass(name):
-    assert list(fights(layer_of(NO_FIGHTS[name]))) == []
+    assert list(competing_integrators(layer_of(NO_FIGHTS[name]))) == []
 
 
 def tanks(d, *flows):
@@ -182,10 +182,10 @@ INVENTORIES = {
 @pytest.mark.parametrize("name", INVENTORIES)
 def test_an_inventory_needs_feedback(name):
     signals, expected = INVENTORIES[name]
-    assert [one.block for one in loose_inventories(layer_of(signals))] == expected
+    assert [one.block for one in uncontrolled_inventories(layer_of(signals))] == expected
 
 
 def test_one_flow_cannot_hold_two_levels():
     layer = layer_of(lambda d: {"F": b.Min()(b.P(-1)(20, d["A"]), b.P(1)(80, d["B"]))} | tanks(d, 1, d["F"], 1))
-    (found,) = loose_inventories(layer)
+    (found,) = uncontrolled_inventories(layer)
     assert all(name in found.reason for name in ("'A'", "'B'", "'F'"))

@@ -1,6 +1,7 @@
 """The order of each method, and what happens at jumps and dead times."""
 
 import math
+import typing
 
 import numpy as np
 import pytest
@@ -8,6 +9,9 @@ from scipy.integrate import solve_ivp
 
 import loopwright as lw
 from loopwright import blocks as b
+from loopwright.graph.diagram import MethodName
+from loopwright.solvers.methods import METHODS
+from loopwright.solvers.methods.runge_kutta import RungeKutta
 
 ORDERS = {"rk4": 4, "heun": 2, "euler": 1, "zoh": 1}
 
@@ -110,3 +114,30 @@ def test_a_long_program_is_compiled_in_parts_and_stays_right():
     assert run["lag59"] == pytest.approx(gamma(60, loc=7, scale=0.25).cdf(run.t), abs=1e-5)
     mc = lw.sweep(d, {"lag0.k": [1, 2, 3], "lag1.theta": [0.1, 0.6, 1.1]}, t_end=22, keep="lag59")
     assert mc["lag59"] == pytest.approx([1, 2, 3] * gamma(60, loc=7, scale=0.25).cdf([22, 21.5, 21]), abs=1e-4)
+
+
+class Kutta3(RungeKutta):
+    order = 3
+    a = ((), (0.5,), (-1.0, 2.0))
+    b = (1 / 6, 2 / 3, 1 / 6)
+
+
+@pytest.mark.parametrize("name", ["kutta3", *METHODS])
+def test_a_method_reaches_its_order_through_a_dead_time(name, monkeypatch):
+    """x′ = 1 − x + x(t − 1), from rest, has x(2) = 2 − 2/e − 1/e². A tableau is all that a method needs."""
+    monkeypatch.setitem(METHODS, "kutta3", Kutta3())
+    d = lw.Diagram("delayed", t_end=2, method=name)
+    d["x"] = b.ODE(lambda z, late: 1 - z + late, {"z": 0})(b.Delay(1)(d["x"]))
+    coarse, fine = (lw.simulate(d, dt=dt)["x"][-1] - (2 - 2 / math.e - math.e**-2) for dt in (0.05, 0.025))
+    assert math.log2(coarse / fine) == pytest.approx(METHODS[name].order, abs=0.15)
+
+
+@pytest.mark.parametrize("method", [Kutta3(), *METHODS.values()])
+def test_the_amplification_is_the_exponential_up_to_the_order(method):
+    z = np.array([-2.5, -1 + 2j, 0.3j])
+    series = sum(z**k / math.factorial(k) for k in range(method.order + 1))
+    assert method.amplification(z) == pytest.approx(abs(series), rel=1e-14)
+
+
+def test_type_checkers_know_every_method():
+    assert set(typing.get_args(MethodName)) == set(METHODS)

@@ -1,0 +1,26 @@
+"""Every call in the shipped cases has an expression graph, which gives what its function does on seeded inputs."""
+
+import numpy as np
+import pytest
+
+from loopwright.blocks.core.model import Context
+from loopwright.diagrams import catalogue
+from loopwright.graph.system import nodes as n
+from loopwright.graph.system.system import System
+from loopwright.graph.tracing.tracer import agrees
+
+CHECKED = set()
+
+
+@pytest.mark.parametrize("name", catalogue.shipped())
+@pytest.mark.parametrize("method", ["rk4", "zoh"])
+def test_every_call_is_traced(name, method):
+    diagram = catalogue.load(name).diagram
+    system = System(diagram, Context(diagram.dt, method))
+    for call in system.all_of(n.Call).values():
+        trace, reason, is_live, _ = system.tracing(call)
+        assert (reason, is_live) == ("", False)
+        if trace not in CHECKED:
+            with np.errstate(all="ignore"):
+                assert agrees(trace, system.functions[call.function], call.size, probes=200)
+            CHECKED.add(trace)
