@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from loopwright import blocks, ops, structures, tuning
 from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.model import Model
-from loopwright.blocks.core.parameters import param
+from loopwright.blocks.core.parameters import Numeric, param
 from loopwright.blocks.core.terms import bind
 from loopwright.blocks.errors import DiagramError, SimulationError
 from loopwright.blocks.signals import SignalLike
@@ -66,6 +66,7 @@ __all__ = [
     "LinearModel",
     "Margins",
     "Model",
+    "Numeric",
     "Regions",
     "RobustTuning",
     "Run",

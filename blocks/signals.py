@@ -165,8 +165,11 @@ OptionalSignal: TypeAlias = SignalLike | None
 Signals: TypeAlias = SignalLike | Sequence[SignalLike]
 """What a variadic input takes: one signal, or a list of them."""
 
-NumberLike: TypeAlias = Signal | Real
-"""What a numeric parameter takes: a number, a `Diagram.param`, or arithmetic on those. `d["k"]` may name one."""
+NumberLike: TypeAlias = Signal | Real | np.ndarray
+"""What a numeric parameter takes: a number, a `Diagram.param`, or arithmetic on those. `d["k"]` may name one.
+
+An array is allowed for the type checker, which takes another block's parameter for one that may be swept.
+"""
 
 
 class Formula(Expression):

@@ -15,7 +15,7 @@ from .errors import require, shown
 from .grid import Grid
 
 
-class Kind(IntEnum):
+class CellKind(IntEnum):
     EMPTY = 0
     MISSING = 1
     TEXT = 2
@@ -77,23 +77,23 @@ def month_number(name: str) -> int:
     return next(number for number, start in enumerate(_MONTH_NAMES, 1) if re.match(start, name, re.IGNORECASE))
 
 
-def kind_of(cell: str) -> Kind:
+def kind_of(cell: str) -> CellKind:
     if len(cell) > _LONGEST_VALUE:
-        return Kind.TEXT
+        return CellKind.TEXT
     return _kind_of_shape(cell.translate(_TO_ASCII).translate(_TO_SHAPE))
 
 
 @lru_cache(maxsize=4096)
-def _kind_of_shape(shape: str) -> Kind:
+def _kind_of_shape(shape: str) -> CellKind:
     if not shape:
-        return Kind.EMPTY
+        return CellKind.EMPTY
     if _MISSING.fullmatch(shape):
-        return Kind.MISSING
+        return CellKind.MISSING
     if "0" not in shape or any(char.isdigit() and char not in "0²³" for char in shape):
-        return Kind.TEXT
+        return CellKind.TEXT
     if match := match_time(shape):
-        return Kind.CLOCK if match.re is _CLOCK else Kind.DATE
-    return Kind.NUMBER if match_number(shape, ".") or match_number(shape, ",") else Kind.TEXT
+        return CellKind.CLOCK if match.re is _CLOCK else CellKind.DATE
+    return CellKind.NUMBER if match_number(shape, ".") or match_number(shape, ",") else CellKind.TEXT
 
 
 class CellColumn:
@@ -117,7 +117,7 @@ class CellColumn:
         self.kinds = self._shape_kinds[codes]
         self.kind = main_kind(self.kinds)
 
-    def groups(self, *kinds: Kind) -> Iterator[tuple[str, np.ndarray]]:
+    def groups(self, *kinds: CellKind) -> Iterator[tuple[str, np.ndarray]]:
         """Each shape of these kinds, with the rows that have it."""
         for code in np.flatnonzero(np.isin(self._shape_kinds, kinds)):
             yield self._shapes[code], self._order[self._bounds[code] : self._bounds[code + 1]]
@@ -136,10 +136,10 @@ def _is_dotted_clock(cells: np.ndarray) -> bool:
     return bool(no_date.any() or np.ptp(fields[:, 2]) > 31)
 
 
-def main_kind(kinds: np.ndarray) -> Kind:
+def main_kind(kinds: np.ndarray) -> CellKind:
     """What a column is. It may have many more bad cells than values."""
-    counts = np.bincount(kinds, minlength=len(Kind))
-    value = max((Kind.NUMBER, Kind.DATE, Kind.CLOCK), key=lambda kind: counts[kind])
-    if counts[value] * 10 > counts[Kind.TEXT]:
+    counts = np.bincount(kinds, minlength=len(CellKind))
+    value = max((CellKind.NUMBER, CellKind.DATE, CellKind.CLOCK), key=lambda kind: counts[kind])
+    if counts[value] * 10 > counts[CellKind.TEXT]:
         return value
-    return Kind.TEXT if counts[Kind.TEXT] else Kind.EMPTY
+    return CellKind.TEXT if counts[CellKind.TEXT] else CellKind.EMPTY

@@ -10,7 +10,7 @@ import numpy as np
 
 from loopwright.blocks.errors import counted
 
-from .cells import Kind, kind_of
+from .cells import CellKind, kind_of
 from .errors import TrendError, option, shown
 from .grid import Grid, check_size
 
@@ -42,7 +42,7 @@ def split_text(text: str, decimal: str | None, needs_time: bool, notes: list[str
 
 
 def _values(cells: Iterable[str]) -> list[str]:
-    return [cell for cell in cells if kind_of(cell.strip().strip('"')) >= Kind.NUMBER]
+    return [cell for cell in cells if kind_of(cell.strip().strip('"')) >= CellKind.NUMBER]
 
 
 def _find_separator(text: str, decimal: str | None, needs_time: bool) -> str:

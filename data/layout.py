@@ -6,7 +6,7 @@ import numpy as np
 
 from loopwright.blocks.errors import counted
 
-from .cells import Kind, kind_of, main_kind
+from .cells import CellKind, kind_of, main_kind
 from .errors import TrendError, second_table, shown
 from .grid import Grid
 from .names import Heading, heading, is_unit
@@ -31,33 +31,33 @@ class _Pattern:
     def __init__(self, grid: Grid) -> None:
         sample = np.unique(np.linspace(0, len(grid.cells) - 1, _SAMPLE).astype(int))
         kinds = _kinds(grid.cells[sample])
-        counts = (kinds >= Kind.NUMBER).sum(axis=1)
+        counts = (kinds >= CellKind.NUMBER).sum(axis=1)
         full = (counts > 0) & (2 * counts > np.percentile(counts, 90, method="higher"))
         kinds = kinds[full]
         self.kinds = np.array([main_kind(column) for column in kinds.T])
         if full.any():
-            self.kinds[int(np.percentile(grid.widths[sample[full]], 50, method="higher")) :] = Kind.EMPTY
-        self.values = np.flatnonzero(self.kinds >= Kind.NUMBER)
+            self.kinds[int(np.percentile(grid.widths[sample[full]], 50, method="higher")) :] = CellKind.EMPTY
+        self.values = np.flatnonzero(self.kinds >= CellKind.NUMBER)
         if not len(self.values):
             raise TrendError("it has no rows of numbers. Check that the export covers a period with data.")
         # The column that tells a data row from any other: the first that is mostly filled, a time if there is one.
         filled = (kinds == self.kinds).mean(axis=0)
-        self.anchor = max(self.values, key=lambda i: (filled[i] > 0.5, self.kinds[i] > Kind.NUMBER, -i))
+        self.anchor = max(self.values, key=lambda i: (filled[i] > 0.5, self.kinds[i] > CellKind.NUMBER, -i))
 
     def is_data(self, row: np.ndarray) -> bool:
-        is_labelled = kind_of(row[self.values[0]]) == Kind.TEXT and row[self.values[-1]] == ""  # "Start:", a date
+        is_labelled = kind_of(row[self.values[0]]) == CellKind.TEXT and row[self.values[-1]] == ""  # "Start:", a date
         return bool(kind_of(row[self.anchor]) == self.kinds[self.anchor]) and not is_labelled
 
     def is_words(self, row: np.ndarray) -> bool:
         """Whether it has words, and nothing else, where the data rows have values."""
         kinds = _kinds(row[self.values])
-        return bool(kinds.max() == Kind.TEXT and 2 * np.count_nonzero(kinds == Kind.TEXT) > len(kinds))
+        return bool(kinds.max() == CellKind.TEXT and 2 * np.count_nonzero(kinds == CellKind.TEXT) > len(kinds))
 
 
 def holds_table(grid: Grid) -> bool:
     """Whether a sheet has several rows of several values, as a sheet of notes has not."""
     rows = grid.cells[:: max(1, len(grid.cells) // _SAMPLE)]
-    return int(np.count_nonzero((_kinds(rows) >= Kind.NUMBER).sum(axis=1) > 1)) > 1
+    return int(np.count_nonzero((_kinds(rows) >= CellKind.NUMBER).sum(axis=1) > 1)) > 1
 
 
 def find_table(grid: Grid, notes: list[str]) -> Table:
@@ -86,7 +86,7 @@ def find_table(grid: Grid, notes: list[str]) -> Table:
 
 def _is_remark(row: np.ndarray, pattern: _Pattern) -> bool:
     first = next(cell for cell in row if cell)
-    return kind_of(first) == Kind.TEXT or first.startswith("#") or kind_of(row[pattern.anchor]) == Kind.TEXT
+    return kind_of(first) == CellKind.TEXT or first.startswith("#") or kind_of(row[pattern.anchor]) == CellKind.TEXT
 
 
 def _first_data_row(grid: Grid, pattern: _Pattern) -> int:
@@ -98,11 +98,13 @@ def _first_data_row(grid: Grid, pattern: _Pattern) -> int:
             alone = np.count_nonzero(row != "") == 1 < len(pattern.values)  # a date or a number as a title
             if start is None and not (alone and (not seen or grid.widths[number] == 1)):
                 start = number
-            run += int(np.count_nonzero(_kinds(row[pattern.values]) == Kind.TEXT) == 0)  # not a numbered list of tags
+            run += int(
+                np.count_nonzero(_kinds(row[pattern.values]) == CellKind.TEXT) == 0
+            )  # not a numbered list of tags
         elif pattern.is_words(row) and tuple(row) not in seen:
             start, run = None if run < 2 or not seen else start, 0
             seen.add(tuple(row))
-        elif start is None and not _is_remark(row, pattern) and _kinds(row).max() <= Kind.NUMBER and seen:
+        elif start is None and not _is_remark(row, pattern) and _kinds(row).max() <= CellKind.NUMBER and seen:
             start = number  # a data row whose first cell is bad
         if run >= 3 and start is not None:
             break
@@ -131,7 +133,7 @@ def _read_header(above: Grid, body: Grid, pattern: _Pattern) -> tuple[list[Headi
         return [Heading()] * cells.shape[1], []
 
     def merit(row: int) -> tuple[bool, int, bool, int]:
-        words = {cell for cell in cells[row, values] if kind_of(cell) == Kind.TEXT}
+        words = {cell for cell in cells[row, values] if kind_of(cell) == CellKind.TEXT}
         return pattern.is_words(cells[row]), len(words | {cells[row, pattern.anchor]}), _names_time(cells[row]), row
 
     names = max(name_rows, key=merit)
@@ -155,10 +157,10 @@ def _names_time(row: np.ndarray) -> bool:
 def _spans(row: np.ndarray, width: int, pattern: _Pattern) -> bool:
     """Whether a row names the columns, as a title or a line of export details does not."""
     named = row[pattern.values] != ""
-    if width <= pattern.values[-1] or not (_kinds(row) == Kind.TEXT).any() or (_kinds(row) > Kind.NUMBER).any():
+    if width <= pattern.values[-1] or not (_kinds(row) == CellKind.TEXT).any() or (_kinds(row) > CellKind.NUMBER).any():
         return False
     if not pattern.is_words(row) and not _names_time(row):  # tags may be numbers, but "Max, 100, 200" names nothing
-        return bool(not named[0] and (_kinds(row[pattern.values[1:]]) == Kind.TEXT).all())
+        return bool(not named[0] and (_kinds(row[pattern.values[1:]]) == CellKind.TEXT).all())
     if named[-1] and named[1:].all():
         return True
     return 2 * named.sum() >= len(named) and named.sum() > 1 and (named[-1] or _names_time(row))
@@ -177,11 +179,11 @@ def _short_header(above: Grid, body: Grid, pattern: _Pattern) -> int | None:
     """A header that leaves out the first column: R's row names, or the date before a time of day."""
     for row in range(len(above.cells))[-2:]:
         names = above.cells[row, : above.widths[row]]
-        if len(names) < 2 or _kinds(names).max() > Kind.TEXT or not _names_time(names):
+        if len(names) < 2 or _kinds(names).max() > CellKind.TEXT or not _names_time(names):
             continue
         if len(names) == pattern.values[-1]:
             counts = body.cells[:, 0].tolist() in (list(map(str, range(i, len(body.cells) + i))) for i in (0, 1))
-            if (counts and body.separator != ",") or list(pattern.kinds[:2]) == [Kind.DATE, Kind.CLOCK]:
+            if (counts and body.separator != ",") or list(pattern.kinds[:2]) == [CellKind.DATE, CellKind.CLOCK]:
                 return row
         raise _width_error(body, 0, f"the header on line {above.lines[row]} has {len(names)}")
     return None
@@ -208,7 +210,7 @@ def _check_widths(body: Grid, headings: list[Heading]) -> None:
     width = max(usual, named)
     for row in np.flatnonzero((body.cells[:, width:] != "").any(axis=1)):
         kinds = _kinds(body.cells[row])
-        if kinds[width:].max() >= Kind.NUMBER and kinds[0] != Kind.TEXT:
+        if kinds[width:].max() >= CellKind.NUMBER and kinds[0] != CellKind.TEXT:
             raise _width_error(body, int(row), f"the table has {width}")
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from loopwright.blocks.errors import counted
 
 from . import grid as limits
-from .cells import CellColumn, Kind
+from .cells import CellColumn, CellKind
 from .decoding import decode
 from .delimited import split_text
 from .errors import TrendError, option
@@ -170,9 +170,9 @@ def _read_table(table: Table, options: Options, notes: list[str]) -> Trend:
 def _refuse_long_form(columns: list[CellColumn], headings: list[Heading]) -> None:
     """A row per tag and time would read as one signal that jumps between the tags."""
     for column, heading in zip(columns, headings, strict=True):
-        if column.kind in (Kind.TEXT, Kind.NUMBER) and _TAG_HEADING.fullmatch(heading.name):
+        if column.kind in (CellKind.TEXT, CellKind.NUMBER) and _TAG_HEADING.fullmatch(heading.name):
             tags = set(column.cells[column.kinds == column.kind].tolist())
-            is_list = column.kind == Kind.TEXT or heading.name.lower().endswith(("id", "index"))
+            is_list = column.kind == CellKind.TEXT or heading.name.lower().endswith(("id", "index"))
             if is_list and 1 < len(tags) <= len(column.cells) / 2:
                 raise TrendError(
                     f"{heading.name!r} lists {len(tags)} tags, each in rows of its own. "
@@ -185,7 +185,7 @@ def _set_aside(
 ) -> dict[int, str]:
     """Take the time and the row numbers out of `numbers`, and say what each such column is."""
     timing = [column.index for clock in clocks for column in clock.columns]
-    roles = dict.fromkeys(timing + [each.index for each in columns if each.kind > Kind.NUMBER], "is the time")
+    roles = dict.fromkeys(timing + [each.index for each in columns if each.kind > CellKind.NUMBER], "is the time")
     for place, each in numbers.items():
         heading = headings[place]
         leads = place < min(timing, default=0) or (place == 0 and any(other.name for other in headings))
@@ -205,7 +205,7 @@ def _columns_by_clock(clocks: list[FileClock], places: list[int]) -> list[list[i
 def _even_timeline(columns: list[CellColumn], step: float, backwards: bool, notes: list[str]) -> Timeline:
     """Every row counts, a row of bad cells too, unless it is a remark."""
     kinds = np.array([column.kinds for column in columns])
-    is_remark = (kinds[0] == Kind.TEXT) & (kinds[1:] == Kind.EMPTY).all(axis=0) & (len(columns) > 1)
+    is_remark = (kinds[0] == CellKind.TEXT) & (kinds[1:] == CellKind.EMPTY).all(axis=0) & (len(columns) > 1)
     rows = np.flatnonzero(~is_remark)
     if len(rows) < 2:
         raise TrendError("it has only one row of data. Export a longer period.")
@@ -214,6 +214,6 @@ def _even_timeline(columns: list[CellColumn], step: float, backwards: bool, note
         notes.append(f"Did not count {counted(passed, 'line')} without data as samples.")
     if backwards:
         notes.append(REVERSED)
-    elif any(column.kind > Kind.NUMBER for column in columns):
+    elif any(column.kind > CellKind.NUMBER for column in columns):
         notes.append("The file's timestamps were not used: the rows were taken in the file's order.")
     return Timeline(rows[::-1] if backwards else rows, np.arange(len(rows)) * step)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .cells import CellColumn, Kind, match_time, month_number
+from .cells import CellColumn, CellKind, match_time, month_number
 from .errors import TrendError, option
 
 SECOND = 10**9
@@ -80,7 +80,7 @@ def read_stamps(column: CellColumn, dayfirst: bool | None, clock: str | None, no
     """A column of dates, of dates with times, or of times alone. `clock` says what 08:15 means."""
     fields = _Fields(column)
     number, has, valid = fields.number, fields.has, column.kinds == column.kind
-    dated = column.kind == Kind.DATE
+    dated = column.kind == CellKind.DATE
     hours = np.where(has["half"], number["H"] % 12 + 12 * number["half"], number["H"])
     seconds = (hours * 60 + number["M"]) * 60 + number["S"]
     period = DAY

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .cells import CellColumn, Kind
+from .cells import CellColumn, CellKind
 from .errors import TrendError, option
 from .names import Heading, find_column
 from .options import Options, TimeColumns
@@ -88,10 +88,10 @@ class ClockFinder:
 
     def _chosen(self, place: int) -> FileClock:
         """Naming one of a date and a time of day means both."""
-        if self.columns[place].kind > Kind.NUMBER:
+        if self.columns[place].kind > CellKind.NUMBER:
             for date, time in ((place, place + 1), (place - 1, place)):
                 kinds = [column.kind for column in self.columns[max(date, 0) : time + 1]]
-                if kinds == [Kind.DATE, Kind.CLOCK] and self._stamps(date).is_date_only:
+                if kinds == [CellKind.DATE, CellKind.CLOCK] and self._stamps(date).is_date_only:
                     return self._pair(date, time)
             if sum(column.kind == self.columns[place].kind for column in self.columns) > 1:
                 self.notes.append(f"{self.names[place]!r} times every column; the other timestamps were not used.")
@@ -110,9 +110,9 @@ class ClockFinder:
 
     def _single(self, place: int) -> FileClock:
         column = self.columns[place]
-        if column.kind > Kind.NUMBER:
+        if column.kind > CellKind.NUMBER:
             return FileClock((column,), self._stamps(place))
-        if column.kind != Kind.NUMBER or place not in self.numbers:
+        if column.kind != CellKind.NUMBER or place not in self.numbers:
             raise TrendError(
                 f"{self.names[place]!r} holds no times that can be read ({column.cite(0)}). "
                 "Write them as numbers or like 2025-03-14 08:00:00, or choose another column with time= (--time)."
@@ -131,15 +131,15 @@ class ClockFinder:
         return FileClock((column,), values, unit or self.headings[place].unit)
 
     def _pair(self, date: int, time: int) -> FileClock:
-        if self.columns[date].kind == Kind.CLOCK or self.columns[time].kind == Kind.DATE:
+        if self.columns[date].kind == CellKind.CLOCK or self.columns[time].kind == CellKind.DATE:
             date, time = time, date
         days: Stamps | None = None
         of_day: Stamps | None = None
-        if self.columns[date].kind == Kind.DATE:
+        if self.columns[date].kind == CellKind.DATE:
             days = self._stamps(date)
         elif date in self.numbers and (found := numbers_as_stamps(self.numbers[date].values, True)):
             days = found[0]
-        if self.columns[time].kind == Kind.CLOCK:
+        if self.columns[time].kind == CellKind.CLOCK:
             of_day = self._stamps(time, self.options.clock or "hh:mm")
         elif time in self.numbers:
             of_day = _numbers_as_clock(self.numbers[time].values)
@@ -157,8 +157,8 @@ class ClockFinder:
 
     def _stamp_clocks(self) -> list[FileClock]:
         """Every column of timestamps, with each date joined to the nearest time of day."""
-        dates = [each.index for each in self.columns if each.kind == Kind.DATE]
-        times = [each.index for each in self.columns if each.kind == Kind.CLOCK]
+        dates = [each.index for each in self.columns if each.kind == CellKind.DATE]
+        times = [each.index for each in self.columns if each.kind == CellKind.CLOCK]
         clocks, spare = [], []
         for date in dates:
             alone = self._single(date)
@@ -214,7 +214,7 @@ class ClockFinder:
             raise self._undecided(hinted)
         place = hinted[0] if hinted else self._unnamed(values, moving)
         if place is None:
-            texts = [each for each in self.columns if each.kind == Kind.TEXT and self.headings[each.index].is_time]
+            texts = [each for each in self.columns if each.kind == CellKind.TEXT and self.headings[each.index].is_time]
             if texts:
                 return texts[0].index
             example = moving[0] + 1 if moving else 1

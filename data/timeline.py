@@ -8,7 +8,7 @@ import numpy as np
 
 from loopwright.blocks.errors import counted
 
-from .cells import Kind
+from .cells import CellKind
 from .errors import TrendError, option, require, second_table
 from .names import heading
 from .options import Options
@@ -83,7 +83,7 @@ def _timed_rows(clock: FileClock, data: list[np.ndarray], notes: list[str]) -> n
                 f"or give the time between rows, as in {option('sample_time', 10)}."
             )
         notes.append(f"Skipped {what}.")
-    remarks = ~valid & ~lost & (clock.columns[0].kinds == Kind.TEXT)
+    remarks = ~valid & ~lost & (clock.columns[0].kinds == CellKind.TEXT)
     if remarks.any():
         if headers := [row for row in np.flatnonzero(remarks)[:100] if heading(clock.columns[0].cells[row]).is_time]:
             raise second_table(clock.columns[0].lines[headers[0]])

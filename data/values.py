@@ -9,7 +9,7 @@ import numpy as np
 
 from loopwright.blocks.errors import counted
 
-from .cells import CellColumn, Kind, match_number
+from .cells import CellColumn, CellKind, match_number
 from .errors import TrendError, option
 
 _OTHER = {".": ",", ",": "."}
@@ -36,7 +36,7 @@ class _NumberFormat:
         self.proof: dict[str, int] = {}  # a row that can be read with this mark only
         self.doubt: dict[str, int] = {}  # a row such as 1,234, by the mark in it
         self.has_hundreds = False
-        for shape, rows in column.groups(Kind.NUMBER):
+        for shape, rows in column.groups(CellKind.NUMBER):
             if not len(rows := rows[~column.stored[rows]]):
                 continue
             readings = {mark: match for mark in ".," if (match := match_number(shape, mark))}
@@ -53,7 +53,7 @@ class _NumberFormat:
                     self.proof.setdefault(mark, below_one)
 
     def read(self, mark: str) -> Numbers:
-        cells, stored = self.column.cells, self.column.stored & (self.column.kinds == Kind.NUMBER)
+        cells, stored = self.column.cells, self.column.stored & (self.column.kinds == CellKind.NUMBER)
         values = np.full(len(cells), np.nan)
         values[stored] = cells[stored].astype(float)
         typed = np.full(len(cells), "", dtype=object)
@@ -77,15 +77,15 @@ def read_numbers(
     columns: Sequence[CellColumn], decimal: str | None, separator: str, notes: list[str]
 ) -> dict[int, Numbers]:
     """Every column that holds numbers or on/off states, by its place."""
-    formats = [_NumberFormat(column) for column in columns if column.kind == Kind.NUMBER]
+    formats = [_NumberFormat(column) for column in columns if column.kind == CellKind.NUMBER]
     in_file = {mark for written in formats for mark in written.proof}
     numbers = {
         each.column.index: each.read(_decimal_mark(each, decimal, in_file, separator, notes)) for each in formats
     }
     for column in columns:
-        if column.kind == Kind.TEXT and all(shape.lower() in _STATES for shape, _ in column.groups(Kind.TEXT)):
+        if column.kind == CellKind.TEXT and all(shape.lower() in _STATES for shape, _ in column.groups(CellKind.TEXT)):
             states = np.full(len(column.cells), np.nan)
-            for shape, rows in column.groups(Kind.TEXT):
+            for shape, rows in column.groups(CellKind.TEXT):
                 states[rows] = _STATES[shape.lower()]
             numbers[column.index] = Numbers(states)
             notes.append(f"Column {column.index + 1} holds states: on, true and open were read as 1, the others as 0.")
@@ -138,9 +138,9 @@ def drop_flagged(
             codes = numbers[column.index].values
             if named and np.mean(codes == _OPC_GOOD) > 0.5:
                 flags[column.index] = numbers.pop(column.index).values < _OPC_GOOD
-        elif column.kind <= Kind.TEXT:
+        elif column.kind <= CellKind.TEXT:
             bad, good = np.zeros(len(column.cells), bool), False
-            for shape, rows in column.groups(Kind.TEXT, Kind.MISSING):
+            for shape, rows in column.groups(CellKind.TEXT, CellKind.MISSING):
                 bad[rows] = bool(_BAD_QUALITY.match(shape))
                 good |= shape.lower().startswith(("good", "ok"))
             if named or good:

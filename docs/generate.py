@@ -126,7 +126,15 @@ def write_picture(name: str) -> None:
         drawing.save(file.with_suffix(".svg"))
 
 
+def write_architecture_picture() -> None:
+    import pygraphviz
+
+    source = DOCS / "pictures" / "architecture.dot"
+    pygraphviz.AGraph(source).draw(source.with_suffix(".svg"), prog="dot")
+
+
 if __name__ == "__main__":
+    write_architecture_picture()
     for page, content in pages().items():
         (DOCS / page).write_text(content, encoding="utf-8")
     for shipped in sys.argv[1:] or catalogue.shipped():

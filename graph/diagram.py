@@ -222,7 +222,7 @@ class Subsystem(Sheet, Operand):
         for port in (*self.inputs, *self.optional):
             self._claim(port)
 
-    def __call__(self, /, *signals: SignalLike, **named: SignalLike) -> Wired:
+    def __call__(self, /, *signals: SignalLike, **named: SignalLike | None) -> Wired:
         """Wire the inputs, by position or by name."""
         return Wired(self, match_ports(self.name, self.inputs, tuple(self.optional), signals, named))
 

@@ -4,16 +4,11 @@ from collections.abc import Iterable
 
 from loopwright.blocks import Block
 from loopwright.blocks.errors import DiagramError
-from loopwright.blocks.signals import NumberLike, user_location
+from loopwright.blocks.signals import user_location
 
 
 def refusal(title: str, problem: str, cure: str) -> DiagramError:
     return DiagramError(f"{title} {problem} ({user_location()}). {cure}")
-
-
-def as_given(block: Block, name: str) -> NumberLike:
-    """A parameter of an unwired block: a number or a `d.param`. A type checker knows only what it is in `define`."""
-    return getattr(block, name)
 
 
 def require_controller(title: str, name: str, controller: object, kind: type[Block] = Block) -> None:

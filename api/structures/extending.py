@@ -14,7 +14,7 @@ from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.signals import NumberLike
 from loopwright.graph.diagram import Subsystem
 
-from ._checks import as_given, refusal, require_controller, require_free_names
+from ._checks import refusal, require_controller, require_free_names
 
 
 def split_parallel(controllers: Mapping[str, Controller], offsets: Mapping[str, NumberLike]) -> Subsystem:
@@ -95,10 +95,10 @@ def extending_vpc(
     _require_limited("extending_vpc", "main", main)
     for end, extra in extras.items():
         _require_limited("extending_vpc", f"at_{end}", extra)
-        if _equal(abs(as_given(main, end)), math.inf):
+        if _equal(abs(getattr(main, end)), math.inf):
             raise DiagramError(f"extending_vpc's at_{end} needs the limit to keep away from: give main {end}=.")
     s = Subsystem("extending_vpc", ["sp", "pv"], ["main", *(f"at_{end}" for end in extras)])
-    lo, hi = (s.param(end, as_given(main, end)) for end in ("lo", "hi"))
+    lo, hi = (s.param(end, getattr(main, end)) for end in ("lo", "hi"))
     s["main"] = dataclasses.replace(main, lo=lo, hi=hi)(sp=s["sp"], pv=s["pv"])
     s["target"] = BackOff(s.param("backoff", backoff), lo, hi, tuple(extras))()
     for end, extra in extras.items():

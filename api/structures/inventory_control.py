@@ -9,7 +9,7 @@ from loopwright.blocks import Block, P
 from loopwright.blocks.signals import Expression, NumberLike
 from loopwright.graph.diagram import Subsystem
 
-from ._checks import as_given, refusal
+from ._checks import refusal
 from .overrides import override
 
 
@@ -55,7 +55,8 @@ def bidirectional(controllers: Sequence[Block], *, high: NumberLike = 90.0, low:
 
 
 def _reversed(controller: Block) -> Block:
-    return dataclasses.replace(cast(P, controller), kc=-as_given(controller, "kc"))  # or any other block with a kc
+    with_gain = cast(P, controller)  # or any other block with a kc
+    return dataclasses.replace(with_gain, kc=-with_gain.kc)
 
 
 def _require_design(controllers: Sequence[object], high: NumberLike, low: NumberLike) -> None:

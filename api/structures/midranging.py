@@ -8,7 +8,7 @@ from loopwright import blocks as b
 from loopwright.blocks.signals import Expression, NumberLike, SignalLike, Wired
 from loopwright.graph.diagram import Subsystem
 
-from ._checks import as_given, refusal, require_controller
+from ._checks import refusal, require_controller
 
 Target: TypeAlias = NumberLike | tuple[NumberLike, NumberLike] | list[float]
 
@@ -102,7 +102,7 @@ class _MidRanging(Subsystem):
             self.param(parameter, value)
         self._build = build
 
-    def __call__(self, /, *signals: SignalLike, **named: SignalLike) -> Wired:
+    def __call__(self, /, *signals: SignalLike, **named: SignalLike | None) -> Wired:
         placed = self.copy()
         use = Subsystem.__call__(placed, *signals, **named)
         for port in self.optional.keys() - use.inputs.keys():
@@ -144,5 +144,5 @@ def _mode_ports(
     if value in wired and flags == [own]:
         ports["u_manual"] = s[value]
     elif value in wired:  # the interlock holds the output; only the controller's own switch moves it
-        ports["u_manual"] = b.Switch()(s[own], s[value], b.UnitDelay(y0=as_given(controller, "u0"))(s[f"u{n}"]))
+        ports["u_manual"] = b.Switch()(s[own], s[value], b.UnitDelay(y0=controller.u0)(s[f"u{n}"]))
     return ports

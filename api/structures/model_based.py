@@ -11,7 +11,7 @@ from loopwright.graph.diagram import Subsystem
 from loopwright.tuning import DecouplingDesign, FeedforwardDesign
 from loopwright.tuning._plant import stable_plant
 
-from ._checks import as_given, refusal, require_controller
+from ._checks import refusal, require_controller
 
 
 def feedforward(controller: b.Block, design: FeedforwardDesign, *, at: NumberLike = 0.0) -> Subsystem:
@@ -113,7 +113,7 @@ def decoupling(controllers: Sequence[b.Controller], design: DecouplingDesign) ->
     for i, row in zip(loops, design.elements, strict=True):
         elements = {j: element for j, element in zip(loops, row, strict=True) if element is not None}
         for j, element in elements.items():
-            s[f"D{i}_{j}"] = b.TransferFunction(**element, u0=as_given(loops[j], "u0"))(s[f"track{j}"])
+            s[f"D{i}_{j}"] = b.TransferFunction(**element, u0=loops[j].u0)(s[f"track{j}"])
         ff = _total([s[f"D{i}_{j}"] for j in elements])
         s[f"u{i}"] = loops[i](sp=s[f"sp{i}"], pv=s[f"pv{i}"], ff=ff, track=s[f"track{i}"])
     return s
@@ -195,7 +195,7 @@ def smith_predictor(controller: b.Controller, plant: PlantLike) -> Subsystem:
         cure = "A load would leave a lasting offset; use a PI or PID controller."
         raise refusal("smith_predictor", "cannot control an integrating plant", cure)
     s = Subsystem("Smith predictor", ["sp", "pv"], ["y", "predicted"], {"track": "y"})
-    s["model"] = b.TransferFunction(g.num.tolist(), g.den.tolist(), u0=as_given(controller, "u0"))(s["track"])
+    s["model"] = b.TransferFunction(g.num.tolist(), g.den.tolist(), u0=controller.u0)(s["track"])
     s["delay"] = b.Delay(g.theta)(s["model"])
     s["predicted"] = s["pv"] + s["model"] - s["delay"]
     s["controller"] = controller(sp=s["sp"], pv=s["predicted"], track=s["track"])

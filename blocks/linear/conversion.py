@@ -7,11 +7,13 @@ from typing import TypeAlias
 import numpy as np
 
 from loopwright.blocks.core.reachability import reachable
-from loopwright.blocks.signals import NumberLike
+from loopwright.blocks.signals import Real, Signal
 
-Polynomial: TypeAlias = list[NumberLike]
+Coefficient: TypeAlias = Signal | Real
+"""A number, or an expression of parameters."""
+Polynomial: TypeAlias = list[Coefficient]
 """Coefficients from the highest power of s down."""
-Rows: TypeAlias = list[list[NumberLike]]
+Rows: TypeAlias = list[list[Coefficient]]
 
 
 def is_zero(value: object) -> bool:
@@ -24,7 +26,7 @@ def are_numbers(values: Iterable[object]) -> bool:
     return all(isinstance(value, numbers.Real) and np.isfinite(float(value)) for value in values)
 
 
-def trimmed(polynomial: Sequence[NumberLike]) -> Polynomial:
+def trimmed(polynomial: Sequence[Coefficient]) -> Polynomial:
     """Without leading zeros."""
     return list(polynomial[next((i for i, x in enumerate(polynomial) if not is_zero(x)), len(polynomial)) :])
 
@@ -41,7 +43,7 @@ def without_roundoff(num: np.ndarray, den: np.ndarray) -> tuple[np.ndarray, np.n
     return num[np.argmax(terms > terms.max() - 10) :], den
 
 
-def observer_form(num: Polynomial, den: Polynomial) -> tuple[Rows, Polynomial, NumberLike]:
+def observer_form(num: Polynomial, den: Polynomial) -> tuple[Rows, Polynomial, Coefficient]:
     """A, B and D of a proper transfer function, whose output is the first state plus D times the input."""
     order = len(den) - 1
     num = [0.0] * (order + 1 - len(num)) + num
@@ -51,7 +53,7 @@ def observer_form(num: Polynomial, den: Polynomial) -> tuple[Rows, Polynomial, N
     return a, num if is_zero(direct) else [x - direct * y for x, y in zip(num, den, strict=True)], direct
 
 
-def transfer_function(a: Rows, b: Polynomial, c: Polynomial, d: NumberLike) -> tuple[Polynomial, Polynomial]:
+def transfer_function(a: Rows, b: Polynomial, c: Polynomial, d: Coefficient) -> tuple[Polynomial, Polynomial]:
     """num and den of c (sI − a)⁻¹ b + d, less the states that the input does not move or the output does not see."""
     states = range(len(a))
     moved = reachable((i for i in states if not is_zero(b[i])), lambda j: (i for i in states if not is_zero(a[i][j])))

@@ -9,9 +9,9 @@ import numpy as np
 
 from loopwright.blocks.core.arrays import as_list
 from loopwright.blocks.errors import DiagramError, KeywordError
-from loopwright.blocks.signals import NumberLike, Real, Signal, user_location
+from loopwright.blocks.signals import Real, Signal, user_location
 
-from .conversion import are_numbers, is_zero, trimmed, without_roundoff
+from .conversion import Coefficient, are_numbers, is_zero, trimmed, without_roundoff
 from .plant import LinearBlock, is_plant, is_same, read_plant
 
 _UNSET = {"y0": 0.0, "u0": 0.0, "x0": 0.0, "lo": -math.inf, "hi": math.inf, "outputs": None}
@@ -96,11 +96,11 @@ def settings_of(plant: object) -> dict[str, object]:
 class LowOrderForm(NamedTuple):
     """k (lead·s + 1) e^(−theta·s) / (a2·s² + a1·s + 1), times any integrator."""
 
-    k: NumberLike
-    lead: NumberLike
-    a1: NumberLike
-    a2: NumberLike
-    theta: NumberLike
+    k: Coefficient
+    lead: Coefficient
+    a1: Coefficient
+    a2: Coefficient
+    theta: object
 
 
 def low_order_form(plant: object, name: str, *, poles: int, zeros: int = 0, integrators: int = 0) -> LowOrderForm:
@@ -128,7 +128,7 @@ def low_order_form(plant: object, name: str, *, poles: int, zeros: int = 0, inte
     return LowOrderForm(k, num[1] / num[0] if len(num) > 1 else 0.0, a1, a2, theta)
 
 
-def two_lags(plant: object, a1: NumberLike, a2: NumberLike) -> tuple[NumberLike, NumberLike] | None:
+def two_lags(plant: object, a1: Coefficient, a2: Coefficient) -> tuple[Coefficient, Coefficient] | None:
     """The time constants of a plant with the denominator a2·s² + a1·s + 1; None if it oscillates."""
     first, second = getattr(plant, "tau1", getattr(plant, "tau", None)), getattr(plant, "tau2", None)
     if first is not None and second is not None:

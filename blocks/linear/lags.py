@@ -74,7 +74,7 @@ class Integrator(LinearBlock):
         m.output("y", bind(clip, "x", "lo", "hi") if m.has("lo") or m.has("hi") else "x")
 
 
-class Delay(LinearBlock, SingleInput):
+class Delay(SingleInput, LinearBlock):
     """y(t) = u(t − theta), and y0 until theta has passed.
 
     >>> d["outlet"] = b.Delay(theta=3, y0=20)(d["inlet"])
@@ -124,7 +124,7 @@ def _lag_step(x: Value, late: Value, share: Value, gain: Value, offset: Value) -
     return share * x + (gain * late + offset)
 
 
-class FOPTD(FromPlant, SingleInput):
+class FOPTD(SingleInput, FromPlant):
     """First order plus dead time: tau · dy/dt = −(y − y0) + k · (u(t − theta) − u0).
 
     `FOPTD(plant)` takes any linear plant of this form.

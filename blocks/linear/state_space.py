@@ -63,7 +63,7 @@ def _as_rows(given: object, is_column: bool = False) -> Rows:
     return [rows]
 
 
-class StateSpace(FromPlant, VariadicInput):
+class StateSpace(VariadicInput, FromPlant):
     """dx/dt = A·x + B·v and y = y0 + C·x + D·v, where v = u(t − theta) − u0, from x = x0.
 
     Call it with one signal for each column of B. The outputs are `y1`, `y2`, …, or `y` if there is one, unless
@@ -155,7 +155,7 @@ def _as_element(given: object) -> tuple[object, ...]:
     return tuple(element)
 
 
-class TransferMatrix(FromPlant, VariadicInput):
+class TransferMatrix(VariadicInput, FromPlant):
     """y[i] = y0[i] + Σ G[i][j] · (u[j] − u0[j]), at rest at the start, each element with its own dead time.
 
     `G` has a row for each output. An element is a number or any linear plant: a linear block, a `tuning.Model`, a

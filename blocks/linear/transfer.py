@@ -17,7 +17,7 @@ from .plant import Coefficients, LinearBlock, PlantLike, SisoPlant, read_plant
 from .realisation import add_system, realisation
 
 
-class Rational(LinearBlock, SingleInput):
+class Rational(SingleInput, LinearBlock):
     """A block that is a ratio of polynomials in s, with `theta`, `u0` and `y0` if it has such parameters."""
 
     shapes: ClassVar[Sequence[str]] = ()

@@ -62,7 +62,7 @@ class Function(_FromFunction):
     swept by name. With `outputs`, it returns one value for each of those names. A function without named
     arguments, such as `np.tanh`, takes its inputs by position.
 
-    Arithmetic and `loopwright.ops` are the fastest in a sweep. A function with an ordinary `if` also works, run by run.
+    Arithmetic, `if`, `math` and `loopwright.ops` are the fastest in a sweep; any other Python works too.
 
     >>> d["flow"] = b.Function(lambda z, dp, cv=2.5: cv * z * np.sqrt(dp))(d["z"], d["dp"])
     """

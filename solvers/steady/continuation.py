@@ -112,7 +112,7 @@ class _Search:
         return matrix
 
     def _iterate(self, point: Residuals) -> tuple[np.ndarray, np.ndarray]:
-        """Accept, correct or reject the guess, and make the next. Says which runs have settled, and which have diverged."""
+        """Accept, correct or reject the guess, and make the next. Says which runs have settled or diverged."""
         count, strategy = self.stage.count, self.strategy
         x, anchor = self.x[:count], self.anchor[:count]
         rates = np.where(abs(point.rates) <= 0.1 * TOLERANCE * point.sizes, 0.0, point.rates)

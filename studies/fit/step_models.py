@@ -7,6 +7,7 @@ import numpy as np
 
 from loopwright.blocks.linear.lags import FOPTD
 from loopwright.blocks.linear.transfer import IPTD, TransferFunction
+from loopwright.blocks.signals import Signal
 from loopwright.blocks.sources.basic import Ramp
 from loopwright.blocks.sources.series import TimeSeries
 from loopwright.graph.diagram import Diagram
@@ -64,7 +65,7 @@ def model_diagram(model: ModelName, record: Record) -> Diagram:
     if model == "foptd":
         d["y"] = FOPTD(k, tau, theta, before, y0)(d["u"]) + FOPTD(free, tau)(1.0)
         return d
-    lags = [tau * tau * d.param("balance", 0.5) / 4, tau, 1.0]
+    lags: list[Signal | float] = [tau * tau * d.param("balance", 0.5) / 4, tau, 1.0]
     slope = d.param("free_slope", 0.0)
     d["y"] = TransferFunction([k], lags, theta, before, y0)(d["u"]) + TransferFunction([slope * tau, free], lags)(1.0)
     return d
