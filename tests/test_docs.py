@@ -6,6 +6,9 @@ from pathlib import Path
 
 import pytest
 
+import loopwright as lw
+from loopwright.solvers import methods
+
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
@@ -27,6 +30,14 @@ def test_links_lead_to_files(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
     targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_method_in_the_architecture_page_works(monkeypatch):
+    (source,) = re.findall(r"^```py\n(.*?)^```", (ROOT / "docs/architecture.md").read_text("utf-8"), re.S | re.M)
+    exec(source, scope := {"__package__": methods.__name__})
+    monkeypatch.setitem(methods.METHODS, "ralston", scope["Ralston"]())
+    run = lw.drive(lw.blocks.Lag(1), dt=0.5, method="ralston", u=[1, 1])
+    assert run["y"][1] == pytest.approx(0.5 - 0.5**2 / 2)  # 1 − exp(−t), to second order
 
 
 def test_generated_pages_are_current():

@@ -1,5 +1,6 @@
 """A plant in the form that the design rules compute with."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -74,7 +75,7 @@ def stable_plant(plant: object, name: str = "The plant") -> Plant:
     return Plant(short_num, short_den, _checks.not_negative(f"{name}'s dead time theta", given.theta), integrators)
 
 
-def _coefficients(values: list[NumberLike], name: str) -> NDArray[np.float64]:
+def _coefficients(values: Sequence[NumberLike], name: str) -> NDArray[np.float64]:
     try:
         array = np.atleast_1d(np.squeeze(np.array(values)))  # python-control nests its polynomials by output and input
     except ValueError:
