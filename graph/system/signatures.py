@@ -31,8 +31,16 @@ def positional_form(call: bind) -> tuple[StepFunction, tuple[object, ...]]:
     if not call.positional and not call.named:
         raise TypeError(f"give the arguments of {function!r} with bind(), or use a plain function")
     named = {name: term for name, term in call.named.items() if name not in verbatim}
+    if getattr(function, "__module__", None) == ops.__name__ and not call.named:
+        return _shared_adapter(function, len(call.positional)), call.positional
     adapter = _adapter_maker(len(call.positional), tuple(named), tuple(verbatim))(function, *verbatim.values())
     return adapter, (*call.positional, *named.values())
+
+
+@functools.cache
+def _shared_adapter(function: StepFunction, count: int) -> StepFunction:
+    """One for all the limits and selectors of a diagram, which then share their code."""
+    return _adapter_maker(count, (), ())(function)
 
 
 @functools.cache

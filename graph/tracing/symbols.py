@@ -89,6 +89,8 @@ def record(name: str, *operands: Traced) -> Traced:
     """Apply a primitive to operands of which one at least is a symbol."""
     if name == "power" and isinstance(operands[1], numbers.Integral):
         name = "integer_power"  # multiplying is faster, and exact
+    elif name == "power" and isinstance(operands[1], float) and operands[1] == 0.5:
+        name, operands = "sqrt", operands[:1]
     return next(x for x in operands if isinstance(x, Symbol)).recorder.apply(name, *operands)
 
 

@@ -79,7 +79,7 @@ TRACEABLE = [
     unrolled,
     filled,
     lambda u, v: horner(u) + jitted(v),
-    lambda u, v: -(u**2) + (-2.0) ** 2 * v - (-u) ** 3 + 2**-v + abs(v) ** 1.5 + v**-2,
+    lambda u, v: -(u**2) + (-2.0) ** 2 * v - (-u) ** 3 + 2**-v + abs(v) ** 1.5 + abs(u) ** 0.5 + v**-2,
     lambda u, v: u - (v - u) - u / (v / 3) * -v,
     lambda u, v: max(u, v, 0.5) - min([u, v]) + sorted([u, v, 0])[1] + sum(x * x for x in (u, v)),
     lambda u, v: (u > 0) + (v > 0) + 4 * int(u > v) + 8 * ((u > 0) ^ (v > 1)) + float(-1 < u <= v),
