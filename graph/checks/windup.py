@@ -55,7 +55,7 @@ def describe(layer: ControlLayer, loop: ControlLoop, stops: list[Stop], evidence
     elif "track" not in loop.ports:
         blind = "it does not track that"
     elif loop.antiwindup == "bias":
-        blind = 'antiwindup="bias" takes no notice of track'
+        blind = 'antiwindup="bias" ignores track'
     else:
         blind = f"its track input, {layer.name(loop.ports['track'])!r}, does not show that"
     reason = f"It integrates, {problem}{evidence}, and {blind}. It winds up, and is late to act again."

@@ -31,6 +31,8 @@ _FORBIDDEN = {
     for name in names
 }
 
+_AMBIGUOUS_ON_BOOLEANS = {dis.opmap["IS_OP"], dis.opmap["UNARY_INVERT"]}  # Python and compiled code disagree on these
+
 
 class Sandbox:
     """Makes the copies and views for one trace."""
@@ -66,13 +68,13 @@ class Sandbox:
     def copy(self, function: types.FunctionType) -> Callable[..., object]:
         """The same code, among views of what the function captures."""
         code, names = function.__code__, names_in(function.__code__)
-        _require_pure(code)
+        outer, cells = captured(function)
+        _require_traceable(code, [*outer.values(), *cells.values(), *(function.__defaults__ or ())])
         self.is_library &= is_library_code(function)
         scope: dict[str, object] = {"__builtins__": {}}
         closure = tuple(types.CellType() for _ in code.co_freevars)
         twin = types.FunctionType(code, scope, closure=closure)
         self._made[id(function)] = function, twin  # before its captures, as it may call itself
-        outer, cells = captured(function)
         outer = {name: vars(builtins)[name] for name in names if name in vars(builtins)} | outer
         scope.update({name: self.view(thing, names) for name, thing in outer.items()})
         for name, cell in zip(code.co_freevars, closure, strict=True):
@@ -83,11 +85,13 @@ class Sandbox:
         return twin
 
 
-def _require_pure(function: types.CodeType) -> None:
+def _require_traceable(function: types.CodeType, captures: list[object]) -> None:
     for code in nested_code(function):
         operations = set(code.co_code[::2])
         for operation in operations & _FORBIDDEN.keys():
             raise UntraceableError(_FORBIDDEN[operation])
+        if operations & _AMBIGUOUS_ON_BOOLEANS and any(type(x) is bool for x in (*code.co_consts, *captures)):
+            raise UntraceableError("it may use `is` or ~ on True or False")
         if dis.opmap["STORE_DEREF"] in operations:
             assigned = {one.argval for one in dis.get_instructions(code) if one.opname == "STORE_DEREF"}
             if not assigned.isdisjoint(function.co_freevars):

@@ -87,10 +87,11 @@ def as_array(entries: object) -> Traced:
 
 def record(name: str, *operands: Traced) -> Traced:
     """Apply a primitive to operands of which one at least is a symbol."""
-    if name == "power" and isinstance(operands[1], numbers.Integral):
-        name = "integer_power"  # multiplying is faster, and exact
-    elif name == "power" and isinstance(operands[1], float) and operands[1] == 0.5:
-        name, operands = "sqrt", operands[:1]
+    if name == "power" and not isinstance(exponent := operands[1], Symbol):  # the usual ones have faster, exact forms
+        if isinstance(exponent, numbers.Integral) or exponent in (2, 3, 4):
+            name = "integer_power"
+        elif exponent == 0.5:
+            name, operands = "sqrt", operands[:1]
     return next(x for x in operands if isinstance(x, Symbol)).recorder.apply(name, *operands)
 
 
@@ -170,7 +171,10 @@ class Symbol:
             raise Fork(condition)
         return self.recorder.decisions[condition.index]
 
-    def __repr__(self) -> NoReturn:
+    def __repr__(self) -> str:
+        return f"<{self.kind.value} symbol, while the function is traced>"
+
+    def __str__(self) -> NoReturn:
         raise UntraceableError("it makes text of a number")
 
 

@@ -96,7 +96,7 @@ class Emitter:
         for value in values:
             self._watched = value if self._watched is None else self._watched + value
 
-    def is_sound(self) -> Vector:
+    def is_ok(self) -> Vector:
         return self.x[0] == 0.0
 
     def repeat(self, condition: Callable[[], Vector], body: Callable[[], None]) -> None:

@@ -73,7 +73,7 @@ class ActiveRun:
         while True:
             healthy, space = space, space.copy()
             space.advance(min(last, space.step + stride), trace, every, first)
-            if not space.is_sound()[0]:
+            if not space.is_ok()[0]:
                 raise explain_failure(healthy, space.step, self.system, every)
             if space.step == last:
                 break

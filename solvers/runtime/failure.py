@@ -67,7 +67,7 @@ class _NonFiniteLocator(PlainRun):
     def solve(self, loop: Section, unknowns: Sequence[int], start: Sequence[float], scratch: int) -> None:
         self._is_solving = True
         super().solve(loop, unknowns, start, scratch)
-        if not self.is_sound():
+        if not self.is_ok():
             node = self.program.loops[loop.__name__]
             cause = f" A step function in it raised {self._error!r}." if self._error else ""
             raise SimulationError(
@@ -84,7 +84,7 @@ def explain_failure(healthy: Workspace, last: int, system: System, every: int) -
     while last - healthy.step > 1:  # bisect with the kernel, since plain Python is slow
         trial, middle, first = healthy.copy(), (healthy.step + last) // 2, healthy.step // every
         trial.advance(middle, trial.new_trace(middle // every - first + 1), every, first)
-        healthy, last = (trial, last) if trial.is_sound()[0] else (healthy, middle)
+        healthy, last = (trial, last) if trial.is_ok()[0] else (healthy, middle)
     locator = _NonFiniteLocator(healthy.copy(), system)
     try:
         locator.advance(last + 1, None, 0, 1)  # one more step, as Python may round otherwise

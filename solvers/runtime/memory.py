@@ -84,7 +84,7 @@ class RunMemory:
         """A batch × … × lane array as run × …"""
         return np.moveaxis(array, -1, 1).reshape(self.batches * self.width, *array.shape[1:-1])[: self.plan.runs]
 
-    def is_sound(self) -> np.ndarray:
+    def is_ok(self) -> np.ndarray:
         """For each run, whether all has been finite so far."""
         states = np.isfinite(self.states[:, self.plan.program.continuous]).all(axis=1)
         return self.by_run(states & ~np.isnan(self.states).any(axis=1))

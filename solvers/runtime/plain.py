@@ -91,7 +91,7 @@ class PlainRun:
     def watch(self, *values: float) -> None:
         self.x[0] += 0.0 * sum(values)
 
-    def is_sound(self) -> bool:
+    def is_ok(self) -> bool:
         return self.x[0] == 0.0
 
     def repeat(self, condition: Callable[[], bool], body: Callable[[], None]) -> None:

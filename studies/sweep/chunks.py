@@ -77,7 +77,7 @@ def run_chunk(plan: Plan, request: Request, runs: np.ndarray, stop: np.ndarray |
         space.stop = stop
     trace = space.new_trace(request.samples)
     space.advance(request.steps, trace if recorded else None, request.every)
-    ok = space.is_sound()
+    ok = space.is_ok()
     ends = space.by_run(space.final).T[[finals.index(place) for place in request.finals]]
     traces = np.empty((len(request.traced), plan.runs, request.samples))
     for row, place in zip(traces, request.traced, strict=True):

@@ -79,7 +79,7 @@ TRACEABLE = [
     unrolled,
     filled,
     lambda u, v: horner(u) + jitted(v),
-    lambda u, v: -(u**2) + (-2.0) ** 2 * v - (-u) ** 3 + 2**-v + abs(v) ** 1.5 + abs(u) ** 0.5 + v**-2,
+    lambda u, v: -(u**2) + (-2.0) ** 2 * v - (-u) ** 3 + 2**-v + abs(v) ** 1.5 + abs(u) ** 0.5 + u**3.0 + v**-2,
     lambda u, v: u - (v - u) - u / (v / 3) * -v,
     lambda u, v: max(u, v, 0.5) - min([u, v]) + sorted([u, v, 0])[1] + sum(x * x for x in (u, v)),
     lambda u, v: (u > 0) + (v > 0) + 4 * int(u > v) + 8 * ((u > 0) ^ (v > 1)) + float(-1 < u <= v),
@@ -175,6 +175,13 @@ def test_what_cannot_be_traced_runs_as_it_is(function, reason):
     assert tracing.trace is None and re.search(reason, tracing.reason)
     mc = lw.sweep(diagram_of(function), {"u": [-2.0, 0.25, 1.5]})
     assert mc["y"] == pytest.approx([function(u, 2.0) for u in (-2.0, 0.25, 1.5)])
+
+
+@pytest.mark.parametrize("on", [True, False])
+def test_booleans_mean_what_they_do_in_compiled_code(on):
+    inverted, compared = lambda u, v: ops.where(~on, u, v), lambda u, v: 1.0 * ((u > 0) is True)
+    assert lw.simulate(diagram_of(inverted))["y"][0] == (2 if on else 1)
+    assert lw.simulate(diagram_of(compared))["y"][0] == 1
 
 
 def test_tracing_has_no_side_effect_and_freezes_no_random_number(capsys):
