@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import dataclasses
 import functools
 import numbers
 from collections import deque
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -30,75 +28,12 @@ from loopwright.blocks.signals import (
     Wired,
 )
 
-from .diagram import Diagram, Named, Overrides, Parameter, Sheet, Subsystem, require_diagram
+from .diagram import Diagram, Named, Overrides, Parameter, Subsystem, require_diagram
+from .instances import Fixed, Instance, PerRun, Port, Scope, shallow_copy, snapshot
 
 PLAIN_TYPES = {float, int, np.float64, str, bool, type(None)}
 _NUMBERS = (float, int, np.bool_, numbers.Real)
 _ANY_NUMBER = Bounds(infinite=True)
-
-
-class Port(NamedTuple):
-    """An output of a block; None is its first."""
-
-    block: str
-    port: str | None = None
-    location: Location | None = None
-
-
-class Fixed(NamedTuple):
-    """A number or parameter used as a signal."""
-
-    value: Number
-    name: str | None = None
-
-
-class PerRun(NamedTuple):
-    """A parameter's values in a sweep."""
-
-    values: np.ndarray
-
-
-@dataclasses.dataclass(eq=False)
-class Instance:
-    """One block of a flattened diagram."""
-
-    name: str
-    block: Block
-    """A copy of the block, with a number or an array over the runs for each parameter."""
-    values: dict[str, object]
-    location: Location
-    is_named: bool
-    """False for a block inside an expression, which is named "owner.#1" after the signal that it serves."""
-    scope: str
-    """The full name of the subsystem that holds it, or ""."""
-    inputs: dict[str, Port | Fixed] = dataclasses.field(default_factory=dict)
-
-    @property
-    def title(self) -> str:
-        """How messages name it."""
-        kind = getattr(self.block, "symbol", type(self.block).__name__)
-        return f"Block {self.name!r} ({kind}, {self.location})"
-
-
-@dataclasses.dataclass(eq=False)
-class Scope:
-    """One use of a diagram or subsystem."""
-
-    name: str
-    sheet: Sheet
-    parent: Scope | None = None
-    wired: Wired | None = None
-    placed: dict[int, Port | Scope] = dataclasses.field(default_factory=dict)
-    parameters: dict[str, Number] = dataclasses.field(default_factory=dict)
-
-    def full(self, name: str) -> str:
-        return f"{self.name}.{name}" if self.name else name
-
-    def outwards(self) -> Iterator[Scope]:
-        scope: Scope | None = self
-        while scope is not None:
-            yield scope
-            scope = scope.parent
 
 
 class _Pairs(list[tuple[object, object]]):
@@ -161,7 +96,7 @@ class Netlist:
         if isinstance(part, Subsystem):
             scope.placed[id(wired)] = self._enter(Scope(name, part, scope, wired))
         else:
-            instance = Instance(name, _twin(part), {}, wired.location, owner is None, scope.name)
+            instance = Instance(name, shallow_copy(part), {}, wired.location, owner is None, scope.name)
             self._set_parameters(instance, scope)
             self.instances[name] = instance
             self._unwired.append((instance, wired, scope, owner or name))
@@ -179,7 +114,7 @@ class Netlist:
         if seen is None:
             return part
         if part not in seen:
-            seen[part] = part.copy() if isinstance(part, Subsystem) else _snapshot(part)
+            seen[part] = part.copy() if isinstance(part, Subsystem) else snapshot(part)
         return seen[part]
 
     def _resolve(
@@ -347,27 +282,6 @@ class _SignalAsParameter(Exception):
 @functools.cache
 def _operator(operation: Operation) -> Operator:
     return Operator(*operation)
-
-
-def _twin(block: Block) -> Block:
-    twin = object.__new__(type(block))
-    vars(twin).update(vars(block))
-    return twin
-
-
-def _snapshot(block: Block) -> Block:
-    twin = _twin(block)
-    vars(twin).update({name: _detached(value) for name, value in vars(block).items()})
-    return twin
-
-
-def _detached(value: object) -> object:
-    """A value with copies of its lists, dicts and arrays. Functions and other objects stay the same ones."""
-    if type(value) is list or type(value) is tuple:
-        return type(value)(map(_detached, value))
-    if type(value) is dict:
-        return {key: _detached(item) for key, item in value.items()}
-    return value.copy() if isinstance(value, np.ndarray) else value
 
 
 def _checked(value: object, bounds: Bounds, owner: Instance | str, name: str) -> Number:

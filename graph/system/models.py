@@ -5,7 +5,8 @@ import functools
 import numpy as np
 
 from loopwright.blocks.core.model import Context, Model
-from loopwright.graph.netlist import PLAIN_TYPES, Instance
+from loopwright.graph.instances import Instance
+from loopwright.graph.netlist import PLAIN_TYPES
 
 
 def model_of(instance: Instance, context: Context) -> Model:

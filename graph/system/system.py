@@ -10,7 +10,8 @@ import numpy as np
 from loopwright.blocks.core.model import Context, Model
 from loopwright.blocks.errors import DiagramError, UnknownNameError, suggest
 from loopwright.graph.diagram import Diagram, Overrides
-from loopwright.graph.netlist import Fixed, Netlist, PerRun, Port
+from loopwright.graph.instances import Fixed, PerRun, Port
+from loopwright.graph.netlist import Netlist
 from loopwright.graph.tracing.arguments import Nested, map_leaves
 from loopwright.graph.tracing.expressions import Trace
 from loopwright.graph.tracing.primitives import REAL, TABLE, Kind

@@ -12,7 +12,7 @@ from loopwright.blocks.core.parameters import Number, in_all_runs
 from loopwright.blocks.core.terms import TableTerm, Term, bind
 from loopwright.blocks.errors import DiagramError, suggest
 from loopwright.blocks.ops import Value
-from loopwright.graph.netlist import Instance
+from loopwright.graph.instances import Instance
 from loopwright.graph.tracing.arguments import Nested, StepFunction, flatten
 
 from . import nodes as n

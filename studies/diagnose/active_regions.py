@@ -12,7 +12,7 @@ import numpy as np
 from loopwright.blocks.errors import DiagramError
 from loopwright.graph.checks.control_layer import ControlLayer
 from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName
-from loopwright.graph.netlist import PerRun
+from loopwright.graph.instances import PerRun
 from loopwright.graph.system import nodes as n
 from loopwright.solvers.runtime.planning import plan_for, system_for
 from loopwright.solvers.settings import finite_steps, settings_for

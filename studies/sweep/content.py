@@ -1,6 +1,7 @@
 """The digest of a diagram, as checkpoints store it: a change to what goes into it makes them all unusable."""
 
-from loopwright.graph.netlist import Fixed, Netlist, Port
+from loopwright.graph.instances import Fixed, Port
+from loopwright.graph.netlist import Netlist
 from loopwright.graph.tracing.digests import digest, without_defaults
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from loopwright.blocks.errors import DiagramError
 from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName
-from loopwright.graph.netlist import PerRun
+from loopwright.graph.instances import PerRun
 from loopwright.graph.system.system import System
 from loopwright.solvers.codegen.plan import Plan
 from loopwright.solvers.runtime.active_run import main_signals, signal_names

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from loopwright.blocks.core.operators import Operator
 from loopwright.blocks.sources.basic import Steps
-from loopwright.graph.netlist import Fixed, Instance
+from loopwright.graph.instances import Fixed, Instance
 
 SYMBOLS = {"*": "×", "/": "÷", "**": "^", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠", "neg": "× −1"}
 OPERATING_POINT = ("u0", "y0")

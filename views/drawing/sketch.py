@@ -14,7 +14,8 @@ from loopwright.blocks import And, Max, Measure, Mid, Min, Or, Product, Sum
 from loopwright.blocks.core.model import Context, Model
 from loopwright.blocks.core.operators import Operator
 from loopwright.graph.diagram import Subsystem
-from loopwright.graph.netlist import Fixed, Instance, Netlist, Port, Scope
+from loopwright.graph.instances import Fixed, Instance, Port, Scope
+from loopwright.graph.netlist import Netlist
 
 from .labels import block_settings, fixed_text, kind_of, settings
 

@@ -6,7 +6,7 @@ from scipy.optimize import brentq
 
 import loopwright as lw
 from loopwright import blocks as b
-from loopwright.graph.netlist import PerRun
+from loopwright.graph.instances import PerRun
 from loopwright.solvers.runtime.planning import system_for
 from loopwright.solvers.settings import settings_for
 from loopwright.solvers.steady import continuation
