@@ -48,7 +48,7 @@ def where(test: Value, yes: Value, no: Value) -> Value: ...
 @overload
 def where(test: _PerRun | np.bool_, yes: _PerRun, no: _PerRun) -> _PerRun: ...
 def where(test: _PerRun | np.bool_, yes: _PerRun, no: _PerRun) -> _PerRun:
-    """Choose between two values without an `if`, so that a sweep stays vectorised.
+    """Choose between two values. Unlike an `if`, it also works on the arrays that `Block.define` gets in a sweep.
 
     Args:
         test: a condition, or a number, of which all but 0 are true.

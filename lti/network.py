@@ -90,9 +90,13 @@ class Network:
         columns = (self.kinds[used], self.times[used], self.owners[used])
         return Network(self.weights[np.ix_(used, used)], *columns, *map(used.searchsorted, (self.inputs, self.outputs)))
 
+    def cut_at(self, variables: np.ndarray) -> Network:
+        """With nothing driving the variables of this mask."""
+        return dataclasses.replace(self, weights=self.weights * ~variables[:, None])
+
     def has_path_avoiding(self, avoided: np.ndarray) -> bool:
         """Whether an input reaches the first output without these variables."""
-        return self.outputs[0] in dataclasses.replace(self, weights=self.weights * ~avoided[:, None]).reached()
+        return self.outputs[0] in self.cut_at(avoided).reached()
 
     def closed(self, gain: float = 1.0) -> Network:
         """With the first output fed back to the first input."""

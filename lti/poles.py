@@ -1,6 +1,5 @@
 """State-space forms and poles of a linear network. Only here is dead time approximated."""
 
-import dataclasses
 import math
 from fractions import Fraction
 
@@ -93,7 +92,7 @@ def pade_reach(network: Network, order: int) -> float:
 
 def corner_frequencies(network: Network) -> np.ndarray:
     """The sizes of the poles with the dead times cut, and the inverse dead times and sample times; at least one."""
-    cut = dataclasses.replace(network, weights=network.weights * (network.kinds != "delay")[:, None])
+    cut = network.cut_at(network.kinds == "delay")
     sizes = abs(np.linalg.eigvals(state_space(cut, np.zeros(len(cut.kinds)))[0]))
     sizes = np.concatenate([sizes[sizes > 1e-10 * sizes.max(initial=0.0)], 1 / network.times[network.times > 0]])
     return sizes if len(sizes) else np.ones(1)

@@ -1,7 +1,5 @@
 """The one test of stability, for margins and design rules alike."""
 
-import dataclasses
-
 import numpy as np
 
 from .network import Network
@@ -36,8 +34,7 @@ def _unstable(found: np.ndarray, ignore_origin: bool) -> np.ndarray:
 def _highest_crossover(network: Network) -> float:
     """A frequency above which the loops through dead times have a gain below 1 whatever their phases, or infinity."""
     is_delay = network.kinds == "delay"
-    cut = dataclasses.replace(network, weights=network.weights * ~is_delay[:, None])
-    a, b, c, d = state_space(cut, np.zeros(len(is_delay)))
+    a, b, c, d = state_space(network.cut_at(is_delay), np.zeros(len(is_delay)))
     low, high = 1 / network.delays.max(), 1e3 * corner_frequencies(network).max()
     resonances = np.linalg.eigvals(a).imag * (1 + 1e-9)
     w = np.union1d(np.geomspace(low, high, int(POINTS_PER_DECADE * np.log10(high / low))), resonances[resonances > low])

@@ -11,7 +11,7 @@ import numpy as np
 
 from loopwright.blocks.errors import DiagramError, UnknownNameError, suggest
 from loopwright.graph.diagram import Diagram
-from loopwright.studies.sweep.sampling import Count, whole_number
+from loopwright.studies.sweep.sampling import WholeNumber, whole_number
 
 from .problem import Series
 
@@ -60,7 +60,7 @@ class Fit:
             name: 1 - rms**2 / (float(self.measured[name].values.var()) or np.nan) for name, rms in self.rms.items()
         }
 
-    def sample(self, runs: Count, seed: int = 0, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
+    def sample(self, runs: WholeNumber, seed: int = 0, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
         """Draw `runs` plants that the data allow: normal, with the fit's correlations, within the bounds.
 
         Returns an array for each of `names`, by default all fitted ones, as `sweep` takes them. `seed` picks the draws.

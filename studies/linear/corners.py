@@ -100,7 +100,7 @@ def _obvious_side(lineariser: Lineariser, direction: Direction, plus: Tangent, m
 
 
 def _upwards(direction: Direction, inputs: list[dict[int, float]]) -> float:
-    """The way that a direction goes when the first of a block's inputs that it depends on goes up."""
+    """1 or −1: whether a mix of variables rises or falls with the first of a block's inputs that it depends on."""
     keys = sorted(set(dict(direction)).union(*inputs))
     target, *columns = np.array([[slopes.get(key, 0.0) for key in keys] for slopes in (dict(direction), *inputs)])
     shares = np.ones(1)

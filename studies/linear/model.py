@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -147,8 +147,6 @@ def tangent_of(
     """The equations, and their linearisation between signals. With `open_loop`, the loop is broken at the one input."""
     dt = getattr(diagram, "dt", None) if dt is None else dt
     settings = settings_for(diagram, 0.0, STAND_IN_STEP if dt is None else dt, "rk4", start, None)
-    if params is not None and not isinstance(params, Mapping):
-        raise DiagramError(f"params must be a dict such as {{'T.k': 12}}, not a {type(params).__name__}.")
     for name in (*inputs, *outputs):
         if not isinstance(name, str):
             raise DiagramError(f"Give a signal by its name, as in 'u', not as {name!r}.")

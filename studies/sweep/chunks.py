@@ -13,7 +13,7 @@ from loopwright.solvers.codegen.plan import Plan
 from loopwright.solvers.runtime.workspace import Workspace, width_for
 
 from .bands import PILOT_RUNS, Tally, tally
-from .sampling import Count, whole_number
+from .sampling import WholeNumber, whole_number
 
 # A chunk takes about a tenth of a second: long compared with its set-up, short enough for progress and load balancing.
 OPERATIONS_PER_CHUNK = 300_000_000
@@ -138,7 +138,7 @@ def usable_cores() -> int:
 class Threads:
     """Runs chunks in this process."""
 
-    def __init__(self, workers: Count | None) -> None:
+    def __init__(self, workers: WholeNumber | None) -> None:
         self.workers = usable_cores() if workers is None else whole_number("workers", workers)
 
     @contextlib.contextmanager

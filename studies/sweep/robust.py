@@ -23,7 +23,7 @@ from .bands import checked_percentiles
 from .chunks import Backend
 from .progress import ProgressBar
 from .result import Sweep, either_spelling
-from .sampling import Count, Scenarios, checked_params, has_arrays, sample, whole_number
+from .sampling import Scenarios, WholeNumber, checked_params, has_arrays, sample, whole_number
 from .sweeps import backend_for, run_sweep
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def robust_tune(
     percentile: float | None = None,
     limits: Mapping[str, Real | Range] | None = None,
     share: float = 0.95,
-    plants: Count | None = None,
+    plants: WholeNumber | None = None,
     generations: int = 100,
     tolerance: float = 1e-3,
     seed: int | None = None,

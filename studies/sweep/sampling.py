@@ -16,7 +16,7 @@ from loopwright.solvers.settings import require_memory
 
 SamplingName: TypeAlias = Literal["random", "lhs", "sobol"]
 SAMPLINGS = get_args(SamplingName)
-Count: TypeAlias = int | float | np.integer | np.floating
+WholeNumber: TypeAlias = int | float | np.integer | np.floating
 """A whole number, which may be written as 1e5."""
 
 
@@ -107,7 +107,7 @@ def values_at(name: str, given: object, probabilities: np.ndarray) -> np.ndarray
     return values
 
 
-def sample(params: Overrides, runs: Count | None, seed: int, sampling: SamplingName) -> Scenarios:
+def sample(params: Overrides, runs: WholeNumber | None, seed: int, sampling: SamplingName) -> Scenarios:
     """Draw from the distributions, and check that the arrays have a value for each run."""
     if sampling not in SAMPLINGS:
         raise DiagramError(f"There is no sampling {sampling!r}: {suggest(sampling, SAMPLINGS)}")
@@ -123,12 +123,12 @@ def sample(params: Overrides, runs: Count | None, seed: int, sampling: SamplingN
 
 def whole_number(keyword: str, given: object) -> int:
     """A count as an int, or an error that names the argument `keyword`."""
-    if not (isinstance(given, Count) and 1 <= given < np.inf and given % 1 == 0):
+    if not (isinstance(given, WholeNumber) and 1 <= given < np.inf and given % 1 == 0):
         raise DiagramError(f"{keyword} must be a whole number from 1 up, but it is {given!r}.")
     return int(given)
 
 
-def _count(runs: Count | None, arrays: dict[str, np.ndarray]) -> int:
+def _count(runs: WholeNumber | None, arrays: dict[str, np.ndarray]) -> int:
     lengths = {name: len(values) for name, values in arrays.items()}
     if runs is None and not lengths:
         raise DiagramError("The number of runs is not set. Give runs=, or an array for a parameter.")

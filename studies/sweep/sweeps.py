@@ -34,7 +34,7 @@ from .checkpoints import Checkpoint, describe_sweep
 from .chunks import Backend, Chunk, Request, Threads, run_chunks
 from .progress import ProgressBar
 from .result import Columns, Sweep
-from .sampling import Count, SamplingName, Scenarios, sample
+from .sampling import SamplingName, Scenarios, WholeNumber, sample
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -43,11 +43,11 @@ if TYPE_CHECKING:
 def sweep(
     diagram: Diagram,
     params: Overrides | None = None,
-    runs: Count | None = None,
+    runs: WholeNumber | None = None,
     seed: int | None = None,
     keep: Iterable[str] | None = None,
     trace: Iterable[str] | None = None,
-    workers: Count | None = None,
+    workers: WholeNumber | None = None,
     client: Client | None = None,
     *,
     t_end: float | None = None,
@@ -104,7 +104,7 @@ def sweep(
     )
 
 
-def backend_for(workers: Count | None, client: Client | None) -> Backend:
+def backend_for(workers: WholeNumber | None, client: Client | None) -> Backend:
     """Threads, or a Dask cluster."""
     if client is None:
         return Threads(workers)
