@@ -22,7 +22,8 @@ from loopwright.blocks.signals import (
 )
 from loopwright.blocks.sources.basic import Constant
 
-MethodName: TypeAlias = Literal["rk4", "heun", "euler", "zoh"]
+MethodName: TypeAlias = Literal["rk4", "heun", "euler", "zoh", "auto"]
+TimeStep: TypeAlias = float | Literal["auto"]
 StartName: TypeAlias = Literal["initial", "steady"]
 Overrides: TypeAlias = Mapping[str, object]
 """Values by a parameter's name, such as {"T.k": 12}. An option takes whatever its constructor's argument does."""
@@ -131,7 +132,7 @@ class Diagram(Sheet):
 
     Args:
         name: its title in plots and messages.
-        t_end, dt, method, start: the defaults for its runs: see `simulate`.
+        t_end, dt, method, start, tol, atol: the defaults for its runs: see `simulate`.
         time_unit: labels the time axis.
 
     Example:
@@ -145,17 +146,21 @@ class Diagram(Sheet):
         self,
         name: str = "diagram",
         t_end: float | None = None,
-        dt: float | None = None,
+        dt: TimeStep | None = None,
         method: MethodName | None = None,
         *,
         start: StartName | None = None,
         time_unit: str = "",
+        tol: float | None = None,
+        atol: float | None = None,
     ) -> None:
         super().__init__(name)
         self.t_end = t_end
         self.dt = dt
         self.method = method
         self.start = start
+        self.tol = tol
+        self.atol = atol
         self.time_unit = time_unit
         self._panels: list[Panel] = []
 

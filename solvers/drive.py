@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -52,7 +52,8 @@ def drive(
         t_end: the end time, if there is no array to set the length.
         method, start, seed, jit: as for `simulate`.
         inputs: an array or a constant for each input. A variadic input takes a list of arrays, or several keywords
-            of any name, in order.
+            of any name, in order. With `method="auto"`, `tol` and `atol` are as for `simulate`, unless the block has an
+            input of that name.
 
     Returns:
         The run, with each output by its name; the main one is also "y".
@@ -68,6 +69,10 @@ def drive(
     ports = block.ports() if isinstance(block, Block) else (block.inputs, tuple(block.optional))
     variadic = [port[1:] for port in ports[0] if port.startswith("*")]
     lengths: dict[str, int] = {}
+    tol, atol = (
+        None if name in (*ports[0], *ports[1]) or (variadic and method != "auto") else inputs.pop(name, None)
+        for name in ("tol", "atol")
+    )
 
     def source(name: str, given: ArrayLike) -> SignalLike:
         try:
@@ -98,7 +103,9 @@ def drive(
     name = block.name.replace(".", " ") if isinstance(block, Subsystem) else type(block).__name__
     diagram = Diagram(name, (max(lengths.values()) - 1) * dt if t_end is None else t_end, dt, method)
     diagram[name] = block(**wiring, **groups)
-    run = simulate(diagram, start=start, seed=seed, jit=jit)
+    run = simulate(
+        diagram, start=start, seed=seed, jit=jit, tol=cast("float | None", tol), atol=cast("float | None", atol)
+    )
     outputs = list(block.outputs if isinstance(block, Subsystem) else run._system.outputs[name])
     signals = {"y": run[name]} | {port: run[f"{name}.{port}"] for port in outputs}
     return Run(run.t, signals, outputs, run._system, run._settings)

@@ -55,6 +55,11 @@ class Run:
         self._system = system
         self._settings = settings
 
+    @property
+    def dt(self) -> float:
+        """The fixed step of the run; under `method="auto"`, the time between its samples."""
+        return self._settings.dt
+
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._signals:
             is_known = name in self._system.signals

@@ -3,62 +3,149 @@
 import math
 import numbers
 import os
+from fractions import Fraction
 from typing import NamedTuple, get_args
 
 import numpy as np
 
 from loopwright.blocks.core.model import in_steps
 from loopwright.blocks.errors import DiagramError, suggest
-from loopwright.graph.diagram import Diagram, MethodName, StartName, require_diagram
-
-from .methods import METHODS
+from loopwright.graph.diagram import Diagram, MethodName, StartName, TimeStep, require_diagram
 
 MOST_STEPS = 10**11  # hours of work for even the smallest diagram
-STARTS = get_args(StartName)
+METHOD_NAMES, STARTS = get_args(MethodName), get_args(StartName)
+DEFAULT_STEPS = 1000  # between the samples of a run without dt
+STAND_IN_STEP = 1e-6  # where nothing gives a time scale, and no time passes
+SOLVER_TOL, STEP_TOL = 1e-6, 1e-3  # the defaults of method="auto" and of dt="auto"
+TIGHTEST_TOL, LOOSEST_TOL = 1e-12, 0.1
 
 
 class RunSettings(NamedTuple):
-    """How to run a diagram. `steps` is None for a run that is advanced by hand."""
+    """How to run a diagram. `steps` is None for a run that is advanced by hand.
+
+    Under method "auto", `dt` is the time between samples and `steps` is their count less one.
+    """
 
     steps: int | None
     dt: float
     method: MethodName
     start: StartName
     seed: int
+    tol: float = 0.0
+    """The relative tolerance of method "auto", or of a fixed step that is yet to be chosen; otherwise 0."""
+    atol: float = 0.0
+    """The absolute tolerance of method "auto"; 0 if none was given."""
+
+    @property
+    def needs_step(self) -> bool:
+        """Whether `dt` only stands in for a fixed step that is yet to be chosen."""
+        return self.method != "auto" and self.tol > 0
 
 
 def settings_for(
     diagram: Diagram,
     t_end: float | None,
-    dt: float | None,
+    dt: TimeStep | None,
     method: MethodName | None,
     start: StartName | None,
     seed: int | None,
+    *,
+    tol: float | None = None,
+    atol: float | None = None,
+    interval: float | None = None,
 ) -> RunSettings:
     """Check a call's settings, with the diagram's as defaults. An infinite `t_end` leaves the end open."""
     require_diagram(diagram)
+    is_overridden = dt is not None or method is not None
     t_end, dt = diagram.t_end if t_end is None else t_end, diagram.dt if dt is None else dt
-    method, start = method or diagram.method or "rk4", start or diagram.start or "initial"
-    if t_end is None or dt is None:
-        name = "t_end" if t_end is None else "dt"
-        raise DiagramError(f"{name} is not set. Give it to the diagram, Diagram(name, {name}=…), or to this call.")
-    if not isinstance(dt, numbers.Real) or not 0 < dt < math.inf:
-        raise DiagramError(f"dt must be a number above 0, but it is {dt!r}.")
+    method = method or diagram.method or ("auto" if dt is None else "rk4")
+    start = start or diagram.start or "initial"
+    if t_end is None:
+        raise DiagramError("t_end is not set. Give it to the diagram, Diagram(name, t_end=…), or to this call.")
+    step = _given_step(dt)
     if not isinstance(t_end, numbers.Real) or not t_end >= 0:
         raise DiagramError(f"t_end must be a number from 0 up, but it is {t_end!r}.")
-    for name, value, known in (("method", method, METHODS), ("start", start, STARTS)):
+    for name, value, known in (("method", method, METHOD_NAMES), ("start", start, STARTS)):
         if not isinstance(value, str) or value not in known:
             raise DiagramError(f"There is no {name} {value!r}: {suggest(value, known)}")
     if seed is not None and not isinstance(seed, numbers.Integral):
         raise DiagramError(f"seed must be a whole number, but it is {seed!r}.")
-    if t_end < math.inf and t_end / dt > MOST_STEPS:
+    # A call that changes the step or the method may leave the diagram's tolerances without a use.
+    if tol is None and (method == "auto" or step is None or not is_overridden):
+        tol = diagram.tol
+    if atol is None and (method == "auto" or not is_overridden):
+        atol = diagram.atol
+    tolerances = _relative_tolerance(tol, method, step), _absolute_tolerance(atol, method)
+    step = step or _sample_spacing(diagram, t_end, interval)
+    return RunSettings(_count_steps(t_end, step), step, method, start, int(seed or 0), *tolerances)
+
+
+def _given_step(dt: object) -> float | None:
+    if dt is None or (isinstance(dt, str) and dt == "auto"):
+        return None
+    if not isinstance(dt, numbers.Real) or not 0 < float(dt) < math.inf:
+        raise DiagramError(f'dt must be a number above 0, or "auto", but it is {dt!r}.')
+    return float(dt)
+
+
+def _relative_tolerance(tol: float | None, method: MethodName, step: float | None) -> float:
+    if tol is None:
+        return SOLVER_TOL if method == "auto" else STEP_TOL if step is None else 0.0
+    if not isinstance(tol, numbers.Real) or not TIGHTEST_TOL <= tol <= LOOSEST_TOL:
+        raise DiagramError(f"tol must be a number from {TIGHTEST_TOL:g} to {LOOSEST_TOL:g}, but it is {tol!r}.")
+    if method != "auto" and step is not None:
+        raise DiagramError(
+            f"tol has no effect on {method!r} with the fixed step dt = {step:g}."
+            ' Add method="auto" for error control, or use dt="auto" to have the step chosen.'
+        )
+    return float(tol)
+
+
+def _absolute_tolerance(atol: float | None, method: MethodName) -> float:
+    if atol is None:
+        return 0.0
+    if not isinstance(atol, numbers.Real) or not 0 <= atol < math.inf:
+        raise DiagramError(f"atol must be one number from 0 up, for all states, but it is {atol!r}.")
+    if method != "auto":
+        raise DiagramError(f'atol has no effect on the fixed-step method {method!r}. Use method="auto", or drop atol.')
+    return float(atol)
+
+
+def horizon_of(diagram: Diagram, t_end: float) -> float | None:
+    """The time that a run is meant to cover: `t_end`, or the diagram's if that is 0 or infinite."""
+    ends = (t_end, diagram.t_end or 0.0)
+    return next((float(t) for t in ends if isinstance(t, numbers.Real) and 0 < t < math.inf), None)
+
+
+def _sample_spacing(diagram: Diagram, t_end: float, interval: float | None) -> float:
+    """The `dt` of a run that was given none. It divides `interval`, which only thins what measures still see."""
+    horizon = horizon_of(diagram, t_end)
+    if interval is not None and (not isinstance(interval, numbers.Real) or not 0 < interval < math.inf):
+        raise DiagramError(f"interval must be a number above 0, but it is {interval!r}.")
+    if horizon is None:
+        if interval is None and t_end > 0:
+            raise DiagramError(
+                "A run without an end needs dt, the time between its samples. Give dt= a number, or give the diagram"
+                " a t_end."
+            )
+        return STAND_IN_STEP if interval is None else float(interval)
+    if interval is None:
+        return horizon / DEFAULT_STEPS
+    fewest = DEFAULT_STEPS * float(interval) / horizon  # steps in an interval
+    parts = Fraction(horizon / float(interval)).limit_denominator(math.ceil(100 * fewest)).denominator  # to end on time
+    return float(interval) / (parts * max(1, math.ceil(fewest / parts - 1e-9)))
+
+
+def _count_steps(t_end: float, dt: float) -> int | None:
+    if t_end == math.inf:
+        return None
+    if t_end / dt > MOST_STEPS:
         raise DiagramError(
             f"t_end / dt = {t_end / dt:.3g} steps, and the limit is {MOST_STEPS:.0e}. Lengthen dt or shorten t_end."
         )
-    steps = None if t_end == math.inf else round(t_end / dt)
-    if steps == 0 and t_end > 0:
+    if round(t_end / dt) == 0 and t_end > 0:
         raise DiagramError(f"dt = {dt:g} is longer than the run, t_end = {t_end:g}. Shorten dt.")
-    return RunSettings(steps, float(dt), method, start, int(seed or 0))
+    return round(t_end / dt)
 
 
 def finite_steps(settings: RunSettings) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName
+from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
 
 from .results import Run
 from .runtime.active_run import ActiveRun
@@ -13,7 +13,7 @@ from .settings import RunSettings, finite_steps, settings_for
 def simulate(
     diagram: Diagram,
     t_end: float | None = None,
-    dt: float | None = None,
+    dt: TimeStep | None = None,
     method: MethodName | None = None,
     params: Overrides | None = None,
     start: StartName | None = None,
@@ -22,17 +22,25 @@ def simulate(
     *,
     record: Iterable[str] | None = None,
     interval: float | None = None,
+    tol: float | None = None,
+    atol: float | None = None,
 ) -> Run:
     """Run a diagram once.
 
     Args:
         diagram: what to run.
-        t_end, dt, method: the end time, the step and the integration method; by default the diagram's.
+        t_end: the end time. This, `dt`, `method`, `start`, `tol` and `atol` are by default the diagram's.
+        dt: the time between samples, which is the step of a fixed-step method; "auto" has that step chosen.
+        method: "auto" for error control, or the fixed-step "rk4", "heun", "euler" or "zoh". The default is "rk4" if
+            there is a `dt`, and otherwise "auto" with 1,001 samples.
         params: other values for parameters, by name, such as {"T.k": 12}.
         start: "initial", or "steady" to begin at the steady state of the inputs at t = 0.
         seed: chooses the noise; None is 0.
         jit: False runs the step functions as plain Python, for a debugger.
         record, interval: the signals to keep, and the time between their samples; by default all, at every step.
+        tol: for `method="auto"`, the error allowed in a step, relative to each state's size; 1e-6 by default. For
+            `dt="auto"`, the error allowed in the result, relative to each signal's range; 1e-3 by default.
+        atol: for `method="auto"`, an error in a state that is too small to matter.
 
     Returns:
         The run: `run.t`, and `run["name"]` for each signal.
@@ -42,7 +50,8 @@ def simulate(
         >>> round(lw.simulate(d).at(5)["y"], 4)  # 2 · (1 − 1/e)
         1.2642
     """
-    return run_once(diagram, settings_for(diagram, t_end, dt, method, start, seed), params, jit, record, interval)
+    settings = settings_for(diagram, t_end, dt, method, start, seed, tol=tol, atol=atol, interval=interval)
+    return run_once(diagram, settings, params, jit, record, interval)
 
 
 def run_once(

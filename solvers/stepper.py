@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from copy import copy as shallow_copy
 
 from loopwright.blocks.errors import DiagramError
-from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName
+from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
 
 from .codegen.plan import Plan
 from .results import Run
@@ -34,7 +34,7 @@ class Stepper:
         self,
         diagram: Diagram,
         *,
-        dt: float | None = None,
+        dt: TimeStep | None = None,
         method: MethodName | None = None,
         params: Overrides | None = None,
         start: StartName | None = None,
@@ -42,8 +42,10 @@ class Stepper:
         jit: bool = True,
         record: Iterable[str] | None = None,
         interval: float | None = None,
+        tol: float | None = None,
+        atol: float | None = None,
     ) -> None:
-        settings = settings_for(diagram, math.inf, dt, method, start, seed)
+        settings = settings_for(diagram, math.inf, dt, method, start, seed, tol=tol, atol=atol, interval=interval)
         self._diagram = diagram._pinned()
         self._params = dict(params or {})
         self._run = ActiveRun(system_for(self._diagram, settings, params), settings, jit, record, interval)

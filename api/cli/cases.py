@@ -33,6 +33,8 @@ def run(
     t_end: common.TEnd = None,
     dt: common.Dt = None,
     method: common.Method = None,
+    tol: common.Tol = None,
+    atol: common.Atol = None,
     start: common.Start = None,
     seed: common.Seed = None,
     interval: Annotated[float | None, typer.Option(help="The time between recorded samples.")] = None,
@@ -40,9 +42,10 @@ def run(
 ) -> None:
     """Run a diagram, and write its plot, its signals and a report."""
     case, params = diagram_files.load(name_or_file), common.parse_assignments(assignments)
-    result = lw.simulate(case.diagram, t_end, dt, method, params, start, seed, interval=interval)
+    step = common.parse_step(dt)
+    result = lw.simulate(case.diagram, t_end, step, method, params, start, seed, interval=interval, tol=tol, atol=atol)
     # A file's own figure may hold further runs, which would not have these changes.
-    is_changed = bool(params) or any(x is not None for x in (t_end, dt, method, start, seed, interval))
+    is_changed = bool(params) or any(x is not None for x in (t_end, dt, method, tol, atol, start, seed, interval))
     figure = result.plot() if is_changed else diagram_files.figure_of(case, result)
     files = {kind: common.make_folder(out) / f"{case.name}.{kind}" for kind in ("png", "csv", "html")}
     common.save_figure(figure, files["png"])

@@ -14,6 +14,8 @@ def check(
     t_end: common.TEnd = None,
     dt: common.Dt = None,
     method: common.Method = None,
+    tol: common.Tol = None,
+    atol: common.Atol = None,
     start: common.Start = None,
     seed: common.Seed = None,
     as_json: common.AsJson = False,
@@ -24,7 +26,8 @@ def check(
     """
     case = diagram_files.load(name_or_file)
     on_purpose = case.on_purpose
-    found = lw.check(case.diagram, t_end, dt, method, common.parse_assignments(assignments), start, seed)
+    step, params = common.parse_step(dt), common.parse_assignments(assignments)
+    found = lw.check(case.diagram, t_end, step, method, params, start, seed, tol=tol, atol=atol)
     faults = [one for one in found if one.kind not in on_purpose]
     expected = [one for one in found if one.kind in on_purpose]
     if as_json:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from loopwright.blocks.errors import DiagramError
-from loopwright.graph.diagram import MethodName, StartName
+from loopwright.graph.diagram import MethodName, StartName, TimeStep
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,10 +17,14 @@ OutFolder = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folde
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Assignments = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter.")]
 TEnd = Annotated[float | None, typer.Option("--t-end", help="The end time.")]
-Dt = Annotated[float | None, typer.Option("--dt", help="The step.")]
+Dt = Annotated[
+    str | None, typer.Option("--dt", metavar="STEP", help="The fixed step, or auto; or the time between samples.")
+]
+Tol = Annotated[float | None, typer.Option("--tol", help="The relative tolerance of --method auto or --dt auto.")]
+Atol = Annotated[float | None, typer.Option("--atol", help="The absolute tolerance of --method auto.")]
 # With parser=str, the library checks a choice, and its error suggests the nearest one.
 Method = Annotated[
-    MethodName | None, typer.Option("--method", metavar="NAME", parser=str, help="rk4, heun, euler or zoh.")
+    MethodName | None, typer.Option("--method", metavar="NAME", parser=str, help="auto, rk4, heun, euler or zoh.")
 ]
 Start = Annotated[StartName | None, typer.Option("--start", metavar="NAME", parser=str, help="initial or steady.")]
 Seed = Annotated[int | None, typer.Option("--seed", help="The seed of the random numbers.")]
@@ -38,6 +42,16 @@ def parse_assignments(assignments: list[str] | None) -> dict[str, float | str]:
         except ValueError:
             params[name.strip()] = text
     return params
+
+
+def parse_step(text: str | None) -> TimeStep | None:
+    """The value of --dt."""
+    if text is None:
+        return None
+    try:
+        return "auto" if text == "auto" else float(text)
+    except ValueError:
+        raise DiagramError(f"--dt takes a number or auto, not {text!r}.") from None
 
 
 def make_folder(folder: Path) -> Path:

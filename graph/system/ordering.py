@@ -68,6 +68,7 @@ def algebraic_loops(diagram: Diagram) -> list[list[str]]:
         >>> lw.algebraic_loops(d)
         [['a', 'b']]
     """
-    system = System(diagram, Context(diagram.dt or 1e-9, diagram.method or "rk4"))
+    dt = 1e-9 if isinstance(diagram.dt, str) else diagram.dt or 1e-9
+    system = System(diagram, Context(dt, diagram.method or "rk4"))
     cycles = nx.strongly_connected_components(system.feedthrough_graph())
     return sorted(sorted({system.owners[node] for node in cycle}) for cycle in cycles if len(cycle) > 1)

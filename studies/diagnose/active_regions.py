@@ -11,7 +11,7 @@ import numpy as np
 
 from loopwright.blocks.errors import DiagramError
 from loopwright.graph.checks.control_layer import ControlLayer
-from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName
+from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
 from loopwright.graph.instances import PerRun
 from loopwright.graph.system import nodes as n
 from loopwright.solvers.runtime.planning import plan_for, system_for
@@ -70,9 +70,11 @@ def regions(
     *,
     params: Overrides | None = None,
     t_end: float | None = None,
-    dt: float | None = None,
+    dt: TimeStep | None = None,
     method: MethodName | None = None,
     start: StartName | None = None,
+    tol: float | None = None,
+    atol: float | None = None,
 ) -> Regions:
     """Sweep one or two parameters over a grid, and group the runs by who is in control at their end.
 
@@ -80,7 +82,7 @@ def regions(
     the steady states instead.
 
     Args:
-        diagram, params, t_end, dt, method, start: as for `simulate`.
+        diagram, params, t_end, dt, method, tol, atol, start: as for `simulate`.
         disturbances: the values of each parameter, by its name.
         variables: as for `handovers`.
 
@@ -93,7 +95,7 @@ def regions(
         >>> lw.regions(d, {"sp": [0.5, 0.8, 2.0]}).owners
         [{'u': 'u'}, {'u': 'u.hi'}]
     """
-    settings = settings_for(diagram, t_end, dt, method, start, None)
+    settings = settings_for(diagram, t_end, dt, method, start, None, tol=tol, atol=atol)
     if not isinstance(disturbances, Mapping) or len(disturbances) not in (1, 2):
         raise DiagramError("regions needs one or two parameters with their values, as in {'outdoor': range(-40, 20)}.")
     axes = {name: np.unique(grid({name: values})[name]) for name, values in disturbances.items()}

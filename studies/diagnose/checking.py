@@ -12,7 +12,7 @@ from loopwright.graph.checks import windup
 from loopwright.graph.checks.control_layer import ControlLayer, ControlLoop
 from loopwright.graph.checks.fights import competing_integrators
 from loopwright.graph.checks.inventories import uncontrolled_inventories
-from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName
+from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
 from loopwright.graph.findings import KINDS, Finding, finding
 from loopwright.graph.system.system import System
 from loopwright.solvers.methods import METHODS
@@ -47,16 +47,19 @@ class Findings(list[Finding]):
 def check(
     diagram: Diagram,
     t_end: float | None = None,
-    dt: float | None = None,
+    dt: TimeStep | None = None,
     method: MethodName | None = None,
     params: Overrides | None = None,
     start: StartName | None = None,
     seed: int | None = None,
+    *,
+    tol: float | None = None,
+    atol: float | None = None,
 ) -> Findings:
     """Look for windup, wrong signs, competing integrators, uncontrolled inventories and too long a step.
 
     Args:
-        diagram, t_end, dt, method, params, start, seed: as for `simulate`. The diagram is run twice.
+        diagram, t_end, dt, method, tol, atol, params, start, seed: as for `simulate`. The diagram is run twice.
 
     Returns:
         A list of findings, each with a `kind` ("windup", "sign", "fight", "inventory" or "step"), a `block`, its
@@ -68,7 +71,7 @@ def check(
         >>> [(found.kind, found.block) for found in lw.check(d)]
         [('sign', 'u')]
     """
-    settings = settings_for(diagram, t_end, dt, method, start, seed)
+    settings = settings_for(diagram, t_end, dt, method, start, seed, tol=tol, atol=atol)
     finite_steps(settings)
     found = Findings()
     system = System(diagram, Context(settings.dt, settings.method, settings.seed), params)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError, SimulationError
-from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName
+from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
 from loopwright.graph.netlist import Netlist
 from loopwright.solvers.settings import settings_for
 from loopwright.studies.sweep.result import tail_of
@@ -39,16 +39,18 @@ def fit(
     starts: int = 128,
     confidence: float = 0.95,
     seed: int | None = None,
-    dt: float | None = None,
+    dt: TimeStep | None = None,
     method: MethodName | None = None,
     start: StartName | None = None,
     workers: int | None = None,
     jit: bool = True,
+    tol: float | None = None,
+    atol: float | None = None,
 ) -> Fit:
     """Choose parameters so that a diagram's signals match measurements, by least squares.
 
     Args:
-        diagram, seed, dt, method, start, workers, jit: as for `sweep`. The run lasts to the last measurement.
+        diagram, seed, dt, method, tol, atol, start, workers, jit: as for `sweep`. A run ends at the last measurement.
         params: a list of names, or for each name a guess, `(lo, hi)` or `(lo, guess, hi)`. The default guess is the
             diagram's value, and a block's own limits always hold.
         measured: `(times, values)` for each signal. Times may be uneven and differ between signals; NaN is a gap.
@@ -74,7 +76,7 @@ def fit(
         raise DiagramError(f"starts must be a whole number from 0 up, but it is {starts!r}.")
     tail_of(confidence)  # refuses a wrong one before the work
     series = {name: as_series(name, given) for name, given in measured.items()}
-    settings = settings_for(diagram, math.inf, dt, method, start, seed)
+    settings = settings_for(diagram, math.inf, dt, method, start, seed, tol=tol, atol=atol)
     fitted = fitted_parameters(Netlist(diagram, fixed), params)
     for name in fitted.keys() & (fixed or {}).keys():
         raise DiagramError(f"{name!r} is both fitted and fixed. Take it out of params or out of fixed.")

@@ -171,6 +171,8 @@ class Problem:
                 dt=self._settings.dt,
                 method=self._settings.method,
                 start=self._settings.start,
+                tol=self._settings.tol or None,
+                atol=self._settings.atol if self._settings.method == "auto" else None,
                 jit=self._jit,
                 progress=False,
             ).complete()

@@ -79,7 +79,7 @@ def best_guesses(diagram: Diagram, record: Record) -> tuple[dict[str, float], di
     """
     from scipy import fft
 
-    assert diagram.dt is not None
+    assert isinstance(diagram.dt, float)
     spacing = diagram.dt * max(1, round(record.spacing / diagram.dt))
     places = np.rint(record.y.t / spacing).astype(int)
     counts, y = np.bincount(places), record.y.values - record.y.values.mean()

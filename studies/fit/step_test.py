@@ -221,6 +221,8 @@ def _cautions(result: StepFit, found: Fit, record: Record) -> list[str]:
             "The input is taken as held until the row that shows its new value. If it really changed between rows,"
             f" the dead time is longer, by up to {gap:.3g}."
         )
-    if (dt := found.diagram.dt or 0.0) > max(1.5 * record.spacing, result.values["tau"] / 5) and "tau" in found.params:
+    dt = found.diagram.dt
+    assert isinstance(dt, float)
+    if dt > max(1.5 * record.spacing, result.values["tau"] / 5) and "tau" in found.params:
         notes.append(f"The record is so long that it was simulated in steps of {dt:.3g}. Export only the test.")
     return notes

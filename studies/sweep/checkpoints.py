@@ -42,12 +42,13 @@ def describe_sweep(
 ) -> dict[str, object]:
     """Everything that determines the stored numbers. The workers, the chunks and the percentiles do not."""
     given = scenarios.common | scenarios.varied
+    tolerances = ("tol", "atol") if settings.method == "auto" else ()
     return {
         "format": FORMAT,
         "version": VERSION,
         "seed": settings.seed,
         "runs": scenarios.runs,
-        "settings": {name: getattr(settings, name) for name in ("steps", "dt", "method", "start")}
+        "settings": {name: getattr(settings, name) for name in ("steps", "dt", "method", "start", *tolerances)}
         | {"jit": bool(request.jit)},
         "parameters": digest([[(name, given[name]) for name in sorted(given)], scenarios.streams]),
         "diagram": diagram_digest(system.netlist),

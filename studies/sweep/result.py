@@ -103,6 +103,11 @@ class Sweep:
         return f"<Sweep of {self.diagram.name!r}: {len(self)} runs,{made} {np.count_nonzero(self.ok)} ok>"
 
     @property
+    def dt(self) -> float:
+        """The fixed step of the runs; under `method="auto"`, the time between their samples."""
+        return self._settings.dt
+
+    @property
     def names(self) -> list[str]:
         """The kept signals."""
         return list(self._finals)

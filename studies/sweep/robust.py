@@ -15,7 +15,7 @@ import numpy as np
 from loopwright.blocks.core.model import random_key
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.signals import Real
-from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName
+from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
 from loopwright.solvers.runtime.planning import system_for
 from loopwright.solvers.settings import RunSettings, require_memory, settings_for
 
@@ -66,19 +66,21 @@ def robust_tune(
     tolerance: float = 1e-3,
     seed: int | None = None,
     t_end: float | None = None,
-    dt: float | None = None,
+    dt: TimeStep | None = None,
     method: MethodName | None = None,
     start: StartName | None = None,
     workers: int | None = None,
     client: Client | None = None,
     progress: bool | None = None,
+    tol: float | None = None,
+    atol: float | None = None,
 ) -> RobustTuning:
     """Choose parameters that minimise a signal's final value over many plants, by SciPy's differential evolution.
 
     Each generation is one sweep, in which all candidates meet the same plants and the same noise.
 
     Args:
-        diagram, seed, t_end, dt, method, start, workers, client, progress: as for `sweep`.
+        diagram, seed, t_end, dt, method, tol, atol, start, workers, client, progress: as for `sweep`.
         tune: the range (lo, hi) of each parameter to choose.
         uncertainty, plants: what `sweep` takes as `params`, and how many plants to draw from it; 128 by default.
         minimise, minimize: the signal that is the cost, in either spelling. A failed run costs more than any other.
@@ -97,7 +99,7 @@ def robust_tune(
     """
     from scipy.optimize import NonlinearConstraint, differential_evolution
 
-    settings, space = settings_for(diagram, t_end, dt, method, start, seed), _SearchSpace(tune)
+    settings, space = settings_for(diagram, t_end, dt, method, start, seed, tol=tol, atol=atol), _SearchSpace(tune)
     for name in checked_params(uncertainty, "uncertainty").keys() & tune.keys():
         raise DiagramError(f"{name!r} is both tuned and uncertain. Take it out of one of the two.")
     minimise = either_spelling(minimise=minimise, minimize=minimize)

@@ -13,7 +13,7 @@ import numpy as np
 
 from loopwright.blocks.core.model import random_key
 from loopwright.blocks.errors import DiagramError, SimulationError
-from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName
+from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
 from loopwright.solvers.settings import require_memory, settings_for
 
 from .result import tail_of
@@ -55,18 +55,20 @@ def sensitivity(
     confidence: float = 0.95,
     seed: int | None = None,
     t_end: float | None = None,
-    dt: float | None = None,
+    dt: TimeStep | None = None,
     method: MethodName | None = None,
     start: StartName | None = None,
     workers: int | None = None,
     client: Client | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    tol: float | None = None,
+    atol: float | None = None,
 ) -> Sensitivity:
     """How much of the variance of a signal's final value each uncertain parameter causes: its Sobol indices.
 
     Args:
-        diagram, seed, t_end, dt, method, start, workers, client, checkpoint, progress: as for `sweep`.
+        diagram, seed, t_end, dt, method, tol, atol, start, workers, client, checkpoint, progress: as for `sweep`.
         uncertainty: SciPy distributions of two or more independent parameters, and single values for any others.
         of: the signal's name.
         samples: a power of 2. The study is one sweep of `samples` × (parameters + 2) runs.
@@ -82,7 +84,7 @@ def sensitivity(
         >>> round(found.total["p"], 1), round(found.total["q"], 1)
         (0.2, 0.8)
     """
-    settings, tail = settings_for(diagram, t_end, dt, method, start, seed), tail_of(confidence)
+    settings, tail = settings_for(diagram, t_end, dt, method, start, seed, tol=tol, atol=atol), tail_of(confidence)
     common = {name: x for name, x in checked_params(uncertainty, "uncertainty").items() if is_one_value(x)}
     names = sorted(uncertainty.keys() - common.keys())
     if len(names) < 2 or not all(quantile_function(name, uncertainty[name]) for name in names):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from loopwright.blocks.errors import DiagramError
-from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName
+from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
 from loopwright.graph.instances import PerRun
 from loopwright.graph.system.system import System
 from loopwright.solvers.codegen.plan import Plan
@@ -51,7 +51,7 @@ def sweep(
     client: Client | None = None,
     *,
     t_end: float | None = None,
-    dt: float | None = None,
+    dt: TimeStep | None = None,
     method: MethodName | None = None,
     start: StartName | None = None,
     jit: bool = True,
@@ -61,11 +61,13 @@ def sweep(
     percentiles: ArrayLike = PERCENTILES,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    tol: float | None = None,
+    atol: float | None = None,
 ) -> Sweep:
     """Run a diagram many times, with different parameters and noise.
 
     Args:
-        diagram, t_end, dt, method, start, seed, jit: as for `simulate`. The seed also chooses the draws.
+        diagram, t_end, dt, method, tol, atol, start, seed, jit: as for `simulate`. The seed also chooses the draws.
         params: for each parameter an array with one entry per run, a frozen SciPy distribution, or one value for all.
         runs: the number of runs, unless arrays give it.
         sampling: how to draw from the distributions: "random", "lhs" (Latin hypercube) or "sobol".
@@ -86,7 +88,7 @@ def sweep(
         >>> mc["y"].round(3), mc.worst("y")  # k (1 − 1/e)
         (array([0.632, 1.264, 1.896]), 2)
     """
-    settings = settings_for(diagram, t_end, dt, method, start, seed)
+    settings = settings_for(diagram, t_end, dt, method, start, seed, tol=tol, atol=atol, interval=interval)
     scenarios = sample({} if params is None else params, runs, settings.seed, sampling)
     return run_sweep(
         diagram,
