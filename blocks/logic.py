@@ -6,10 +6,11 @@ Comparisons need no block of their own: `<`, `<=`, `>`, `>=`, `==` and `!=` on s
 from typing import TYPE_CHECKING, Literal
 
 from .core.block import Block, SingleInput, VariadicInput
+from .core.events import FOREVER, has_events
 from .core.model import Model
 from .core.parameters import Number, Numeric, param, required
 from .core.terms import Term, bind, fold
-from .ops import Value, maximum, where
+from .ops import Value, maximum, minimum, where
 from .signals import OPERATORS, OptionalSignal, SignalLike, Wired
 
 
@@ -69,7 +70,8 @@ def _flip_flop(m: Model, y0: Number, update: Term) -> None:
 class Latch(Block):
     """y = 1 from when `set` is not 0 until `reset` is not 0, and y0 before either.
 
-    While both are on, `priority` says which wins: "reset" or "set". The inputs are read once in each step.
+    While both are on, `priority` says which wins: "reset" or "set". With a fixed step, the inputs are read at the
+    samples.
 
     >>> d["trip"] = b.Latch()(set=d["T"] > 120, reset=d["acknowledge"])
     """
@@ -98,7 +100,7 @@ class OnOff(SingleInput):
     """y = 1 once u has reached `on`, 0 once it has reached `off`, and as it was in between; at first y0.
 
     With `on` above `off` a high u turns it on, as for a drain pump; with `on` below `off` a low u does, as for a
-    heater. Both may be signals. u is read once in each step.
+    heater. Both may be signals. With a fixed step, u is read at the samples.
 
     >>> d["heater"] = b.OnOff(on=19, off=21)(d["T"])
     """
@@ -120,8 +122,16 @@ def _count_down(running: Value, full: Value, left: Value) -> Value:
     return where(running, maximum(left - 1.0, 0.0), full)
 
 
+def _deadline(running: Value, t: Value, time: Value, last_deadline: Value) -> Value:
+    return where(running, minimum(last_deadline, (t + time) * (1.0 - 1e-14)), FOREVER)  # not late by rounding
+
+
 def _timer(m: Model, running: Term, time: Number, has_run_out: bool) -> Term:
-    """The steps that are left of `time`. The count restarts whenever `running` is 0."""
+    """A term that is not 0 while some of `time` is left. The count restarts whenever `running` is 0."""
+    if has_events(m):
+        deadline = m.let("due", bind(_deadline, running), rest=bind(where, running, -FOREVER, FOREVER))
+        m.discrete("deadline", deadline, start=-FOREVER if has_run_out else FOREVER, logic=True)
+        return lambda t, deadline: t < deadline
     full = m.steps(time) + 1.0
     count = m.let("count", bind(_count_down, running, full, "last_left"), rest=bind(where, running, 0.0, full))
     return m.discrete("left", count, start=0.0 if has_run_out else full, logic=True)
@@ -130,7 +140,7 @@ def _timer(m: Model, running: Term, time: Number, has_run_out: bool) -> Term:
 class OnDelay(SingleInput):
     """y = 1 once u has been on (not 0) for `time` without a break, and 0 as soon as u is off.
 
-    u counts as off before the run. `time` is rounded up to whole steps.
+    u counts as off before the run. With a fixed step, `time` is rounded up to whole steps.
 
     >>> d["alarm"] = b.OnDelay(time=5)(d["T"] > 120)
     """
@@ -144,7 +154,7 @@ class OnDelay(SingleInput):
 class OffDelay(SingleInput):
     """y = 1 as soon as u is on (not 0), and 0 once u has been off for `time` without a break.
 
-    u counts as off before the run. `time` is rounded up to whole steps.
+    u counts as off before the run. With a fixed step, `time` is rounded up to whole steps.
 
     >>> d["fan"] = b.OffDelay(time=5)(d["heater"])
     """

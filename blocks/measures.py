@@ -1,11 +1,16 @@
-"""Measures of a run, computed while it runs. Each output is the measure so far; keep its final value."""
+"""Measures of a run, computed while it runs. Each output is the measure so far; keep its final value.
 
+With a fixed step, those that are no integrals see the samples. Under error control they see all that lies between.
+"""
+
+from collections.abc import Callable
 from dataclasses import KW_ONLY
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .core.block import Block, SingleInput
+from .core.events import has_events, held, left_limit, locate_turns, thin_share
 from .core.model import Model
 from .core.parameters import Number, Numeric, param, required
 from .core.terms import Term, bind, weighted_sum
@@ -35,11 +40,27 @@ class _FromStart(SingleInput, Measure):
             rate = weighted_sum([(staircase(m, 0.0, [self.start], [1.0]), rate)])
         m.output("y", m.state("total", 0.0, rate))
 
-    def _add_up(self, m: Model, amount: Term) -> None:
-        """Sum an amount that depends on `u` and `last_seen`, at each sample that has one before it."""
-        m.discrete("seen", "u")
-        add = lambda amount, first, n, last_total: where(n >= first, last_total + amount, 0.0)
-        m.output("y", m.discrete("total", bind(add, amount, np.maximum(self._first_sample(m), 1.0))))
+    def _accumulate(self, m: Model, names: tuple[str, ...], update: Callable[..., object], **terms: Term) -> None:
+        """Define values that `update` makes of `u` and of their `last_` ones: at each sample, or around each event.
+
+        `update` also takes `n` and `first`: the measure is off while n < first, and begins at n = first.
+        """
+        if not has_events(m):
+            m.discrete(names, bind(update, first=self._first_sample(m), **terms))
+            return
+
+        def after(last: str, **more: Term) -> Term:
+            return bind(update, first=0.0, **{f"last_{name}": f"{last}.{name}" for name in names}, **more, **terms)
+
+        def group(prefix: str) -> list[str]:
+            return [f"{prefix}.{name}" for name in names]
+
+        m.let("phase", staircase(m, -1.0, [self.start], [1.0]))
+        left_limit(m, ("u_before", "phase_before"), ("u", "phase"), start=(0.0, -1.0))
+        left_limit(m, group("earlier"), group("kept"))
+        m.let(group("before"), after("earlier", u="u_before", n="phase_before"))
+        held(m, group("kept"), after("before", n=lambda phase, phase_before: (phase + phase_before) / 2))
+        m.let(names, after("kept", n="phase"))
 
 
 class Total(_FromStart):
@@ -83,7 +104,7 @@ class ITAE(_FromStart):
 
 
 class TimeOutside(_FromStart, Between):
-    """y = the time for which u < lo or u > hi, from the time `start`, to within a step for each crossing.
+    """y = the time for which u < lo or u > hi, from the time `start`; with a fixed step, to within one per crossing.
 
     Either limit may be left out, or be a signal. A value at a limit is inside.
 
@@ -99,8 +120,12 @@ class TimeOutside(_FromStart, Between):
         self._integrate(m, lambda u, lo, hi: where((u < lo) | (u > hi), 1.0, 0.0))
 
 
+def _travel(u: Value, n: Value, first: Value, t: Value, last_seen: Value, last_total: Value) -> tuple[Value, Value]:
+    return u, where((n >= first) & (t > 0.0), last_total + abs(u - last_seen), 0.0)
+
+
 class TotalVariation(_FromStart):
-    """y = Σ |u[k] − u[k − 1]| over the samples from the time `start`: how far u has travelled.
+    """y = Σ |u[k] − u[k − 1]| from the time `start`: how far u has travelled.
 
     The value at t = 0 is where u begins, and is no move.
 
@@ -108,11 +133,20 @@ class TotalVariation(_FromStart):
     """
 
     def define(self, m: Model) -> None:
-        self._add_up(m, lambda u, last_seen: abs(u - last_seen))
+        self._accumulate(m, ("seen", "total"), _travel)
+        locate_turns(m, "u")
+        m.output("y", "total")
+
+
+def _switches(
+    u: Value, n: Value, first: Value, t: Value, rounding: Value, last_seen: Value, last_total: Value
+) -> tuple[Value, Value]:
+    is_new = abs(u - last_seen) > rounding * abs(u)
+    return u, where((n >= first) & (t > 0.0), last_total + where(is_new, 1.0, 0.0), 0.0)
 
 
 class SwitchCount(_FromStart):
-    """y = the number of samples, from the time `start`, at which u differs from the sample before.
+    """y = the number of times that u has changed, from the time `start`.
 
     Give it a signal that takes a few values: a selector's `active`, an on/off output, a sticking valve's position.
 
@@ -120,24 +154,27 @@ class SwitchCount(_FromStart):
     """
 
     def define(self, m: Model) -> None:
-        self._add_up(m, lambda u, last_seen: where(u == last_seen, 0.0, 1.0))
+        self._accumulate(m, ("seen", "total"), _switches, rounding=1e-12 if has_events(m) else 0.0)
+        m.output("y", "total")
 
 
 def _turns(
-    u: Value, n: Value, first: Value, threshold: Value, last_high: Value, last_low: Value, last_way: Value
-) -> tuple[Value, Value, Value]:
-    rises = (last_way <= 0.0) & (u - last_low > threshold)
-    falls = (last_way >= 0.0) & (last_high - u > threshold)
+    u: Value, n: Value, first: Value, threshold: Value, doubt: Value, last_high: Value, last_low: Value,
+    last_way: Value, last_total: Value,
+) -> tuple[Value, Value, Value, Value]:  # fmt: skip
+    rises = (last_way <= 0.0) & (u - last_low > threshold + doubt * abs(u))
+    falls = (last_way >= 0.0) & (last_high - u > threshold + doubt * abs(u))
     restarts = rises | falls | (n <= first)
     way = where(n <= first, 0.0, where(rises, 1.0, where(falls, -1.0, last_way)))
-    return where(restarts, u, maximum(last_high, u)), where(restarts, u, minimum(last_low, u)), way
+    total = last_total + where(way * last_way < 0.0, 1.0, 0.0)
+    return where(restarts, u, maximum(last_high, u)), where(restarts, u, minimum(last_low, u)), way, total
 
 
 class Reversals(_FromStart):
     """y = the number of times that u has changed direction, from the time `start`.
 
     A turn counts once u has come back from its extreme by more than `threshold`; set that above the noise, or above
-    rounding for a signal that settles. A pause is no reversal, and nor is the first move.
+    the solver's error for a signal that settles. A pause is no reversal, and nor is the first move.
 
     >>> d["reversals"] = b.Reversals(threshold=0.01)(d["valve"])
     """
@@ -145,9 +182,9 @@ class Reversals(_FromStart):
     threshold: Numeric = param(0.0, at_least=0)
 
     def define(self, m: Model) -> None:
-        m.discrete(("high", "low", "way"), bind(_turns, first=self._first_sample(m)))
-        count = lambda last_total, way, last_way: last_total + where(way * last_way < 0.0, 1.0, 0.0)
-        m.output("y", m.discrete("total", count))
+        self._accumulate(m, ("high", "low", "way", "total"), _turns, doubt=thin_share(m) if has_events(m) else 0.0)
+        locate_turns(m, "u")
+        m.output("y", "total")
 
 
 def _extremes(
@@ -160,7 +197,7 @@ def _extremes(
 
 
 class Peak(_FromStart):
-    """y = max |u| over the samples from the time `start`.
+    """y = max |u| from the time `start`.
 
     Further outputs: `time`, the t at which that was first reached, and `highest` and `lowest`, the extremes of u with
     their signs. All are 0 before `start`.
@@ -169,18 +206,19 @@ class Peak(_FromStart):
     """
 
     def define(self, m: Model) -> None:
-        m.discrete(("high", "low", "moment"), bind(_extremes, first=self._first_sample(m)))
+        self._accumulate(m, ("high", "low", "moment"), _extremes)
+        locate_turns(m, "u")
         m.output("y", lambda high, low: maximum(abs(high), abs(low)))
         for port, name in (("time", "moment"), ("highest", "high"), ("lowest", "low")):
             m.output(port, name)
 
 
-def _overshoot(u: Value, n: Value, first: Value, target: Value, scale: Value, last_most: Value) -> Value:
-    return where(n >= first, maximum(last_most, (u - target) * scale), 0.0)
+def _overshoot(u: Value, n: Value, first: Value, target: Value, scale: Value, last_most: Value) -> tuple[Value]:
+    return (where(n >= first, maximum(last_most, (u - target) * scale), 0.0),)
 
 
 class Overshoot(_FromStart):
-    """y = max (u − target) / (target − initial) over the samples from the time `start`, and at least 0.
+    """y = max (u − target) / (target − initial) from the time `start`, and at least 0.
 
     It is how far a response from `initial` has passed its `target`, up or down, as a fraction of the step: 0.2 is 20 %.
 
@@ -192,8 +230,9 @@ class Overshoot(_FromStart):
 
     def define(self, m: Model) -> None:
         m.require(self.target != self.initial, "target must differ from initial", "target", "initial")
-        update = bind(_overshoot, first=self._first_sample(m), scale=1 / (self.target - self.initial))
-        m.output("y", m.discrete("most", update))
+        self._accumulate(m, ("most",), _overshoot, scale=1 / (self.target - self.initial))
+        locate_turns(m, "u")
+        m.output("y", "most")
 
 
 def _settling(
@@ -208,7 +247,7 @@ def _settling(
 
 
 class SettlingTime(_FromStart):
-    """y = the time from `start` after which |u − target| has stayed within `band`, interpolated between samples.
+    """y = the time from `start` after which |u − target| has stayed within `band`, also between samples.
 
     `band` is in the units of u, and `target` may be a signal. While u is outside the band, y is the time so far and the
     output `settled` is 0: a signal that never settles so ends at t_end − start. One that never leaves the band gives 0.
@@ -225,6 +264,14 @@ class SettlingTime(_FromStart):
         def __call__(self, u: SignalLike, *, target: OptionalSignal = None) -> Wired: ...
 
     def define(self, m: Model) -> None:
-        m.discrete("error", lambda u, target: u - target)
-        m.output("y", m.discrete("since", bind(_settling, first=self._first_sample(m))))
+        error = lambda u, target: u - target
+        if has_events(m):
+            m.let("error", error)
+            m.let("is_outside", lambda error, band: (error > band) | (error < -band))
+            m.let("so_far", lambda is_outside, t, start, since: where(is_outside, maximum(t - start, 0.0), since))
+            m.output("y", "so_far")
+            left_limit(m, "since", "so_far")
+        else:
+            m.discrete("error", error)
+            m.output("y", m.discrete("since", bind(_settling, first=self._first_sample(m))))
         m.output("settled", lambda error, band: abs(error) <= band)

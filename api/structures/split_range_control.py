@@ -4,6 +4,7 @@ from typing import Any
 
 from loopwright import blocks as b
 from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.events import has_events, left_limit
 from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.terms import bind
 from loopwright.blocks.errors import DiagramError, suggest
@@ -79,7 +80,9 @@ class VariableBias(Block):
     def define(self, m: Model) -> None:
         m.let("move", lambda v, v_start, alpha: alpha * (v - v_start))
         m.let("in_use", lambda move, u_rest, u_end: move * (u_end - u_rest) > 0.0)
-        m.carry("held", lambda in_use, held, start: where(in_use, held, start), start="u_rest", steady="start")
+        latest = lambda in_use, before, start: where(in_use, before, start)
+        left_limit(m, "before", latest, start="u_rest", steady="start")
+        m.let("held", latest if has_events(m) else "before")  # events may be far apart
         # A start beyond u_end leaves the input no room to move.
         m.let("room", lambda held, u_rest, u_end: where((u_end - held) * (u_end - u_rest) > 0.0, u_end - held, 0.0))
         m.let("moved", bind(clip, "move", bind(minimum, "room", 0.0), bind(maximum, "room", 0.0)))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.events import left_limit
 from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.core.terms import Term, bind
@@ -56,8 +57,8 @@ class Baton(Block):
     `first` names the holder at the start, which begins from its own u0; by default it is the first in the list.
 
     The baton moves to a neighbour when the holder is at a limit and the error asks for more of the same, so it never
-    bounces back until the error changes sign. It moves at most once in a step. At either end of the list it stays,
-    and the controller's own anti-windup acts.
+    bounces back until the error changes sign. With a fixed step it moves at most once in a step. At either end of the
+    list it stays, and the controller's own anti-windup acts.
 
     `handover` says how the new holder starts from its bias u⁰:
 
@@ -164,5 +165,5 @@ def _start(law: ControlLaw, waiting: Term) -> Term:
         return law.port("bias") if law.has("bias") else waiting
     law.require(not law.has("bias"), f"wire {law.port('bias')} or {law.port('applied')}, not both")
     applied = law.port("applied")
-    before = law.m.carry(law.name("before"), applied, steady=applied)
-    return bind(where, law.m.carry(law.name("has_begun"), 1.0, steady=1.0), before, waiting)
+    before = left_limit(law.m, law.name("before"), applied, steady=applied)
+    return bind(where, left_limit(law.m, law.name("has_begun"), 1.0, steady=1.0), before, waiting)

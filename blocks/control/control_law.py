@@ -6,11 +6,12 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
+from loopwright.blocks.core.events import following_state, has_events, thin_share
 from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.parameters import Condition, Number, in_all_runs
 from loopwright.blocks.core.terms import Term, bind, weighted_sum
 from loopwright.blocks.errors import suggest
-from loopwright.blocks.ops import Value, clip, where
+from loopwright.blocks.ops import Value, clip, maximum, sqrt, where
 
 AntiWindup: TypeAlias = Literal["tracking", "external", "clamping", "bias", "none"]
 Form: TypeAlias = Literal["ideal", "series"]
@@ -32,6 +33,13 @@ def _tracking(sp: Value, pv: Value, ki: Value, track: Value, v: Value, kt: Value
 def _clamping(sp: Value, pv: Value, ki: Value, track: Value, v: Value) -> Value:
     rate = ki * (sp - pv)
     return where(rate * (v - track) > 0.0, 0.0, rate)
+
+
+def _sliding(sp: Value, pv: Value, ki: Value, track: Value, v: Value, bias: Value, share: Value) -> Value:
+    """`_clamping`, which fades out over a thin layer. While v slides along its limit, a sharp stop would chatter."""
+    rate, excess = ki * (sp - pv), v - track
+    layer = share * sqrt(v * v + bias * bias) + 1e-100
+    return where(rate * excess > 0.0, rate * maximum(1.0 - abs(excess) / layer, 0.0), rate)
 
 
 def _scaled_difference(k: Value, a: Value, b: Value) -> Value:
@@ -127,7 +135,7 @@ class ControlLaw:
             rate = self._rate(seen if self.form == "series" else "pv")
             rate = rate if frozen is None else bind(where, frozen, 0.0, rate)
             lo, hi = self._bias_limit("lo", -np.inf), self._bias_limit("hi", np.inf)
-            self.m.state(bias, self.u0, self.sampled("rate", rate), lo=lo, hi=hi, jump=jump)
+            following_state(self.m, bias, self.u0, self.sampled("rate", rate), lo=lo, hi=hi, jump=jump)
         return v
 
     def _check(self) -> None:
@@ -199,6 +207,8 @@ class ControlLaw:
             # A stopped integrator rests anywhere beyond the limit; a steady start takes the place that tracking gives.
             kt = 1 / m.dt if self.kc is None else _derived(_per_time, 1.0, self.setting("ti"))
             rate, rest = bind(_clamping, "sp", pv, ki, track, v), bind(_tracking, "sp", pv, ki, track, v, kt)
+            if has_events(m) and self.sample_time is None:
+                rate = bind(_sliding, "sp", pv, ki, track, v, self.name("bias"), thin_share(m))
         if not in_all_runs(integrates):
             towards_u0 = bind(_scaled_difference, 1.0, self.u0, self.name("bias"))
             rest = bind(where, integrates * 1.0, rest or rate, towards_u0)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.events import has_events, left_limit
 from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.parameters import Number, Numeric, NumericLimit, OptionalNumeric, param, required
 from loopwright.blocks.core.terms import Term, bind
@@ -67,7 +68,10 @@ class Controller(Block):
 def _manual_value(law: ControlLaw, manual: Term) -> Term:
     if law.has("u_manual"):
         return law.sampled("u_manual", "u_manual")
-    law.m.discrete("shown", "y", start="u0", steady=bind(where, manual, "u0", "y"))
+    steady = bind(where, manual, "u0", "y")
+    if has_events(law.m):
+        return left_limit(law.m, "shown", "y", start="u0", steady=steady)
+    law.m.discrete("shown", "y", start="u0", steady=steady)
     return "last_shown"
 
 

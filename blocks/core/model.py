@@ -36,6 +36,7 @@ class Context:
     seed: int = 0
     run: Number = 0
     """The run's number, or an array of them."""
+    tol: float = 1e-6
 
 
 class Model:
@@ -187,7 +188,10 @@ class Model:
         """Fail a run at the first step in which `condition`, on signals, holds. `reason` goes into the error."""
         self._add("failure", (), condition=condition, reason=reason)
 
-    def _due(self, every: Number) -> Term:
+    def _due(self, every: Number) -> Term | None:
+        if self.method == "auto":  # which samples at the very times
+            self.require(every > 0, "the sample time must be above 0", sample_time=every)
+            return None
         (due,) = self.timed([f"due.{len(self._definitions)}"], bind(_is_due, "clock.n", self.period(every)))
         return due
 

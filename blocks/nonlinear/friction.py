@@ -1,9 +1,10 @@
 """Backlash and friction in valves. A steady start and linear analysis see each of these as y = u."""
 
 from loopwright.blocks.core.block import SingleInput
+from loopwright.blocks.core.events import FOREVER, has_events, held, left_limit, locate, locate_turns, slope
 from loopwright.blocks.core.model import Model
-from loopwright.blocks.core.parameters import Numeric, param, required
-from loopwright.blocks.core.terms import bind
+from loopwright.blocks.core.parameters import Number, Numeric, param, required
+from loopwright.blocks.core.terms import Term, bind
 from loopwright.blocks.ops import Value, clip, sign, where
 
 
@@ -24,14 +25,15 @@ class Backlash(SingleInput):
 
     def define(self, m: Model) -> None:
         # The position is noted on both sides of each sample, so that neither a jump nor a ramp before it is missed.
-        m.discrete("at_sample", bind(_backlash, "before"))
+        held(m, "at_sample", bind(_backlash, "before"))
         m.let("position", bind(_backlash, "at_sample"))
-        m.carry("before", "position", start="y0", steady="u")
+        left_limit(m, "before", "position", start="y0", steady="u")
+        locate_turns(m, "u")
         m.output("y", "position", rest="u")
 
 
 class Stiction(SingleInput):
-    """y[k] = y[k − 1] while |u[k] − y[k − 1]| ≤ band, and otherwise y[k] = u[k], once per step, from y0.
+    """y[k] = y[k − 1] while |u[k] − y[k − 1]| ≤ band, and otherwise y[k] = u[k], at each step or event, from y0.
 
     The valve sticks until the signal is more than `band` away, and then slips all the way (Hägglund, 2021,
     A feedforward approach to mid-ranging control, Eq. 2). A steady start and linear analysis see y = u.
@@ -44,7 +46,17 @@ class Stiction(SingleInput):
 
     def define(self, m: Model) -> None:
         slip = lambda u, last_position, band: where(abs(u - last_position) <= band, last_position, u)
-        m.output("y", m.discrete("position", slip, start="y0", steady="u"), rest="u")
+        position: Term = held(m, "position", slip, start="y0", steady="u")
+        if has_events(m):  # without a band, every instant would be an event
+            locate(
+                m,
+                bind(
+                    lambda u, position, band: (u - position > band) | (position - u > band),
+                    band=where(self.band, self.band, FOREVER),
+                ),
+            )
+            position = bind(where, "band", position, "u")
+        m.output("y", position, rest="u")
 
 
 def _stick_or_slip(
@@ -56,10 +68,33 @@ def _stick_or_slip(
     return where(direction, u - direction * moving, last_position), direction
 
 
+def _motion(
+    u: Value, speed: Value, before: Value, way_before: Value, static: Value, moving: Value
+) -> tuple[Value, Value]:
+    """`_stick_or_slip` at an event, from just before it. The valve goes on moving only while u does."""
+    follows = way_before * (u - way_before * moving - before) > -1e-12 * (abs(u) + abs(before))
+    breaks_free = abs(u - before) > static
+    way = where((way_before != 0.0) & follows, way_before, where(breaks_free, sign(u - before), 0.0))
+    return where(way, u - way * moving, before), where(way * speed > 0.0, way, 0.0)
+
+
+def _define_sliding(m: Model, static: Number, moving: Number) -> None:
+    held(m, ("stuck_at", "way"), bind(_motion, "u", slope(m, "speed", "u"), static=static, moving=moving))
+    m.let("position", bind(lambda u, way, stuck_at, moving: where(way, u - way * moving, stuck_at), moving=moving))
+    left_limit(m, ("before", "way_before"), ("position", "way"), start=("y0", 0.0), steady=("u", 0.0))
+    locate(m, bind(_has_changed, static=static))
+    m.output("y", "position", rest="u")
+
+
+def _has_changed(u: Value, speed: Value, way: Value, stuck_at: Value, static: Value) -> Value:
+    gap = where(way, 0.0, u - stuck_at)
+    return (way * speed < 0.0) | (gap > static + 1e-12 * abs(stuck_at)) | (-gap > static + 1e-12 * abs(stuck_at))
+
+
 class StickSlip(SingleInput):
     """y sticks until |u − y| > (band + jump) / 2, and then trails u by (band − jump) / 2 until u stops or turns.
 
-    The two-parameter stiction model, updated once per step, from y0. After a reversal, u moves by `band` (S, dead band
+    The two-parameter stiction model, from y0. After a reversal, u moves by `band` (S, dead band
     plus stick band) before y slips by `jump` (J). With `jump` at 0 it is backlash; above `band` the valve overshoots.
     An input that is held for a step has stopped. A steady start and linear analysis see y = u.
 
@@ -71,6 +106,10 @@ class StickSlip(SingleInput):
     y0: Numeric = param(0.0)
 
     def define(self, m: Model) -> None:
-        update = bind(_stick_or_slip, static=(self.band + self.jump) / 2, moving=(self.band - self.jump) / 2)
+        static, moving = (self.band + self.jump) / 2, (self.band - self.jump) / 2
+        if has_events(m):
+            _define_sliding(m, static, moving)
+            return
+        update = bind(_stick_or_slip, static=static, moving=moving)
         m.discrete(("position", "direction"), update, start=("y0", 0.0), steady=("u", 0.0))
         m.output("y", "position", rest="u")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from loopwright.blocks.core.block import SingleInput
+from loopwright.blocks.core.events import has_events, held, left_limit, locate, slope
 from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.parameters import (
     Number,
@@ -17,7 +18,7 @@ from loopwright.blocks.core.parameters import (
     required,
 )
 from loopwright.blocks.core.terms import Term, bind
-from loopwright.blocks.ops import Value, clip, floor, maximum, minimum, where
+from loopwright.blocks.ops import Value, clip, floor, maximum, minimum, sign, where
 from loopwright.blocks.signals import OptionalSignal, SignalLike, Wired
 
 
@@ -93,12 +94,36 @@ def _rate_limited(u: Value, anchor: Value, elapsed: Value, rate: Value, fall: Va
     return where(u > anchor, where(u > highest, highest, u), where(u < lowest, lowest, u))
 
 
+def _ramp_from(
+    u: Value, speed: Value, t: Value, u_before: Value, y_before: Value, pace_before: Value, rate: Value, fall: Value
+) -> tuple[Value, Value, Value]:
+    """At an event: where a ramp starts, when, and its slope, which is 0 if y just follows u."""
+    start = where(pace_before * (u_before - y_before) < 0.0, u_before, y_before)  # it has just caught up
+    gap = where(abs(u - start) > 1e-12 * (abs(u) + abs(start)), u - start, 0.0)
+    rises, falls = where(gap, gap > 0.0, speed > rate), where(gap, gap < 0.0, speed < -fall)
+    limit = where(rises, rate, where(falls, fall, np.inf))
+    return start, t, where(limit < np.inf, maximum(limit, 1e-150) * where(rises, 1.0, -1.0), 0.0)
+
+
+def _ramp_changes(u: Value, speed: Value, limited: Value, pace: Value, rate: Value, fall: Value) -> Value:
+    free_speed = where(pace, 0.0, speed)
+    return (sign(pace) * (u - limited) < 0.0) | (free_speed > rate) | (free_speed < -fall)
+
+
+def _define_ramps(m: Model, fall: str) -> None:
+    held(m, ("origin", "since", "pace"), bind(_ramp_from, "u", slope(m, "speed", "u"), fall=fall))
+    m.let("limited", lambda u, t, origin, since, pace: where(pace, origin + pace * (t - since), u))
+    names, values = ("u_before", "y_before", "pace_before"), ("u", "limited", "pace")
+    left_limit(m, names, values, start=("y0", "y0", 0.0), steady=("u", "u", 0.0))
+    locate(m, bind(_ramp_changes, fall=fall))
+
+
 class RateLimit(SingleInput):
     """y follows u, from y0, as closely as −fall ≤ dy/dt ≤ rate allows.
 
     `fall` is positive, and equals `rate` unless it is given; either may be `inf`. The limit adds no lag: a slower
-    signal passes unchanged, and a step at a sample becomes a ramp that starts there. A step between two samples ramps
-    from the earlier one. A steady start and linear analysis see y = u.
+    signal passes unchanged, and a step at a sample becomes a ramp that starts there. With a fixed step, one between two
+    samples ramps from the earlier sample. A steady start and linear analysis see y = u.
 
     >>> d["stem"] = b.RateLimit(rate=5, y0=50)(d["u"])
     """
@@ -108,8 +133,12 @@ class RateLimit(SingleInput):
     fall: OptionalNumeric = param(None, at_least=0, infinite=True)
 
     def define(self, m: Model) -> None:
-        m.let("limited", bind(_rate_limited, fall="rate" if self.fall is None else "fall"))
-        m.carry("anchor", "limited", start="y0", steady="u")
+        fall = "rate" if self.fall is None else "fall"
+        if has_events(m):
+            _define_ramps(m, fall)
+        else:
+            m.let("limited", bind(_rate_limited, fall=fall))
+            m.carry("anchor", "limited", start="y0", steady="u")
         m.output("y", "limited", rest="u")
 
 

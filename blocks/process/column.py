@@ -12,7 +12,7 @@ from loopwright.blocks.ops import Value, clip, maximum, where
 from loopwright.blocks.signals import SignalLike, Wired
 
 from .inventory import Inventory
-from .vessels import available, define_flows, require_content, share_of
+from .vessels import define_flows, delivered, require_content, share_of
 
 
 def _vapour_fraction(x: Number, alpha: Number) -> Number:
@@ -122,7 +122,7 @@ class Column(Inventory):
         returned, asked, product = names
         demand = bind(plus, bind(maximum, asked, 0.0), bind(maximum, product, 0.0))
         leaving = define_flows(m, vessel, self.size, f"M.{i}", inflow, demand)
-        m.let(returned, bind(available, asked, bind(times, f"M.{i}", 1 / m.dt)))
+        m.let(returned, delivered(m, asked, f"M.{i}", self.size))
         m.let(f"{vessel}.product", bind(minus, f"{vessel}.outflow", returned))
         start = self.size * self.level0 / 100
         m.state(f"M.{i}", start, bind(minus, inflow, leaving))

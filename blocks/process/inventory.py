@@ -33,8 +33,9 @@ class Tank(Inventory):
     """d(holdup)/dt = inflow − outflow − overflow, and level = 100 % · holdup / volume, from `level0`.
 
     `outflow` is the `demand` (the flow that the pump or valve after it would pass) as far as the tank can deliver it,
-    so wire the next unit to `outflow`. A tank that runs dry keeps one step's flow in it. A full tank spills through
-    `overflow`. A negative demand delivers nothing, and a negative inflow that empties the tank fails the run.
+    so wire the next unit to `outflow`. A tank that runs dry keeps one step's flow in it, or under `"auto"` at most a
+    millionth of its volume. A full tank spills through `overflow`. A negative demand delivers nothing, and a negative
+    inflow that empties the tank fails the run.
 
     >>> d["tank"] = b.Tank(volume=10)(inflow=d["feed"], demand=d["pump"])
     """

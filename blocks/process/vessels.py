@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
+from loopwright.blocks.core.events import has_events, thin_share
 from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.core.terms import Term, bind, minus, plus, times, weighted_sum
-from loopwright.blocks.ops import Value, maximum, minimum, where
+from loopwright.blocks.ops import Value, clip, maximum, minimum, where
 
 
 def share_of(part: Value, whole: Value) -> Value:
@@ -22,6 +23,21 @@ def _accumulation(inflow: Value, outflow: Value, holdup: Value, size: Value, per
     return minimum(inflow - outflow, (size - holdup) * per_step)
 
 
+def _accumulation_until_full(inflow: Value, outflow: Value, holdup: Value, size: Value) -> Value:
+    return where(holdup >= size, minimum(inflow - outflow, 0.0), inflow - outflow)
+
+
+def _from_heel(demand: Value, holdup: Value, per_heel: Value) -> Value:
+    return maximum(demand, 0.0) * clip(holdup * per_heel, 0.0, 1.0)
+
+
+def delivered(m: Model, demand: Term, holdup: Term, size: Number) -> Term:
+    """What a vessel can deliver: no more in a step than it holds, or else less and less from its last thin layer."""
+    if has_events(m):
+        return bind(_from_heel, demand, holdup, 1 / (thin_share(m) * size))
+    return bind(available, demand, bind(times, holdup, 1 / m.dt))
+
+
 def require_content(m: Model, inflow: Term, holdup: Term) -> None:
     """Fail the run once a negative inflow has taken more than there was."""
     is_overdrawn = bind(lambda inflow, holdup: (inflow < 0.0) & (holdup < 0.0), inflow, holdup)
@@ -31,12 +47,14 @@ def require_content(m: Model, inflow: Term, holdup: Term) -> None:
 def define_flows(m: Model, vessel: str, size: Number, holdup: Term, inflow: Term, demand: Term) -> Term:
     """Define `<vessel>.level` in %, and the `.outflow` and `.overflow` that keep the holdup within 0…size.
 
-    No more leaves in a step than the vessel holds. The outflow thus has no feedthrough from the inflow, and a recycle
-    makes no algebraic loop. `.kept` is the holdup's rate. Returns the term for all that leaves.
+    The outflow has no feedthrough from the inflow, so a recycle makes no algebraic loop.
+    `.kept` is the holdup's rate. Returns the term for all that leaves.
     """
     m.let(f"{vessel}.level", bind(times, 100 / size, holdup))
-    outflow = m.let(f"{vessel}.outflow", bind(available, demand, bind(times, holdup, 1 / m.dt)))
-    kept = m.let(f"{vessel}.kept", bind(_accumulation, inflow, outflow, holdup, size, 1 / m.dt))
+    outflow = m.let(f"{vessel}.outflow", delivered(m, demand, holdup, size))
+    balance = inflow, outflow, holdup, size
+    rate = bind(_accumulation_until_full, *balance) if has_events(m) else bind(_accumulation, *balance, 1 / m.dt)
+    kept = m.let(f"{vessel}.kept", rate)
     overflow = m.let(f"{vessel}.overflow", bind(minus, bind(minus, inflow, outflow), kept))
     return m.let(f"{vessel}.leaving", bind(plus, outflow, overflow))
 

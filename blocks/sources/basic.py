@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, Protocol, TypeAlias, TypeVar
 import numpy as np
 
 from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.events import has_events, scheduled, tick
 from loopwright.blocks.core.model import Model, sample_number
 from loopwright.blocks.core.parameters import Argument, Number, Numeric, option, param, required
 from loopwright.blocks.core.terms import bind
@@ -60,6 +61,11 @@ def _staircase(n: Value, at: Table, levels: Table, areas: Table) -> tuple[Value,
     return now, where(passed == by_end, now, mean), last, maximum(floor(upcoming), n + 1.0)
 
 
+def _stair_at(t: Value, at: Table, levels: Table) -> tuple[Value, Value]:
+    passed = search(at, t)
+    return lookup(levels, passed), lookup(at, passed)
+
+
 def staircase(m: Model, initial: Number, times: Iterable[Number], values: Iterable[Number]) -> str:
     """Define a signal that jumps to each value at its time, and return its name. A later entry wins a tie."""
     rows = np.broadcast_arrays(m.table([*times, 0.0]).rows, m.table([initial, *values]).rows)
@@ -68,14 +74,17 @@ def staircase(m: Model, initial: Number, times: Iterable[Number], values: Iterab
 
 def staircase_of_rows(m: Model, times: np.ndarray, levels: np.ndarray) -> str:
     """`staircase` for arrays, with the runs on the first axis of both or neither. `levels` includes `initial`."""
-    at = m.steps(times)
+    at = times if has_events(m) else m.steps(times)
     order = np.argsort(at, axis=-1, kind="stable")
     at = np.maximum(np.take_along_axis(at, order, axis=-1), -1.0)  # areas from long ago would swamp those of the run
     levels = np.concatenate([levels[..., :1], np.take_along_axis(levels[..., 1:], order, axis=-1)], axis=-1)
     edge = np.zeros((*at.shape[:-1], 1))
+    if has_events(m):
+        tables = m.table(np.concatenate([at, edge + np.inf], axis=-1)), m.table(levels)
+        return scheduled(m, ["level"], bind(_stair_at, "clock.t", *tables))[0]
     areas = np.concatenate([edge, np.cumsum(np.diff(at, axis=-1) * levels[..., 1:-1], axis=-1)], axis=-1)
-    tables = (m.table(table) for table in (np.concatenate([at, edge + np.inf], axis=-1), levels, areas))
-    m.timed(["now", "mean", "last"], bind(_staircase, "n", *tables))
+    columns = np.concatenate([at, edge + np.inf], axis=-1), levels, areas
+    m.timed(["now", "mean", "last"], bind(_staircase, "n", *map(m.table, columns)))
     return m.let("level", "now", mean="mean", end="last")
 
 
@@ -140,6 +149,11 @@ def _noise(n: Value, period: Value, stream: Value, std: Value, mean: Value) -> t
     return mean + std * normal(stream, number), following
 
 
+def _noise_at(t: Value, sample_time: Value, stream: Value, std: Value, mean: Value) -> tuple[Value, Value]:
+    number, following = tick(t, sample_time)
+    return mean + std * normal(stream, number), following
+
+
 class Noise(Source):
     """y = mean + std · z, with a new standard normal z at each multiple of `sample_time`, held in between.
 
@@ -153,5 +167,8 @@ class Noise(Source):
     mean: Numeric = param(0.0)
 
     def define(self, m: Model) -> None:
-        m.timed(["value"], bind(_noise, "n", m.period(self.sample_time), m.stream()))
+        if has_events(m):
+            scheduled(m, ["value"], bind(_noise_at, stream=m.stream()))
+        else:
+            m.timed(["value"], bind(_noise, "n", m.period(self.sample_time), m.stream()))
         m.output("y", "value", rest="mean")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from loopwright.blocks.core.arrays import NumericList, as_series, require_each, vector
+from loopwright.blocks.core.events import has_events, scheduled
 from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.terms import bind
 from loopwright.blocks.ops import Table, Value, floor, lookup, maximum, search, where
@@ -38,6 +39,12 @@ def _along(level: Value, origin: Value, slope: Value, n: Value, elapsed: Value, 
     return level + slope * (n - origin + elapsed * per_step)
 
 
+def _line_at(t: Value, at: Table, levels: Table, slopes: Table) -> tuple[Value, Value, Value, Value]:
+    point = search(at, t) - 1.0
+    slope = where(point < 0.0, 0.0, lookup(slopes, point))
+    return lookup(at, point), lookup(levels, point), slope, lookup(at, point + 1.0)
+
+
 class TimeSeries(Source):
     """y = values[i] at times[i], with straight lines in between, or with `hold` each value kept until the next.
 
@@ -64,12 +71,16 @@ class TimeSeries(Source):
         if self.hold:
             m.output("y", staircase_of_rows(m, times, np.concatenate([values[..., :1], values], axis=-1)))
             return
-        at, edge = m.steps(times), np.zeros((*times.shape[:-1], 1))
+        at, edge = times if has_events(m) else m.steps(times), np.zeros((*times.shape[:-1], 1))
         spans = np.diff(at)
         slopes = np.where(spans > 0, np.diff(values) / spans, 0.0)
         areas = np.cumsum(spans * (values[..., 1:] + values[..., :-1]) / 2, axis=-1)
         columns = ([at, edge + np.inf], [values], [slopes, edge], [edge, areas])
-        tables = (m.table(np.concatenate(parts, axis=-1)) for parts in columns)
+        tables = [m.table(np.concatenate(parts, axis=-1)) for parts in columns]
+        if has_events(m):
+            scheduled(m, ["origin", "level", "slope"], bind(_line_at, "t", *tables[:3]))
+            m.output("y", lambda t, origin, level, slope: level + slope * (t - origin))
+            return
         m.timed(["origin", "slope", "now", "mean", "last"], bind(_polyline, "n", *tables))
         now, mean, last = (bind(_along, level, per_step=1 / m.dt) for level in ("now", "mean", "last"))
         m.output("y", m.let("level", now, mean=mean, end=last))

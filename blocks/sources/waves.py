@@ -5,6 +5,7 @@ import numbers
 
 import numpy as np
 
+from loopwright.blocks.core.events import FOREVER, has_events, scheduled
 from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.parameters import Count, Numeric, option, param, required
 from loopwright.blocks.core.terms import bind
@@ -32,7 +33,7 @@ class Sine(Source):
 
     def define(self, m: Model) -> None:
         rule = "the period must be more than two steps (shorten dt, or lengthen the period)"
-        m.require(m.steps(self.period) > 2, rule, "period", dt=m.dt)
+        m.require(has_events(m) or m.steps(self.period) > 2, rule, "period", dt=m.dt)
         wave = lambda t, amplitude, speed, phase, mean, start: (
             mean + amplitude * sin(speed * maximum(t - start, 0.0) + phase)
         )
@@ -66,6 +67,18 @@ def _pulse(
     return base + height * now, base + height * mean, base + height * last, maximum(floor(first + edge), n + 1.0)
 
 
+def _age(t: Value, start: Value) -> Value:
+    """t − start, and a little more, so that rounding cannot keep it from an edge."""
+    return t - start + 1e-14 * abs(start)
+
+
+def _pulse_in_time(
+    t: Value, start: Value, width: Value, period: Value, base: Value, height: Value
+) -> tuple[Value, Value]:
+    is_on, edge = _pulse_at(_age(t, start), width, period)
+    return base + height * is_on, start + edge
+
+
 class Pulse(Source):
     """y = base + height from `start` until start + width, and base otherwise; again after each `period`, if given.
 
@@ -83,6 +96,9 @@ class Pulse(Source):
 
     def define(self, m: Model) -> None:
         m.require(self.width <= self.period, "the width must not exceed the period", "width", "period")
+        if has_events(m):
+            m.output("y", scheduled(m, ["level"], bind(_pulse_in_time, period=minimum(self.period, FOREVER)))[0])
+            return
         times = (m.steps(self.start), m.steps(self.width), minimum(m.steps(self.period), NEVER))
         m.timed(["now", "mean", "last"], bind(_pulse, "n", *times))
         m.output("y", m.let("level", "now", mean="mean", end="last"))
@@ -111,6 +127,15 @@ def _prbs(
     return now, now + (last - now) * (n + 1.0 - edge), last, maximum(floor(edge), n + 1.0)
 
 
+def _prbs_in_time(
+    t: Value, stream: Value, length: Value, sequence: Table, start: Value, sample_time: Value, mean: Value,
+    amplitude: Value,
+) -> tuple[Value, Value]:  # fmt: skip
+    number = maximum(floor(_age(t, start) / sample_time), -1.0)
+    bit = _bit(number, floor(uniform(stream, 0.0) * length), length, sequence)
+    return mean + amplitude * bit, start + (number + 1.0) * sample_time
+
+
 class PRBS(Source):
     """y = mean ± amplitude, with the sign taken from a maximal-length binary sequence once per `sample_time`.
 
@@ -131,6 +156,10 @@ class PRBS(Source):
         is_valid = isinstance(self.bits, numbers.Integral) and 2 <= self.bits <= MAX_BITS
         m.require(is_valid, f"bits must be a whole number from 2 to {MAX_BITS}", "bits")
         sequence = _maximal_sequence(int(self.bits))
+        if has_events(m):
+            scheduled(m, ["level"], bind(_prbs_in_time, "t", m.stream(), len(sequence), m.table(sequence)))
+            m.output("y", "level", rest="mean")
+            return
         timing = (m.steps(self.start), m.period(self.sample_time))
         m.timed(["now", "average", "last"], bind(_prbs, "n", *timing, m.stream(), len(sequence), m.table(sequence)))
         m.output("y", m.let("level", "now", mean="average", end="last", rest="mean"))

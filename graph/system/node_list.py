@@ -1,14 +1,24 @@
 """The list of nodes that the blocks of a diagram are translated into. It is the structure; the numbers are data."""
 
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from loopwright.blocks.core.parameters import Number
-from loopwright.graph.tracing.arguments import StepFunction
+from loopwright.graph.tracing.arguments import Nested, StepFunction, map_leaves
+from loopwright.graph.tracing.primitives import REAL, TABLE, Kind
+from loopwright.graph.tracing.tracer import Tracing, trace_function
 
 from . import nodes as n
 
 _Node = TypeVar("_Node", bound=n.Node)
 _CONSTANT, PLACEHOLDER = n.ConstantValue(), n.Node()
+
+
+class CallForm(NamedTuple):
+    """A step function with the types of its arguments and its number of results. Calls of one form share a trace."""
+
+    function: int
+    shape: Nested[Kind]
+    size: int
 
 
 class NodeList:
@@ -23,8 +33,11 @@ class NodeList:
         self.functions: list[StepFunction] = []
         self.failures: dict[int, str] = {}
         """The nodes that turn NaN to fail a run, each with its reason."""
+        self.located: list[int] = []
+        """The nodes whose switches are events under error control, even if no continuous state depends on them."""
         self.initial_signals: dict[int, int] = {}
         """For each stored value that starts from a signal and not from a number, that signal's node."""
+        self._tracings: dict[n.Call | CallForm, Tracing] = {}
         self._function_numbers: dict[StepFunction, int] = {}
         self.clocks: dict[str, int] = {name: self.add(n.Clock(name), "") for name in ("t", "n", "dt", "elapsed")}
         self.is_initial = self.add(PLACEHOLDER, "")
@@ -49,6 +62,20 @@ class NodeList:
             self._function_numbers[function] = len(self.functions)
             self.functions.append(function)
         return self._function_numbers[function]
+
+    def form(self, call: n.Call) -> CallForm:
+        """What the trace of a call depends on."""
+        shape = map_leaves(lambda i: TABLE if isinstance(self.nodes[i], n.LookupTable) else REAL, call.arguments)
+        return CallForm(call.function, shape, call.size)
+
+    def tracing(self, call: n.Call) -> Tracing:
+        """The expression graph of a call, or why the call is opaque."""
+        if call not in self._tracings:
+            form = self.form(call)
+            if form not in self._tracings:
+                self._tracings[form] = trace_function(self.functions[form.function], form.shape, form.size)
+            self._tracings[call] = self._tracings[form]
+        return self._tracings[call]
 
     def node(self, index: int, kind: type[_Node]) -> _Node:
         """A node whose kind is known."""

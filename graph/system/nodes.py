@@ -97,9 +97,13 @@ class Element(Node):
 
 @_node
 class TimeEvent(Node):
-    """A call whose results change only at known times. Its last result is the step of the next change."""
+    """A call whose results change only at known times. Its last result is the step of the next change.
+
+    One that is `in_time` takes the time, and gives the time of the next change.
+    """
 
     call: int
+    in_time: bool = False
 
     def feedthrough(self) -> Sequence[int]:
         return (self.call,)
@@ -157,7 +161,8 @@ class Alternatives(Node):
 class State(Node):
     """A continuous state, with d(state)/dt = `rate`, kept within `lo` and `hi`.
 
-    `jump` replaces it at each sample. `exact` is its value one step later if its inputs are held.
+    `jump` replaces it at each sample. `exact` is its value one step later if its inputs are held. A jump that
+    `is_reset` may be set off by the state itself; any other is followed for as long as it is on.
     """
 
     start: int
@@ -166,6 +171,7 @@ class State(Node):
     lo: int | None
     hi: int | None
     jump: int | None
+    is_reset: bool = False
 
     def feedthrough(self) -> Sequence[int]:
         return _given(self.jump)
@@ -175,6 +181,20 @@ class State(Node):
 
     def stands_for(self, instant: Instant) -> int | None:
         return self.jump if instant in (Instant.SAMPLE, Instant.REST) else None
+
+
+@_node
+class Slope(Node):
+    """The rate of change of `source` between events. At rest it is the constant `zero`."""
+
+    source: int
+    zero: int
+
+    def feedthrough(self) -> Sequence[int]:
+        return (self.source,)
+
+    def stands_for(self, instant: Instant) -> int | None:
+        return self.zero if instant is Instant.REST else None
 
 
 @_node
@@ -192,7 +212,7 @@ class Memory(Node):
     """A discrete state: what `update` was in the step before, at its sample or else just before its end.
 
     `period` is its sample time, if it has one. At steady state it equals `steady`; or, for `logic`, its own update;
-    or else it keeps its start.
+    or else it keeps its start. Under error control, read "event" for "step".
     """
 
     start: int

@@ -7,28 +7,19 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
+from loopwright.blocks.core.events import has_events
 from loopwright.blocks.core.model import Context, Model
 from loopwright.blocks.errors import DiagramError, UnknownNameError, suggest
 from loopwright.graph.diagram import Diagram, Overrides
 from loopwright.graph.instances import Fixed, PerRun, Port
 from loopwright.graph.netlist import Netlist
-from loopwright.graph.tracing.arguments import Nested, map_leaves
 from loopwright.graph.tracing.expressions import Trace
-from loopwright.graph.tracing.primitives import REAL, TABLE, Kind
-from loopwright.graph.tracing.tracer import Tracing, trace_function
 
 from . import nodes as n
 from .models import model_of
 from .node_list import PLACEHOLDER, NodeList
 from .translate import BlockTranslator
-
-
-class CallForm(NamedTuple):
-    """A step function with the types of its arguments and its number of results. Calls of one form share a trace."""
-
-    function: int
-    shape: Nested[Kind]
-    size: int
+from .translate_events import EventTranslator
 
 
 class SwitchingCondition(NamedTuple):
@@ -57,7 +48,6 @@ class System(NodeList):
         self.signals: dict[str, int] = {}
         """The node of each signal that has a name."""
         self._recipe = (diagram.copy(), context, dict(overrides or {}))
-        self._tracings: dict[n.Call | CallForm, Tracing] = {}
         with np.errstate(all="ignore"):
             self._translate()
 
@@ -91,20 +81,6 @@ class System(NodeList):
         """For each continuous and discrete state, the node with its stored value: for the former, its `Pre`."""
         pre = {node.state: index for index, node in self.all_of(n.Pre).items()}
         return {index: pre.get(index, index) for index in sorted([*self.derivatives, *self.updates])}
-
-    def form(self, call: n.Call) -> CallForm:
-        """What the trace of a call depends on."""
-        shape = map_leaves(lambda i: TABLE if isinstance(self.nodes[i], n.LookupTable) else REAL, call.arguments)
-        return CallForm(call.function, shape, call.size)
-
-    def tracing(self, call: n.Call) -> Tracing:
-        """The expression graph of a call, or why the call is opaque."""
-        if call not in self._tracings:
-            form = self.form(call)
-            if form not in self._tracings:
-                self._tracings[form] = trace_function(self.functions[form.function], form.shape, form.size)
-            self._tracings[call] = self._tracings[form]
-        return self._tracings[call]
 
     def signal(self, name: str) -> int:
         """The node of a named signal."""
@@ -144,9 +120,8 @@ class System(NodeList):
             self.outputs[name] = {port: self.add(PLACEHOLDER, name) for port in model._outputs}
         for name, instance in self.netlist.instances.items():
             self.inputs[name] = {port: self._node_of(source, name) for port, source in instance.inputs.items()}
-            BlockTranslator(self, instance, self.models[name], self.outputs[name], run_shapes).translate(
-                self.inputs[name]
-            )
+            translator = EventTranslator if has_events(self.models[name]) else BlockTranslator
+            translator(self, instance, self.models[name], self.outputs[name], run_shapes).translate(self.inputs[name])
         for name, source in sorted(self.netlist.signals.items()):
             self.signals[name] = self._node_of(source)
             if isinstance(source, Port) and source.port is None:

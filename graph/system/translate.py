@@ -64,15 +64,18 @@ class BlockTranslator:
         for definition in self.model._definitions:
             for name in definition.names:
                 self._name(name, self._add(PLACEHOLDER))
-                if definition.kind in ("state", "discrete"):
+                if definition.kind in ("state", "discrete", "held"):
                     self._name(f"last_{name}", self._add(PLACEHOLDER))
-        for definition in self.model._definitions:
+        for definition in self._in_order():
             getattr(self, f"_define_{definition.kind}")(definition, **definition.terms)
         for port, wire in self.outputs.items():
             source = self._single(self.model._outputs[port])
             if source == wire:
                 self._refuse(f"its output {port!r} has no value: give m.output() a function or a name")
             self.system.nodes[wire] = n.Alias(source)
+
+    def _in_order(self) -> list[Definition]:
+        return self.model._definitions
 
     def _refuse(self, problem: str) -> NoReturn:
         raise DiagramError(f"{self.instance.title}: {problem}{'' if problem[-1] in '.?…' else '.'}")
@@ -200,6 +203,7 @@ class BlockTranslator:
     def _define_state(self, definition: Definition, start: Term, rate: Term, **terms: Term | None) -> None:
         if self.model.method != "zoh":
             terms["exact"] = None
+        is_reset = terms["jump"] is not None and not terms.get("follows")
         starts, rates = self._each(definition, start), self._each(definition, rate)
         columns = [self._each_or_none(definition, terms[key]) for key in ("exact", "lo", "hi", "jump")]
         for name, first, slope, exact, lo, hi, jump in zip(definition.names, starts, rates, *columns, strict=True):
@@ -209,7 +213,7 @@ class BlockTranslator:
             else:
                 self._fill(last, self._starting_from(first, self._add(pre)))
                 first, jump = self._single(0.0), self._single(last) if jump is None else jump
-            self._fill(name, n.State(first, slope, exact, lo, hi, jump))
+            self._fill(name, n.State(first, slope, exact, lo, hi, jump, is_reset))
 
     def _starting_from(self, signal: int, stored: int) -> n.Node:
         """A stored value that is a signal's in the first step."""
@@ -223,10 +227,10 @@ class BlockTranslator:
         return self._starting_from(self._add(n.ZeroOrderHold(memory.start)), stored)
 
     def _define_discrete(
-        self, definition: Definition, update: Term, start: Term, logic: bool, **terms: Term | None
+        self, definition: Definition, update: Term, start: Term, logic: bool = False, **terms: Term | None
     ) -> None:
         updates, starts = self._each(definition, update), self._each(definition, start)
-        columns = [self._each_or_none(definition, terms[key]) for key in ("steady", "due", "every")]
+        columns = [self._each_or_none(definition, terms.get(key)) for key in ("steady", "due", "every")]
         for name, new, first, steady, due, period in zip(definition.names, updates, starts, *columns, strict=True):
             last = f"last_{name}"
             self._fill(name, n.ZeroOrderHold(new if due is None else self._choice(due, new, self._single(last))))
@@ -250,6 +254,9 @@ class BlockTranslator:
     def _define_failure(self, definition: Definition, condition: Term, reason: str) -> None:
         self.system.failures[self._single(bind(_nan_if, condition))] = reason
 
+    def _in_steps(self, dead_time: Number) -> Number:
+        return self.model.steps(dead_time)
+
     def _define_delay(
         self, definition: Definition, value: Term, time: Term, start: Term, longest: Term | None, blend: Term | None
     ) -> None:
@@ -265,7 +272,7 @@ class BlockTranslator:
                 self._refuse("a delay whose time is a signal needs `longest`, the most that it can be")
             theta = self.system.values[dead_time]
             self.model.require((theta >= 0) & (theta < np.inf), "a dead time must be 0 or more", time=theta)
-            steps = self.model.steps(theta)
+            steps = self._in_steps(theta)
             if in_all_runs(steps == 0):
                 for name in definition.names:
                     self._fill(name, n.Alias(source))

@@ -41,7 +41,7 @@ ONE = np.float64(1.0)
 
 def _finite(slope: Number) -> Number:
     """A root's infinite slope at zero would spoil every slope that it is multiplied by."""
-    return np.where(np.isfinite(slope), slope, 0.0)[()]
+    return ops.where(np.isfinite(slope), slope, 0.0)
 
 
 def _arithmetic(compute: Callable[..., Number], *partials: Callable[..., Number]) -> Primitive:
@@ -89,7 +89,7 @@ PRIMITIVES: dict[str, Primitive] = {
     "sinh": _function(np.sinh, lambda y, a: np.cosh(a)),
     "cosh": _function(np.cosh, lambda y, a: np.sinh(a)),
     "tanh": _function(np.tanh, lambda y, a: 1.0 - y * y),
-    "absolute": _arithmetic(np.absolute, lambda y, a: np.where(a < 0.0, -1.0, 1.0)[()])._replace(switches=True),
+    "absolute": _arithmetic(np.absolute, lambda y, a: ops.where(a < 0.0, -1.0, 1.0))._replace(switches=True),
     "remainder": _function(np.remainder, lambda y, a, b: ONE, lambda y, a, b: -(a // b))._replace(switches=True),
     "floor": Primitive(np.floor, (REAL,), switches=True),
     "rint": Primitive(np.rint, (REAL,), switches=True),

@@ -10,7 +10,8 @@ from collections.abc import Iterable
 
 from loopwright.blocks.core.reachability import reachable
 from loopwright.graph.system import nodes as n
-from loopwright.graph.system.system import CallForm, System
+from loopwright.graph.system.node_list import CallForm
+from loopwright.graph.system.system import System
 from loopwright.graph.tracing.arguments import StepFunction, flatten, map_leaves
 from loopwright.solvers.methods.method import END, SAMPLE, At, Method
 

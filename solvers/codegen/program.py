@@ -17,8 +17,9 @@ from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.reachability import reachable
 from loopwright.blocks.errors import DiagramError
 from loopwright.graph.system import nodes as n
+from loopwright.graph.system.node_list import CallForm
 from loopwright.graph.system.ordering import AlgebraicLoop, evaluation_order
-from loopwright.graph.system.system import CallForm, System
+from loopwright.graph.system.system import System
 from loopwright.graph.tracing.captures import captured, place_of
 from loopwright.graph.tracing.digests import fingerprint
 from loopwright.graph.tracing.printing import IMPORTS, python_function

@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 
 from loopwright.blocks.errors import DiagramError
-from loopwright.graph.system.system import CallForm
+from loopwright.graph.system.node_list import CallForm
 from loopwright.graph.tracing.arguments import Nested, StepFunction, flatten, map_leaves
 from loopwright.graph.tracing.captures import captured, is_own_code, names_in, place_of, unjitted
 from loopwright.graph.tracing.digests import fingerprint
