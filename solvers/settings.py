@@ -62,7 +62,7 @@ def settings_for(
     start = start or diagram.start or "initial"
     if t_end is None:
         raise DiagramError("t_end is not set. Give it to the diagram, Diagram(name, t_end=…), or to this call.")
-    step = _given_step(dt)
+    step = given_step(diagram, dt)
     if not isinstance(t_end, numbers.Real) or not t_end >= 0:
         raise DiagramError(f"t_end must be a number from 0 up, but it is {t_end!r}.")
     for name, value, known in (("method", method, METHOD_NAMES), ("start", start, STARTS)):
@@ -80,7 +80,10 @@ def settings_for(
     return RunSettings(_count_steps(t_end, step), step, method, start, int(seed or 0), *tolerances)
 
 
-def _given_step(dt: object) -> float | None:
+def given_step(diagram: Diagram, dt: TimeStep | None) -> float | None:
+    """The number that a call or else its diagram gives for `dt`, if either does."""
+    require_diagram(diagram)
+    dt = diagram.dt if dt is None else dt
     if dt is None or (isinstance(dt, str) and dt == "auto"):
         return None
     if not isinstance(dt, numbers.Real) or not 0 < float(dt) < math.inf:

@@ -4,8 +4,10 @@ from collections.abc import Iterable
 
 from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
 
+from .pilot.search import with_step
+from .pilot.trials import Pilots
 from .results import Run
-from .runtime.active_run import ActiveRun
+from .runtime.active_run import ActiveRun, signal_names
 from .runtime.planning import system_for
 from .settings import RunSettings, finite_steps, settings_for
 
@@ -51,6 +53,10 @@ def simulate(
         1.2642
     """
     settings = settings_for(diagram, t_end, dt, method, start, seed, tol=tol, atol=atol, interval=interval)
+    finite_steps(settings)
+    record = None if record is None else signal_names(record)
+    if settings.needs_step:
+        settings = with_step(settings, Pilots(diagram, params, 0, record, jit), interval)
     return run_once(diagram, settings, params, jit, record, interval)
 
 

@@ -11,8 +11,10 @@ from loopwright.blocks.errors import DiagramError
 from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
 
 from .codegen.plan import Plan
+from .pilot.search import with_step
+from .pilot.trials import Pilots
 from .results import Run
-from .runtime.active_run import ActiveRun
+from .runtime.active_run import ActiveRun, signal_names
 from .runtime.planning import plan_for, system_for
 from .settings import settings_for, time_in_steps
 
@@ -46,6 +48,8 @@ class Stepper:
         atol: float | None = None,
     ) -> None:
         settings = settings_for(diagram, math.inf, dt, method, start, seed, tol=tol, atol=atol, interval=interval)
+        record = None if record is None else signal_names(record)
+        settings = with_step(settings, Pilots(diagram, params, 0, record, jit), interval)
         self._diagram = diagram._pinned()
         self._params = dict(params or {})
         self._run = ActiveRun(system_for(self._diagram, settings, params), settings, jit, record, interval)

@@ -12,12 +12,12 @@ import numpy as np
 from loopwright.blocks.errors import DiagramError
 from loopwright.graph.checks.control_layer import ControlLayer
 from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
-from loopwright.graph.instances import PerRun
 from loopwright.graph.system import nodes as n
 from loopwright.solvers.runtime.planning import plan_for, system_for
 from loopwright.solvers.settings import finite_steps, settings_for
 from loopwright.studies.sweep.chunks import Chunk, Request, Threads, run_chunks
-from loopwright.studies.sweep.sampling import grid
+from loopwright.studies.sweep.extremes import with_sweep_step
+from loopwright.studies.sweep.sampling import Scenarios, grid
 
 from .ownership import OwnerFinder, as_table, wires_behind, wires_to_trace
 from .recording import observing
@@ -99,10 +99,12 @@ def regions(
     if not isinstance(disturbances, Mapping) or len(disturbances) not in (1, 2):
         raise DiagramError("regions needs one or two parameters with their values, as in {'outdoor': range(-40, 20)}.")
     axes = {name: np.unique(grid({name: values})[name]) for name, values in disturbances.items()}
-    shape, steps = tuple(map(len, axes.values())), finite_steps(settings)
+    shape = tuple(map(len, axes.values()))
     runs = np.arange(np.prod(shape))
-    overrides = {**(params or {}), **{name: PerRun(values) for name, values in grid(axes).items()}}
-    layer = ControlLayer(system_for(diagram, settings, overrides, runs))
+    scenarios = Scenarios(grid(axes), dict(params or {}), runs)
+    finite_steps(settings)
+    settings = with_sweep_step(diagram, settings, scenarios, [])
+    steps, layer = finite_steps(settings), ControlLayer(system_for(diagram, settings, scenarios.overrides, runs))
     wires = wires_to_trace(layer, variables)
     if not wires:
         raise DiagramError(f"No controller acts on a plant in {diagram.name!r}. Name the signals with variables=.")

@@ -16,9 +16,11 @@ from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, 
 from loopwright.graph.findings import KINDS, Finding, finding
 from loopwright.graph.system.system import System
 from loopwright.solvers.methods import METHODS
+from loopwright.solvers.pilot.search import with_step
+from loopwright.solvers.pilot.trials import Pilots
 from loopwright.solvers.results import Run
 from loopwright.solvers.runtime.planning import unstable_blocks
-from loopwright.solvers.settings import RunSettings, finite_steps, settings_for
+from loopwright.solvers.settings import SOLVER_TOL, RunSettings, finite_steps, settings_for
 from loopwright.solvers.simulation import run_once
 
 from .ownership import wires_behind
@@ -59,7 +61,7 @@ def check(
     """Look for windup, wrong signs, competing integrators, uncontrolled inventories and too long a step.
 
     Args:
-        diagram, t_end, dt, method, tol, atol, params, start, seed: as for `simulate`. The diagram is run twice.
+        diagram, t_end, dt, method, tol, atol, params, start, seed: as for `simulate`. A fixed step is tried halved too.
 
     Returns:
         A list of findings, each with a `kind` ("windup", "sign", "fight", "inventory" or "step"), a `block`, its
@@ -74,6 +76,11 @@ def check(
     settings = settings_for(diagram, t_end, dt, method, start, seed, tol=tol, atol=atol)
     finite_steps(settings)
     found = Findings()
+    try:
+        settings = with_step(settings, Pilots(diagram, params, results=[]))
+    except SimulationError as error:  # a wrong sign may be the cause
+        found.undecided.append(f"The step. {error}")
+        settings = settings._replace(method="auto", tol=SOLVER_TOL)
     system = System(diagram, Context(settings.dt, settings.method, settings.seed), params)
     found += [finding(system, "step", *unstable) for unstable in unstable_blocks(system)]
     if found:
@@ -123,9 +130,9 @@ def _check_runs(layer: ControlLayer, settings: RunSettings, params: Overrides | 
     found.undecided += [
         f"The sign of {x.name!r}: its linearised loop gain is zero in this run." for x in signs.unjudged
     ]
-    if signs.findings:
+    if settings.method != "auto" and signs.findings:
         found.undecided.append("The step, since a loop with the wrong sign magnifies any error.")
-    else:
+    elif settings.method != "auto":
         _check_step(layer, settings._replace(steps=int(samples[-1]) * every), params, run, found)
     if failure and not any(one.kind != "windup" for one in found):
         raise failure

@@ -11,13 +11,14 @@ import numpy as np
 from loopwright.blocks.errors import DiagramError, SimulationError
 from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
 from loopwright.graph.netlist import Netlist
-from loopwright.solvers.settings import settings_for
+from loopwright.solvers.settings import given_step, settings_for
 from loopwright.studies.sweep.result import tail_of
 from loopwright.studies.sweep.sampling import unit_samples
 
 from .intervals import uncertainty
 from .problem import Guesses, Measurement, Problem, as_series, fitted_parameters
 from .result import Fit, normal_width
+from .time_grid import sample_interval
 
 BEST_STARTS = 3  # the search descends from so many scattered starts, and from the guess
 MAX_SWEEPS = 200  # in one descent
@@ -76,15 +77,27 @@ def fit(
         raise DiagramError(f"starts must be a whole number from 0 up, but it is {starts!r}.")
     tail_of(confidence)  # refuses a wrong one before the work
     series = {name: as_series(name, given) for name, given in measured.items()}
-    settings = settings_for(diagram, math.inf, dt, method, start, seed, tol=tol, atol=atol)
+    has_step, times = given_step(diagram, dt) is not None, [t for t, _ in series.values()]
+    t_end, interval = (math.inf, None) if has_step else (max(t[-1] for t in times), sample_interval(times))
+    settings = settings_for(diagram, t_end, dt, method, start, seed, tol=tol, atol=atol, interval=interval)
     fitted = fitted_parameters(Netlist(diagram, fixed), params)
     for name in fitted.keys() & (fixed or {}).keys():
         raise DiagramError(f"{name!r} is both fitted and fixed. Take it out of params or out of fixed.")
     if (count := sum(len(t) for t, _ in series.values())) <= len(fitted):
         raise DiagramError(f"{count} measured values are too few for {len(fitted)} parameters. Fit fewer of them.")
-    problem = Problem(diagram, fitted, series, fixed or {}, settings, workers=workers, jit=jit)
+    problem = Problem(diagram, fitted, series, fixed or {}, settings, interval, workers=workers, jit=jit)
     minima = [_descend(problem, point) for point in _starting_points(problem, starts, settings.seed)]
-    return _result(problem, sorted(minima, key=lambda minimum: minimum.misfit), confidence)
+    while problem.shorten_step(min(minima, key=lambda minimum: minimum.misfit).point):
+        minima = [_descend(problem, minimum.point) for minimum in minima]
+    minima.sort(key=lambda minimum: minimum.misfit)
+    result = _result(problem, minima, confidence)
+    if not has_step:
+        result.notes.extend(
+            f"{name!r} changes too fast to be interpolated between samples {problem.dt:g} apart. Give a shorter dt."
+            for name, error in problem.interpolation_errors(minima[0].point).items()
+            if error > max(result.rms[name] / 10, 1e-4 * series[name].values.std())
+        )
+    return result
 
 
 def _variances(problem: Problem) -> np.ndarray:

@@ -18,7 +18,12 @@ from loopwright.graph.netlist import Netlist
 from loopwright.graph.system.nodes import DelayBuffer
 from loopwright.solvers.runtime.planning import system_for
 from loopwright.solvers.settings import RunSettings
+from loopwright.studies.sweep.extremes import with_sweep_step
+from loopwright.studies.sweep.result import Sweep
+from loopwright.studies.sweep.sampling import Scenarios
 from loopwright.studies.sweep.sweeps import sweep
+
+from .time_grid import interpolation_errors
 
 FLOATS_PER_SWEEP = 20_000_000
 RELATIVE_STEP = 1e-4
@@ -118,6 +123,7 @@ class Problem:
         measured: dict[str, Series],
         fixed: Overrides,
         settings: RunSettings,
+        interval: float | None,
         workers: int | None,
         jit: bool,
     ) -> None:
@@ -128,11 +134,37 @@ class Problem:
         self.parts = [slice(end - count, end) for count, end in zip(self.counts, self.counts.cumsum(), strict=True)]
         self.last_error = ""
         """The message with which the diagram last refused a point."""
-        self._fixed, self._settings, self._workers, self._jit = dict(fixed), settings, workers, jit
+        self._fixed, self._asked, self._interval, self._workers, self._jit = (
+            dict(fixed),
+            settings,
+            interval,
+            workers,
+            jit,
+        )
+        self._use(self._settings_at(self.guess))
+
+    @property
+    def dt(self) -> float:
+        return self._settings.dt
+
+    def shorten_step(self, point: np.ndarray) -> bool:
+        """Take the step that `dt="auto"` chooses at a point, if that is shorter than the present one; say if it is."""
+        settings = self._settings_at(point)
+        is_shorter = settings.dt < self.dt
+        if is_shorter:
+            self._use(settings)
+        return is_shorter
+
+    def _settings_at(self, point: np.ndarray) -> RunSettings:
+        run = Scenarios(dict(zip(self.names, point[:, None], strict=True)), self._fixed, np.arange(1))
+        return with_sweep_step(self.diagram, self._asked, run, list(self.measured), self._interval, self._jit)
+
+    def _use(self, settings: RunSettings) -> None:
+        self._settings, last = settings, max(t[-1] for t, _ in self.measured.values())
         self._short_delay_run = self._with_short_delays()
-        self._t_end = settings.dt * max(1, math.ceil(max(t[-1] for t, _ in measured.values()) / settings.dt - 1e-9))
-        floats = max(len(measured) * self._t_end / settings.dt, len(self.data))
-        self._batch = max(2 * len(fitted) + 1, int(FLOATS_PER_SWEEP / floats))
+        self._t_end = settings.dt * max(1, math.ceil(last / settings.dt - 1e-9))
+        floats = max(len(self.measured) * self._t_end / settings.dt, len(self.data))
+        self._batch = max(2 * len(self.names) + 1, int(FLOATS_PER_SWEEP / floats))
 
     def _with_short_delays(self) -> np.ndarray:
         """The guess as a row, with each dead time under one step if its bounds allow that; no row if none does.
@@ -146,7 +178,9 @@ class Problem:
             return sum(isinstance(node, DelayBuffer) and node.is_short for node in nodes)
 
         dt = self._settings.dt
-        may_be_short = np.flatnonzero((self.lo >= 0) & (self.lo < dt) & (self.hi > dt))
+        may_be_short = np.flatnonzero(
+            (self.lo >= 0) & (self.lo < dt) & (self.hi > dt) & (self._settings.method != "auto")
+        )
         point = self.guess.copy()
         for i in may_be_short:
             short, long = self.guess.copy(), self.guess.copy()
@@ -156,11 +190,10 @@ class Problem:
                     point[i] = short[i]
         return point[None] if np.any(point != self.guess) else np.empty((0, len(point)))
 
-    def simulate(self, points: np.ndarray) -> np.ndarray:
-        """The signals at the measured times, one row for each point; NaN where a run failed."""
+    def _sweep(self, points: np.ndarray) -> Sweep:
         params = self._fixed | dict(zip(self.names, np.vstack([points, self._short_delay_run]).T, strict=True))
         with no_interrupt_warning():
-            runs = sweep(
+            return sweep(
                 self.diagram,
                 params,
                 seed=self._settings.seed,
@@ -176,6 +209,16 @@ class Problem:
                 jit=self._jit,
                 progress=False,
             ).complete()
+
+    def interpolation_errors(self, point: np.ndarray) -> dict[str, float]:
+        """For each signal, the rms error from interpolating between the samples of the run at a point."""
+        traces = self._sweep(point[None]).traces
+        errors = {name: interpolation_errors(t, traces[name][0], self.dt) for name, (t, _) in self.measured.items()}
+        return {name: float(np.mean(error**2) ** 0.5) for name, error in errors.items()}
+
+    def simulate(self, points: np.ndarray) -> np.ndarray:
+        """The signals at the measured times, one row for each point; NaN where a run failed."""
+        runs = self._sweep(points)
         rows = np.empty((len(points), len(self.data)))
         for (name, series), part in zip(self.measured.items(), self.parts, strict=True):
             for row, trace in zip(rows, runs.traces[name], strict=False):
@@ -203,7 +246,10 @@ class Problem:
 
     def linearise(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """From one sweep: the signals, their derivatives (a column each), and where a perturbed run failed."""
-        step = RELATIVE_STEP * np.minimum(np.maximum(abs(point), 0.1 * self.size), self.hi - self.lo)
+        tol = self._settings.tol  # under error control, a change of the steps moves a signal by about so much
+        step = max(RELATIVE_STEP, math.sqrt(tol)) * np.minimum(
+            np.maximum(abs(point), 0.1 * self.size), self.hi - self.lo
+        )
         # Differences of second order: central, or to one side at a bound.
         near = np.where(point + step > self.hi, -step, step)
         far = np.where((point - step < self.lo) | (point + step > self.hi), 2 * near, -near)

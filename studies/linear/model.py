@@ -19,7 +19,7 @@ from loopwright.graph.system.system import System
 from loopwright.lti.network import Network
 from loopwright.lti.poles import corner_frequencies, state_space
 from loopwright.solvers.runtime.active_run import signal_names
-from loopwright.solvers.settings import STAND_IN_STEP, settings_for
+from loopwright.solvers.settings import STAND_IN_STEP, given_step, settings_for
 from loopwright.solvers.steady.steady_state import operating_point
 
 from .corners import Side, resolve_corners
@@ -143,8 +143,7 @@ def tangent_of(
     open_loop: bool,
 ) -> tuple[System, Tangent]:
     """The equations, and their linearisation between signals. With `open_loop`, the loop is broken at the one input."""
-    given = getattr(diagram, "dt", None) if dt is None else dt
-    dt = None if isinstance(given, str) and given == "auto" else given
+    dt = given_step(diagram, dt)
     settings = settings_for(diagram, 0.0, STAND_IN_STEP if dt is None else dt, "rk4", start, None)
     for name in (*inputs, *outputs):
         if not isinstance(name, str):

@@ -16,11 +16,12 @@ from loopwright.blocks.core.model import random_key
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.signals import Real
 from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
-from loopwright.solvers.runtime.planning import system_for
+from loopwright.graph.netlist import Netlist
 from loopwright.solvers.settings import RunSettings, require_memory, settings_for
 
 from .bands import checked_percentiles
 from .chunks import Backend
+from .extremes import corners, with_sweep_step
 from .progress import ProgressBar
 from .result import Sweep, either_spelling
 from .sampling import Scenarios, WholeNumber, checked_params, has_arrays, sample, whole_number
@@ -122,22 +123,29 @@ def robust_tune(
         _checked_limits({} if limits is None else limits),
         share,
     )
-    present = system_for(diagram, settings, objective.plants.common).netlist.parameters
+    present = {name: float(x) for name, x in Netlist(diagram, objective.plants.common).parameters.items()}
+    first = space.point(present)  # so the result is never worse than the diagram's own values, where they qualify
+    objective.shorten_step(np.full(len(tune), 0.5) if first is None else np.array(first))
     with _original_errors(), ProgressBar(f"{diagram.name}: generations", generations, progress) as bar:
-        found = differential_evolution(
-            lambda points: objective.scores(points)[0],
-            [(0, 1)] * len(tune),
-            constraints=NonlinearConstraint(lambda x: objective.scores(x)[1:], -np.inf, 0) if objective.limits else (),
-            x0=space.point(present),  # so the result is never worse than the diagram's own values, where they qualify
-            maxiter=generations,
-            popsize=CANDIDATES_PER_PARAMETER,
-            tol=tolerance,
-            callback=lambda intermediate_result: bar.show(intermediate_result.nit),
-            rng=random_key(settings.seed, "evolution"),
-            polish=False,  # a percentile of a switching plant has no gradient to follow
-            updating="deferred",
-            vectorized=True,
-        )
+        while True:
+            found = differential_evolution(
+                lambda points: objective.scores(points)[0],
+                [(0, 1)] * len(tune),
+                constraints=NonlinearConstraint(lambda x: objective.scores(x)[1:], -np.inf, 0)
+                if objective.limits
+                else (),
+                x0=first,
+                maxiter=generations,
+                popsize=CANDIDATES_PER_PARAMETER,
+                tol=tolerance,
+                callback=lambda intermediate_result: bar.show(intermediate_result.nit),
+                rng=random_key(settings.seed, "evolution"),
+                polish=False,  # a percentile of a switching plant has no gradient to follow
+                updating="deferred",
+                vectorized=True,
+            )
+            if not objective.shorten_step(found.x):
+                break
     params = {name: float(values[0]) for name, values in space.values(found.x[:, None]).items()}
     value, *excesses = objective.scores(found.x)
     _require_usable(params, value, dict(zip(objective.limits, excesses, strict=True)), share)
@@ -200,10 +208,30 @@ class _Objective:
     limits: dict[str, tuple[float, float]]
     share: float
     _cache: dict[bytes, np.ndarray] = dataclasses.field(default_factory=dict)
+    _chosen: RunSettings | None = None
+
+    def shorten_step(self, point: np.ndarray) -> bool:
+        """Take the step that `dt="auto"` chooses for a tuning, if that is shorter than the present one; say if it is.
+
+        Candidates at the ends of the ranges may be unstable, and would ask for a step that no good tuning needs.
+        """
+        if not self.settings.needs_step:
+            return False
+        ends = self._scenarios((corners(len(point)).T + 1) / 2)
+        settings = with_sweep_step(
+            self.diagram, self.settings, self._scenarios(point[:, None]), [self.measure, *self.limits], runnable=ends
+        )
+        if self._chosen and self._chosen.dt <= settings.dt:
+            return False
+        self._chosen = settings
+        self._cache.clear()
+        return True
 
     def run(self, scenarios: Scenarios) -> Sweep:
         keep = [self.measure, *self.limits]
-        return run_sweep(self.diagram, self.settings, scenarios, self.backend, keep, progress=False).complete()
+        return run_sweep(
+            self.diagram, self._chosen or self.settings, scenarios, self.backend, keep, progress=False
+        ).complete()
 
     def scores(self, points: np.ndarray) -> np.ndarray:
         """For each point, in a column: the measure, and then by how much each limit is exceeded."""
@@ -213,13 +241,16 @@ class _Objective:
         found = np.array([self._cache[x.tobytes()] for x in columns])
         return found.T.reshape(1 + len(self.limits), *points.shape[1:])
 
-    def _score(self, points: np.ndarray) -> np.ndarray:
+    def _scenarios(self, points: np.ndarray) -> Scenarios:
         count, plants = points.shape[1], self.plants
         floats = count * plants.runs * (4.0 + len(plants.varied) + len(points))
         require_memory(floats, f"{count} candidates on {plants.runs:,} plants", "Use fewer plants.")
         varied = {name: np.tile(values, count) for name, values in plants.varied.items()}
         varied |= {name: np.repeat(values, plants.runs) for name, values in self.space.values(points).items()}
-        mc = self.run(Scenarios(varied, plants.common, np.tile(plants.streams, count)))
+        return Scenarios(varied, plants.common, np.tile(plants.streams, count))
+
+    def _score(self, points: np.ndarray) -> np.ndarray:
+        count, plants, mc = points.shape[1], self.plants, self.run(self._scenarios(points))
 
         def by_candidate(costs: np.ndarray) -> np.ndarray:
             return np.where(mc.ok, costs.clip(-FAILED, FAILED), FAILED).reshape(count, -1)

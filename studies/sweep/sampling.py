@@ -12,6 +12,7 @@ from loopwright.blocks import ops
 from loopwright.blocks.core.model import random_key
 from loopwright.blocks.errors import DiagramError, suggest
 from loopwright.graph.diagram import Overrides
+from loopwright.graph.instances import PerRun
 from loopwright.solvers.settings import require_memory
 
 SamplingName: TypeAlias = Literal["random", "lhs", "sobol"]
@@ -33,6 +34,11 @@ class Scenarios(NamedTuple):
     @property
     def runs(self) -> int:
         return len(self.streams)
+
+    @property
+    def overrides(self) -> Overrides:
+        """The parameters as a system takes them."""
+        return self.common | {name: PerRun(values) for name, values in self.varied.items()}
 
 
 def grid(axes: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from loopwright.blocks.errors import DiagramError
 from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
-from loopwright.graph.instances import PerRun
 from loopwright.graph.system.system import System
 from loopwright.solvers.codegen.plan import Plan
 from loopwright.solvers.runtime.active_run import main_signals, signal_names
@@ -32,6 +31,7 @@ from .bands import (
 )
 from .checkpoints import Checkpoint, describe_sweep
 from .chunks import Backend, Chunk, Request, Threads, run_chunks
+from .extremes import with_sweep_step
 from .progress import ProgressBar
 from .result import Columns, Sweep
 from .sampling import SamplingName, Scenarios, WholeNumber, sample
@@ -133,12 +133,15 @@ def run_sweep(
     progress: bool | None = None,
 ) -> Sweep:
     """`sweep`, once the scenarios are drawn."""
+    finite_steps(settings)
+    keep = None if keep is None else signal_names(keep)
+    wanted = None if keep is None else [*keep, *trace, *bands]
+    settings = with_sweep_step(diagram, settings, scenarios, wanted, interval, jit)
     steps, runs = finite_steps(settings), scenarios.runs
     every = band_stride(steps) if bands and not trace and interval is None else record_stride(interval, settings.dt)
-    overrides = scenarios.common | {name: PerRun(values) for name, values in scenarios.varied.items()}
     diagram = diagram._pinned()  # so that a replay has the blocks of this sweep
-    system = system_for(diagram, settings, overrides, scenarios.streams)
-    kept = main_signals(system) if keep is None else signal_names(keep)
+    system = system_for(diagram, settings, scenarios.overrides, scenarios.streams)
+    kept = main_signals(system) if keep is None else keep
     counted = [name for name in bands if name not in trace and runs > PILOT_RUNS]  # other bands come from traces
     # Sorted, so that a checkpoint does not depend on the order in which they were named.
     names = {"finals": sorted(kept), "traces": sorted({*trace, *bands} - {*counted}), "counted": sorted(counted)}

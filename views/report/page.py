@@ -21,12 +21,17 @@ MOST_HANDOVERS = 1000
 
 def write_report(run: Run, path: str | os.PathLike[str]) -> None:
     """Write the page: drawing, plots, hand-overs, measures and parameters."""
-    context, unit = run._system.context, run.diagram.time_unit
+    method, unit = run._settings.method, run.diagram.time_unit
+    solver = (
+        f"with error control at tol = {run._settings.tol:g}"
+        if method == "auto"
+        else f"by {method} with dt = {run.dt:g}"
+    )
     table, merged = _handovers(run)
     rows = [(x.variable, x.start, x.end, x.owner, x.kind, ", ".join(x.through)) for x in table]
     page = string.Template(Path(__file__).with_suffix(".html").read_text(encoding="utf-8")).substitute(
         title=escape(run.diagram.name),
-        settings=escape(f"From 0 to {run.t[-1]:g} {unit}".strip() + f", by {context.method} with dt = {context.dt:g}."),
+        settings=escape(f"From 0 to {run.t[-1]:g} {unit}".strip() + f", {solver}."),
         drawing=_drawing(run),
         thinning=f"Lines are thinned to {MOST_POINTS:,} points, keeping the peaks." * (len(run.t) > MOST_POINTS),
         plots=interactive_plots(run, table),

@@ -1,0 +1,1 @@
+"""`dt="auto"`: the choice of a fixed step, on pilot runs."""
