@@ -8,7 +8,7 @@ from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.parameters import Numeric, param
 from loopwright.blocks.core.terms import bind
-from loopwright.blocks.errors import DiagramError, SimulationError
+from loopwright.blocks.errors import AccuracyWarning, DiagramError, SimulationError
 from loopwright.blocks.signals import SignalLike
 from loopwright.graph.diagram import Diagram, Subsystem
 from loopwright.graph.system.ordering import algebraic_loops
@@ -56,6 +56,7 @@ _LAZY = {
 }
 
 __all__ = [
+    "AccuracyWarning",
     "Block",
     "Diagram",
     "DiagramError",

@@ -17,6 +17,15 @@ class SimulationError(RuntimeError):
         self.time = time
 
 
+class AccuracyWarning(UserWarning):
+    """A fixed step that was too long. `block` and `time` say where and when the error is largest, if that is known."""
+
+    def __init__(self, message: str, block: str | None = None, time: float | None = None) -> None:
+        super().__init__(message)
+        self.block = block
+        self.time = time
+
+
 class KeywordError(DiagramError, TypeError):
     """A keyword that is missing or unknown; Python programs expect a TypeError for that."""
 

@@ -108,4 +108,4 @@ def drive(
     )
     outputs = list(block.outputs if isinstance(block, Subsystem) else run._system.outputs[name])
     signals = {"y": run[name]} | {port: run[f"{name}.{port}"] for port in outputs}
-    return Run(run.t, signals, outputs, run._system, run._settings)
+    return Run(run.t, signals, outputs, run._system, run._settings, run.accurate)

@@ -44,6 +44,7 @@ class Run:
         names: list[str],
         system: System,
         settings: RunSettings,
+        accurate: bool,
     ) -> None:
         self.t = t
         self.names = names
@@ -51,6 +52,8 @@ class Run:
         self.diagram: Diagram = system.netlist.diagram
         self.params: dict[str, float] = {name: float(x) for name, x in system.netlist.parameters.items()}
         """Every numeric parameter, as it was in this run."""
+        self.accurate = accurate
+        """False if a fixed step was too long for this run; an `AccuracyWarning` then says where."""
         self._signals = signals
         self._system = system
         self._settings = settings

@@ -35,6 +35,8 @@ class RunSettings(NamedTuple):
     """The relative tolerance of method "auto", or of a fixed step that is yet to be chosen; otherwise 0."""
     atol: float = 0.0
     """The absolute tolerance of method "auto"; 0 if none was given."""
+    chosen_for: float = 0.0
+    """The tolerance for which a fixed step was chosen; 0 if the step was given."""
 
     @property
     def needs_step(self) -> bool:
@@ -77,7 +79,7 @@ def settings_for(
         atol = diagram.atol
     tolerances = _relative_tolerance(tol, method, step), _absolute_tolerance(atol, method)
     step = step or _sample_spacing(diagram, t_end, interval)
-    return RunSettings(_count_steps(t_end, step), step, method, start, int(seed or 0), *tolerances)
+    return RunSettings(count_steps(t_end, step), step, method, start, int(seed or 0), *tolerances)
 
 
 def given_step(diagram: Diagram, dt: TimeStep | None) -> float | None:
@@ -139,7 +141,8 @@ def _sample_spacing(diagram: Diagram, t_end: float, interval: float | None) -> f
     return float(interval) / (parts * max(1, math.ceil(fewest / parts - 1e-9)))
 
 
-def _count_steps(t_end: float, dt: float) -> int | None:
+def count_steps(t_end: float, dt: float) -> int | None:
+    """The steps of a run, or None if it has no end."""
     if t_end == math.inf:
         return None
     if t_end / dt > MOST_STEPS:

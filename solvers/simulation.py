@@ -68,9 +68,10 @@ def run_once(
     record: Iterable[str] | None = None,
     interval: float | None = None,
     run: int = 0,
+    is_watched: bool = True,
 ) -> Run:
     """Run a diagram with the noise of run number `run` of a sweep."""
     steps = finite_steps(settings)
     progress = ActiveRun(system_for(diagram, settings, params, run), settings, jit, record, interval)
     progress.advance(steps)
-    return progress.result()
+    return progress.result(is_watched)

@@ -10,13 +10,14 @@ from copy import copy as shallow_copy
 from loopwright.blocks.errors import DiagramError
 from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
 
-from .codegen.plan import Plan
 from .pilot.search import with_step
 from .pilot.trials import Pilots
 from .results import Run
 from .runtime.active_run import ActiveRun, signal_names
 from .runtime.planning import plan_for, system_for
 from .settings import settings_for, time_in_steps
+
+LOOK_EVERY = 16  # steps between two looks at the error, for a caller who takes them one by one
 
 
 class Stepper:
@@ -54,6 +55,7 @@ class Stepper:
         self._params = dict(params or {})
         self._run = ActiveRun(system_for(self._diagram, settings, params), settings, jit, record, interval)
         self._run.advance(0)
+        self._next_look: float = LOOK_EVERY
 
     @property
     def t(self) -> float:
@@ -70,6 +72,8 @@ class Stepper:
         if not isinstance(steps, numbers.Integral) or steps < 0:
             raise DiagramError(f"steps must be a whole number from 0 up, not {steps!r}. For a time, use run_until().")
         self._run.advance(self._run.space.step + int(steps))
+        if self._run.space.step >= self._next_look:
+            self._next_look = self._run.space.step + LOOK_EVERY if self._run.judge(is_finished=False) else math.inf
 
     def run_until(self, time: float) -> None:
         """Advance to the sample nearest to `time`."""
@@ -87,13 +91,14 @@ class Stepper:
         changes = {f"{name}.value" if f"{name}.value" in known else name: value for name, value in params.items()}
         system = system_for(self._diagram, run.settings, self._params | changes)
         plan = plan_for(system, run.settings._replace(start="initial"))  # only its parameters are used
-        if not _fit_together(run.space.plan, plan):
+        if not run.space.plan.can_become(plan):
             raise DiagramError(
                 f"Changing {', '.join(map(repr, params))} alters a dead time or the diagram's structure, which a run"
                 " under way cannot follow. Use a VariableDelay or a Switch, or start a new Stepper."
             )
         run.system, run.space = system, run.space.copy()
         run.space.use(plan)
+        run.watch = run.watch.with_change(run.space.step, self._params | changes)
         run.advance(run.space.step)
         self._run, self._params = run, self._params | changes
 
@@ -107,14 +112,9 @@ class Stepper:
 
     def result(self) -> Run:
         """What has been recorded so far."""
-        return self._run.result()
+        return self._run.result(is_watched=True)
 
     def _copied_run(self) -> ActiveRun:
         run = shallow_copy(self._run)  # advancing works on a copy of the workspace
         run.pieces = list(run.pieces)
         return run
-
-
-def _fit_together(old: Plan, new: Plan) -> bool:
-    same_code = (old.program.source, old.program.fingerprints) == (new.program.source, new.program.fingerprints)
-    return same_code and (old.delays, old.is_whole) == (new.delays, new.is_whole)

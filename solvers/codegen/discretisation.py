@@ -76,6 +76,13 @@ class Discretisation:
                 text, reads = f"run.push({number}, {channel}, {source})", (source, *self._readers[buffer, channel])
                 self.slots.assignments.append(Assignment((), buffer, END, text, reads))
 
+    def note_errors(self, states: Iterable[int], stage: int) -> None:
+        """Add the statements that report each state's distance from the embedded solution at a stage."""
+        for position, index in enumerate(states):
+            reads = tuple(self.request([At(index, END), At(index, stage)]))
+            text = f"run.note_error({position}, {reads[0]} - {reads[1]})"
+            self.slots.assignments.append(Assignment((), index, END, text, reads))
+
     def history(self, buffer: int) -> str:
         """The slot with the value that fills a buffer before the run."""
         return self.slots.state(("history", buffer), buffer)

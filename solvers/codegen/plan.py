@@ -26,6 +26,13 @@ class Plan:
     """The least and the most whole steps that each buffer delays by, over the whole sweep; 0 for the least if short."""
     is_whole: bool
     """Whether every dead time is a whole number of steps, so that nothing needs interpolating."""
+    finer: Plan | None = None
+    """The same runs at half the step, if the two are to be compared."""
+
+    def can_become(self, new: Plan) -> bool:
+        """Whether a run under way can go on with another plan's parameters."""
+        code, new_code = ((plan.program.source, plan.program.fingerprints) for plan in (self, new))
+        return code == new_code and (self.delays, self.is_whole) == (new.delays, new.is_whole)
 
     def take(self, runs: np.ndarray) -> Plan:
         """The plan for some of the runs."""
@@ -39,4 +46,5 @@ class Plan:
             parameters=list(map(of_runs, self.parameters)),
             states=list(map(of_runs, self.states)),
             tables=[table[runs] if table.ndim == 2 else table for table in self.tables],
+            finer=self.finer and self.finer.take(runs),
         )

@@ -28,6 +28,7 @@ from loopwright.solvers.methods.method import SAMPLE, At
 
 from .discretisation import EVENT, Discretisation
 from .newton import SCRATCH_PER_UNKNOWN, SHARED_SCRATCH
+from .screening import NO_SCREEN, Screen, limits_for
 from .slots import Assignment, ParameterSource, written
 
 Section: TypeAlias = Callable[..., Any]
@@ -68,6 +69,7 @@ class Program:
     loops: dict[str, int]
     """A node of each algebraic loop, by the name of the loop's function."""
     length: int
+    screen: Screen = NO_SCREEN
 
     @functools.cached_property
     def observed_count(self) -> int:
@@ -111,6 +113,17 @@ class _Writer:
         self.observed = dict(zip(observed, step.request(At(node, SAMPLE) for node in observed), strict=True))
         self.watched = step.request(At(node, 0) for node in sorted(step.watched))
         step.write_buffers()
+        self.length = len(self.slots.assignments)
+        self.continuous = {i: node for i, node in enumerate(self.slots.states) if node in system.derivatives}
+        self.screen = self._screen()
+
+    def _screen(self) -> Screen:
+        system, stage = self.system, self.step.method.embedded_stage
+        states = [node for node in self.continuous.values() if node is not None]
+        if stage is not None:
+            self.step.note_errors(states, stage)
+        late = [i for i, node in enumerate(states) if system.stored[node] in system.initial_signals]
+        return Screen(limits_for(system, stage is not None), late)
 
     def _step_functions(self) -> Iterator[str]:
         """The traced functions. The others, and those that must see a change to an object, are called as they are."""
@@ -124,7 +137,7 @@ class _Writer:
         sections = self._sections()
         distinct = {slot: place for place, slot in enumerate(dict.fromkeys(self.observed.values()))}
         varying = [slot for slot in distinct if not slot.startswith("p")]
-        length = len(slots.assignments)
+        length = self.length
         sections["observe"] += [*self._watch(varying), *self._returning(tuple(distinct), length > LONGEST_WHOLE)]
         sections["advance"] += self._hand_over()
         sections["refresh"] += [f"run.wrap({i}, {step.fixed_steps(buffer)})" for i, buffer in enumerate(step.buffers)]
@@ -138,7 +151,7 @@ class _Writer:
             steps={name: form for form, (name, _) in step.calls.items()},
             parameters=list(slots.parameters),
             states=slots.states,
-            continuous=[i for i, node in enumerate(slots.states) if node in self.system.derivatives],
+            continuous=list(self.continuous),
             work_size=slots.work_size,
             buffers=[(buffer, len(sources)) for buffer, sources in step.buffers.items()],
             tables=step.tables,
@@ -147,6 +160,7 @@ class _Writer:
             slot_nodes=self.slot_nodes | {slot: op.node for op in self.slots.assignments for slot in op.targets},
             loops=self.loops,
             length=length,
+            screen=self.screen,
         )
 
     def _returning(self, slots: tuple[str, ...], is_long: bool) -> list[str]:

@@ -34,6 +34,11 @@ class Method(abc.ABC):
     takes_exact_steps = False
     """Whether a state that knows its own exact step is advanced by that."""
 
+    @property
+    def embedded_stage(self) -> int | None:
+        """A stage at the step's end. It is a solution of lower order, so its distance from the result is an error."""
+        return len(self.stage_times) - 1 if self.stage_times[-1] == 1 else None
+
     @abc.abstractmethod
     def advance(self, index: int, state: State, when: int) -> Combination:
         """The value of the state with this node index at a stage after the first, or at `END`."""

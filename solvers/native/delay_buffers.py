@@ -54,10 +54,11 @@ class RingBuffer:
         now = self.k[Header.STEP]
         with builder.if_then((now >= self[BufferField.NEXT_WRAP]).value):
             start = now - now % rows
+            is_resumed = (self[BufferField.NEXT_WRAP] == 0) & (self.k[Header.IS_FRESH] == 0)  # with its rows in place
             self.k[self._first_field + BufferField.ORIGIN] = self[BufferField.ADDRESS] - start * self.row_bytes
             self.k[self._first_field + BufferField.NEXT_WRAP] = start + rows
             if steps is not None and self.width > 1:
-                with builder.if_then((self[BufferField.HISTORY] != 0).value):
+                with builder.if_then(((self[BufferField.HISTORY] != 0) & ~is_resumed).value):
                     fields = [self[field] for field in list(BufferField)[:4]]
                     arguments = [x.value for x in (*fields, fields[0].like(self.channels), now, steps)]
                     call_helper(builder, "exchange_rows", arguments, _emit_exchange)

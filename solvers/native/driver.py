@@ -11,12 +11,12 @@ from llvmlite import ir
 
 from loopwright.solvers.codegen.control_block import BufferField, ControlLayout, Header
 from loopwright.solvers.codegen.program import Program, Section
+from loopwright.solvers.codegen.screening import LOG_STRIDE, WINDOW
 
 from . import vector
 from .emit import Emitter, KernelState
+from .state_log import StateLog
 from .vector import FLOAT, INT, Variable, Vector, count, of_width
-
-STEPS_PER_POLL = 512
 
 
 class KernelEmitter:
@@ -35,6 +35,7 @@ class KernelEmitter:
         builder.function.attributes.alignstack = 64
         builder.function.attributes.add("noinline")
         self._run = Emitter(self.shared, builder, control)
+        self._log = StateLog(self._run)
         self._control = Vector(builder, builder.ptrtoint(control, INT))
         count(self._run.k[Header.BATCHES], self._batch)
 
@@ -46,14 +47,16 @@ class KernelEmitter:
         self._begin(batch)
         self._row = Variable(k[Header.TRACE] + batch * k[Header.TRACE_BATCH_BYTES])
         self._next_record = Variable(k[Header.FIRST_RECORD])
-        event, done = builder.append_basic_block("event"), builder.append_basic_block("done")
+        event, stepped, done = map(builder.append_basic_block, ("event", "stepped", "done"))
         builder.branch(event)
         builder.position_at_end(event)
         now = k[Header.STEP]
         stop = builder.load_atomic(builder.inttoptr(k[Header.STOP].value, INT.as_pointer()), "monotonic", 8)
         with builder.if_then((now.wrap(stop) != 0).value, likely=False):
             builder.branch(done)
-        k[Header.NEXT_EVENT] = vector.minimum(k[Header.LAST_SAMPLE], now + STEPS_PER_POLL)
+        k[Header.NEXT_EVENT] = vector.minimum(k[Header.LAST_SAMPLE], (now | (WINDOW - 1)) + 1)
+        if self.program.screen.late_starts:
+            run.expect_event(vector.where(now == 0, now + 1, k[Header.NEXT_EVENT]))
         run.w[0] = now.to_float()
         self._section("refresh")
 
@@ -74,10 +77,17 @@ class KernelEmitter:
         if self.program.buffers and not self.program.is_long:
             with builder.if_then((k[Header.IS_WHOLE] != 0).value):
                 self._steps(is_whole=True)
-                builder.branch(event)
+                builder.branch(stepped)
         self._steps(is_whole=False)
+        builder.branch(stepped)
+        builder.position_at_end(stepped)
+        with builder.if_then((k[Header.STEP] == 1).value, likely=False):
+            self._log.start(self.program.screen.late_starts)
+        with builder.if_then((k[Header.STEP] & (WINDOW - 1) == 0).value):
+            self._log.sum_up()
         builder.branch(event)
         builder.position_at_end(done)
+        self._log.judge()
         run.x.write_out()
 
     def _begin(self, batch: Vector) -> None:
@@ -99,6 +109,7 @@ class KernelEmitter:
             k[self.layout.timers + timer] = 0
         with builder.if_then((k[Header.IS_FRESH] != 0).value):
             self._section("begin")
+            self._log.begin()
 
     def _is_recorded(self) -> Vector:
         return self._run.k[Header.STEP] == self._next_record.get()
@@ -113,7 +124,10 @@ class KernelEmitter:
         """The steps up to the next event; there is at least one."""
         run, k, builder = self._run, self._run.k, self._run.builder
         run.is_whole = is_whole
-        step, after = builder.append_basic_block("step"), builder.append_basic_block("stepped")
+        stride, step, log, after = map(builder.append_basic_block, ("stride", "step", "log", "after"))
+        builder.branch(stride)
+        builder.position_at_end(stride)
+        end = vector.minimum(k[Header.NEXT_EVENT], (k[Header.STEP] | (LOG_STRIDE - 1)) + 1)
         builder.branch(step)
         builder.position_at_end(step)
         run.w[0] = k[Header.STEP].to_float()
@@ -123,6 +137,9 @@ class KernelEmitter:
                 self._record(self._section("observe"))
         self._section("advance")
         k[Header.STEP] = k[Header.STEP] + 1
-        builder.cbranch((k[Header.STEP] < k[Header.NEXT_EVENT]).value, step, after)
+        builder.cbranch((k[Header.STEP] < end).value, step, log)
+        builder.position_at_end(log)
+        self._log.write()
+        builder.cbranch((k[Header.STEP] < k[Header.NEXT_EVENT]).value, stride, after)
         builder.position_at_end(after)
         run.is_whole = False

@@ -96,6 +96,11 @@ class Emitter:
         for value in values:
             self._watched = value if self._watched is None else self._watched + value
 
+    def note_error(self, position: int, error: Vector) -> None:
+        """The sums are kept in memory: as variables they would crowd the registers."""
+        place = self.k[Header.SQUARED_ERRORS] + 8 * self.width * position
+        place.store(place.load(self.width) + error * error)
+
     def is_ok(self) -> Vector:
         return self.x[0] == 0.0
 

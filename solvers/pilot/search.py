@@ -43,7 +43,7 @@ def with_step(
         )
     period = settings.dt * (steps if interval is None else math.gcd(steps, record_stride(interval, settings.dt)))
     search = _StepSearch(settings, pilots, steps * settings.dt, common_period(period, _sample_times(pilots)))
-    chosen = search.longest_allowed(search.longest_accurate(), require)
+    chosen = search.longest_allowed(search.longest_accurate(), require)._replace(chosen_for=settings.tol)
     return chosen if settings.steps else chosen._replace(steps=None)
 
 

@@ -8,6 +8,8 @@ import numpy as np
 from loopwright.blocks.errors import DiagramError
 from loopwright.graph.diagram import Subsystem
 from loopwright.graph.system.system import System
+from loopwright.solvers.accuracy.verdict import warn
+from loopwright.solvers.accuracy.watch import Watch
 from loopwright.solvers.results import Run
 from loopwright.solvers.settings import RunSettings, record_stride, require_memory
 
@@ -57,6 +59,8 @@ class ActiveRun:
         self.columns = [columns[place] for place in places]
         self.space = Workspace(plan, 1, range(plan.program.observed_count), list(columns), jit)
         self.pieces: list[tuple[int, np.ndarray]] = []
+        self.watch = Watch(system, settings, plan)
+        self._has_warned = False
 
     def advance(self, last: int) -> None:
         """Go on to a sample. A failure leaves the run as it was."""
@@ -80,7 +84,17 @@ class ActiveRun:
         self.space = space
         self.pieces.append((first, trace[0, :, :, 0]))
 
-    def result(self) -> Run:
+    def judge(self, is_finished: bool = True) -> bool:
+        """Return whether the step has been short enough so far. If not, warn, but only once."""
+        self.watch = self.watch.judged(self.space, is_finished)
+        if self.watch.warning and not self._has_warned:
+            self._has_warned = True
+            warn(self.watch.warning)
+        return self.watch.warning is None
+
+    def result(self, is_watched: bool = False) -> Run:
+        """What has been recorded. Unless it `is_watched`, a suspect is neither called accurate nor warned of."""
+        accurate = self.judge() if is_watched else not self.space.is_suspect()[0]
         # A piece starts with the sample that the one before ended on, and knows it better if an input changed there.
         starts = [first for first, _ in self.pieces[1:]] + [math.inf]
         parts = [rows[: min(stop - first, len(rows))] for (first, rows), stop in zip(self.pieces, starts, strict=True)]
@@ -88,4 +102,4 @@ class ActiveRun:
         t = np.arange(0.0, len(table) * self.every, self.every)
         t *= self.settings.dt
         signals = {name: table[:, column] for name, column in zip(self.recorded, self.columns, strict=True)}
-        return Run(t, signals, self.names, self.system, self.settings)
+        return Run(t, signals, self.names, self.system, self.settings, accurate)

@@ -73,7 +73,7 @@ class RunMemory:
     def copy(self) -> Self:
         """The same runs, to go on independently."""
         twin = copy.copy(self)
-        twin.states, twin.final, twin.rings = _copied(self.states), _copied(self.final), list(map(_copied, self.rings))
+        twin.states, twin.final, twin.rings = copied(self.states), copied(self.final), list(map(copied, self.rings))
         return twin
 
     def new_trace(self, samples: int) -> np.ndarray:
@@ -83,6 +83,10 @@ class RunMemory:
     def by_run(self, array: np.ndarray) -> np.ndarray:
         """A batch × … × lane array as run × …"""
         return np.moveaxis(array, -1, 1).reshape(self.batches * self.width, *array.shape[1:-1])[: self.plan.runs]
+
+    def is_suspect(self) -> np.ndarray:
+        """For each run, whether its step may have been too long so far. Under error control it never is."""
+        return np.zeros(self.plan.runs, bool)
 
     def is_ok(self) -> np.ndarray:
         """For each run, whether all has been finite so far."""
@@ -98,7 +102,8 @@ def _buffer_sizes(least: int, most: int, has_lanes: bool) -> tuple[int, int]:
     return rows, -(-most // rows) * rows
 
 
-def _copied(array: np.ndarray) -> np.ndarray:
+def copied(array: np.ndarray) -> np.ndarray:
+    """An aligned copy."""
     twin = aligned(*array.shape)
     twin[...] = array
     return twin

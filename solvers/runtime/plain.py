@@ -13,6 +13,7 @@ from loopwright.blocks import ops
 from loopwright.graph.tracing.arguments import StepFunction, call_on_numbers
 from loopwright.solvers.codegen import newton
 from loopwright.solvers.codegen.program import Section
+from loopwright.solvers.codegen.screening import LOG_STRIDE, WINDOW, Motion
 
 from .memory import RunMemory
 
@@ -40,6 +41,7 @@ class PlainRun:
         self.p, self.x = space.parameters[batch, :, 0], space.states[batch, :, 0]
         self.w: newton.Bank = np.zeros(self.program.work_size)
         self.step = space.step
+        self.squared_errors = np.zeros(len(self.program.continuous))
         self._delays = [0.0] * len(self.program.buffers)
         self._timers = [0.0] * self.program.timers
         self.sections: dict[str, Section] = {}
@@ -61,7 +63,14 @@ class PlainRun:
     def raised(self, error: Exception) -> None:
         """Note that a step function raised an exception."""
 
-    def advance(self, last: int, rows: np.ndarray | None, first_record: int, every: int) -> None:
+    def advance(
+        self,
+        last: int,
+        rows: np.ndarray | None,
+        first_record: int,
+        every: int,
+        after_step: Callable[[], None] | None = None,
+    ) -> None:
         """As a kernel does for one batch."""
         space, banks = self.space, (self.p, self.x, self.w, self)
         refresh, sample, observe, advance = map(self.sections.__getitem__, ("refresh", "sample", "observe", "advance"))
@@ -84,12 +93,17 @@ class PlainRun:
                         return
                 advance(*banks)
                 self.step += 1
+                if after_step:
+                    after_step()
 
     def apart(self, section: Section) -> None:
         section(self.p, self.x, self.w, self)
 
     def watch(self, *values: float) -> None:
         self.x[0] += 0.0 * sum(values)
+
+    def note_error(self, position: int, error: float) -> None:
+        self.squared_errors[position] += error * error
 
     def is_ok(self) -> bool:
         return self.x[0] == 0.0
@@ -136,3 +150,39 @@ class PlainRun:
 
     def fill(self, buffer: int, value: float) -> None:
         self.space.rings[buffer][:] = value
+
+
+class PlainLog:
+    """Screens a plain run. Each entry of its log goes straight into the summaries in `motion`."""
+
+    def __init__(self, run: PlainRun, motion: np.ndarray, squared_errors: np.ndarray) -> None:
+        self.run, self.screen, self.motion = run, run.program.screen, motion
+        run.squared_errors = squared_errors
+        if run.space.is_fresh:
+            squared_errors[:] = 0.0
+            self._start(range(len(motion)))
+
+    def _start(self, positions: Sequence[int]) -> None:
+        for position in positions:
+            x = self.run.x[self.run.program.continuous[position]]
+            self.motion[position] = Motion(x, x, x)
+
+    def _with_present(self, share: float) -> list[Motion]:
+        pairs = zip(map(Motion._make, self.motion), self.run.x[self.run.program.continuous], strict=True)
+        return [motion.after(self.run, self.screen.limits, x, share) if share else motion for motion, x in pairs]
+
+    def write(self) -> None:
+        """Take note of the step that has just been made."""
+        step = self.run.step
+        if step == 1:
+            self._start(self.screen.late_starts)
+        if step % LOG_STRIDE == 0:
+            for row, motion in zip(self.motion, self._with_present(1.0), strict=True):
+                row[:] = motion if step % WINDOW else motion.after_window(self.run)
+
+    def suspicion(self) -> float:
+        """1 if the run is a suspect so far, else 0."""
+        errors = self.run.squared_errors
+        with np.errstate(all="ignore"):
+            pairs = zip(self._with_present(self.run.step % LOG_STRIDE / LOG_STRIDE), errors, strict=True)
+            return max((motion.suspicion(self.run, self.screen.limits, error) for motion, error in pairs), default=0.0)

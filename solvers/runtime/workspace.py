@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import ctypes
+from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
 from loopwright.solvers.codegen.control_block import ControlLayout, Header
+from loopwright.solvers.codegen.plan import Plan
 from loopwright.solvers.codegen.program import Program
+from loopwright.solvers.codegen.screening import LOG_ROWS, Motion
 
-from .memory import RunMemory, aligned
-from .plain import PlainRun
+from .memory import RunMemory, aligned, copied
+from .plain import PlainLog, PlainRun
 from .python_calls import CALLBACK, PythonCalls
 
 NEVER = 2**62
@@ -27,19 +31,39 @@ def width_for(program: Program) -> int:
 class Workspace(RunMemory):
     """Runs in progress, which can be advanced."""
 
+    def __init__(self, plan: Plan, width: int, finals: Sequence[int], traced: Sequence[int], jit: bool = True) -> None:
+        super().__init__(plan, width, finals, traced, jit)
+        states = len(plan.program.continuous)
+        self.log = aligned(LOG_ROWS, states, width)
+        self.squared_errors = aligned(states, width)
+        self.motion = aligned(states, len(Motion._fields), width)
+        self.suspicion = np.zeros((self.batches, width))
+
+    def copy(self) -> Self:
+        twin = super().copy()
+        twin.log, twin.motion, twin.suspicion = copied(self.log), copied(self.motion), self.suspicion.copy()
+        twin.squared_errors = copied(self.squared_errors)
+        return twin
+
+    def is_suspect(self) -> np.ndarray:
+        return self.suspicion.ravel()[: self.plan.runs] > 0
+
     def advance(self, last: int, trace: np.ndarray | None = None, every: int = 1, offset: int = 0) -> None:
         """Go on to sample `last`. Each sample n that `every` divides goes to row n / every − offset of `trace`.
 
         The last sample changes no state, so the next call can start by computing it again.
         """
-        assert self.is_fresh or self.plan.runs == 1
+        assert self.is_fresh or self.batches == 1
         first_record = NEVER if trace is None else -(-self.step // every) * every
         rows = None if trace is None else trace[:, first_record // every - offset :]
         if self.jit:
             self._call_kernel(last, rows, first_record, every)
         else:
             for batch in range(self.batches):
-                PlainRun(self, batch).advance(last, None if rows is None else rows[batch], first_record, every)
+                run = PlainRun(self, batch)
+                log = PlainLog(run, self.motion[..., 0], self.squared_errors[:, 0])
+                run.advance(last, None if rows is None else rows[batch], first_record, every, log.write)
+                self.suspicion[batch] = log.suspicion()
         self.step, self.is_fresh = last, False
 
     def _call_kernel(self, last: int, rows: np.ndarray | None, first_record: int, every: int) -> None:
@@ -65,6 +89,10 @@ class Workspace(RunMemory):
             Header.FINAL: (self.final if self.finals else work).ctypes.data,
             Header.FINAL_ROW_BYTES: len(self.finals) * slot_bytes,
             Header.IS_WHOLE: plan.is_whole,
+            Header.LOG: self.log.ctypes.data,
+            Header.SQUARED_ERRORS: self.squared_errors.ctypes.data,
+            Header.MOTION: self.motion.ctypes.data,
+            Header.SUSPICION: self.suspicion.ctypes.data,
             Header.STOP: self.stop.ctypes.data,
             Header.CALLBACK: ctypes.c_void_p.from_buffer(callback).value,
         }

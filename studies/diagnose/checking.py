@@ -150,7 +150,7 @@ def _check_step(
         METHODS[settings.method].order < 4
     )
     try:
-        fine = run_once(run.diagram, halved, params, interval=run.t[1] if len(run.t) > 1 else None)
+        fine = run_once(run.diagram, halved, params, interval=run.t[1] if len(run.t) > 1 else None, is_watched=False)
     except SimulationError as error:
         reason = f"With dt = {halved.dt:g} in place of {settings.dt:g} the run fails: {error}"
         found.append(finding(layer.system, "step", error.block or next(iter(layer.blocks)), reason, cure))

@@ -91,6 +91,8 @@ def fit(
         minima = [_descend(problem, minimum.point) for minimum in minima]
     minima.sort(key=lambda minimum: minimum.misfit)
     result = _result(problem, minima, confidence)
+    if not problem.is_accurate(minima[0].point):
+        result.notes.append(f"The step dt = {problem.dt:g} is too long for the fitted values. Fit with a shorter one.")
     if not has_step:
         result.notes.extend(
             f"{name!r} changes too fast to be interpolated between samples {problem.dt:g} apart. Give a shorter dt."

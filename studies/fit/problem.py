@@ -17,11 +17,12 @@ from loopwright.graph.diagram import Diagram, Overrides
 from loopwright.graph.netlist import Netlist
 from loopwright.graph.system.nodes import DelayBuffer
 from loopwright.solvers.runtime.planning import system_for
-from loopwright.solvers.settings import RunSettings
+from loopwright.solvers.settings import RunSettings, count_steps
+from loopwright.studies.sweep.chunks import Threads
 from loopwright.studies.sweep.extremes import with_sweep_step
 from loopwright.studies.sweep.result import Sweep
-from loopwright.studies.sweep.sampling import Scenarios
-from loopwright.studies.sweep.sweeps import sweep
+from loopwright.studies.sweep.sampling import Scenarios, sample
+from loopwright.studies.sweep.sweeps import run_sweep
 
 from .time_grid import interpolation_errors
 
@@ -163,6 +164,7 @@ class Problem:
         self._settings, last = settings, max(t[-1] for t, _ in self.measured.values())
         self._short_delay_run = self._with_short_delays()
         self._t_end = settings.dt * max(1, math.ceil(last / settings.dt - 1e-9))
+        self._steps = count_steps(self._t_end, settings.dt)
         floats = max(len(self.measured) * self._t_end / settings.dt, len(self.data))
         self._batch = max(2 * len(self.names) + 1, int(FLOATS_PER_SWEEP / floats))
 
@@ -184,31 +186,30 @@ class Problem:
         point = self.guess.copy()
         for i in may_be_short:
             short, long = self.guess.copy(), self.guess.copy()
-            short[i], long[i] = (self.lo[i] + dt) / 2, max(dt, self.guess[i])
+            short[i], long[i] = (3 * self.lo[i] + dt) / 4, max(dt, self.guess[i])
             with contextlib.suppress(DiagramError):
                 if short_delays(short) > short_delays(long):
                     point[i] = short[i]
         return point[None] if np.any(point != self.guess) else np.empty((0, len(point)))
 
-    def _sweep(self, points: np.ndarray) -> Sweep:
+    def _sweep(self, points: np.ndarray, watched: int = 0) -> Sweep:
         params = self._fixed | dict(zip(self.names, np.vstack([points, self._short_delay_run]).T, strict=True))
         with no_interrupt_warning():
-            return sweep(
+            return run_sweep(
                 self.diagram,
-                params,
-                seed=self._settings.seed,
-                keep=[],
+                self._settings._replace(steps=self._steps),
+                sample(params, None, self._settings.seed, "random"),
+                Threads(self._workers),
+                [],
                 trace=list(self.measured),
-                workers=self._workers,
-                t_end=self._t_end,
-                dt=self._settings.dt,
-                method=self._settings.method,
-                start=self._settings.start,
-                tol=self._settings.tol or None,
-                atol=self._settings.atol if self._settings.method == "auto" else None,
                 jit=self._jit,
                 progress=False,
+                watched=watched,
             ).complete()
+
+    def is_accurate(self, point: np.ndarray) -> bool:
+        """Whether the step is short enough at a point. If not, this warns."""
+        return bool(self._sweep(point[None], watched=1).accurate[0])
 
     def interpolation_errors(self, point: np.ndarray) -> dict[str, float]:
         """For each signal, the rms error from interpolating between the samples of the run at a point."""

@@ -11,7 +11,10 @@ from loopwright.blocks.signals import Signal
 from loopwright.blocks.sources.basic import Ramp
 from loopwright.blocks.sources.series import TimeSeries
 from loopwright.graph.diagram import Diagram
-from loopwright.studies.sweep.sweeps import sweep
+from loopwright.solvers.settings import settings_for
+from loopwright.studies.sweep.chunks import Threads
+from loopwright.studies.sweep.sampling import sample
+from loopwright.studies.sweep.sweeps import run_sweep
 
 from .problem import Series, no_interrupt_warning
 
@@ -91,7 +94,13 @@ def best_guesses(diagram: Diagram, record: Record) -> tuple[dict[str, float], di
         per_decade = 8 if len(t) < ENOUGH_STEPS else 3
         params["tau"] = taus = np.geomspace(spacing / 2, 3 * record.span, int(per_decade * np.log10(6 * len(t))))
     with no_interrupt_warning():
-        responses = sweep(diagram, params, len(taus), keep=[], trace=["y"], interval=spacing, progress=False).complete()
+        settings, scenarios = (
+            settings_for(diagram, None, None, None, None, None),
+            sample(params, len(taus), 0, "random"),
+        )
+        responses = run_sweep(
+            diagram, settings, scenarios, Threads(None), [], trace=["y"], interval=spacing, progress=False, watched=0
+        ).complete()
 
     def spectrum(values: np.ndarray) -> np.ndarray:
         return fft.rfft(values, length)

@@ -24,6 +24,7 @@ from .sampling import Scenarios
 
 FORMAT, VERSION = "loopwright-sweep", 1
 MANIFEST, EDGES, RUNS = "loopwright-sweep.json", "loopwright-edges.npz", "loopwright-runs-{}.npz"
+ERRORS = "loopwright-errors.npz"
 # Finished runs are buffered for a tenth of the time spent so far, within these limits: few files, and little to lose.
 LONGEST_WAIT, MAX_WAITING_BYTES = 10.0, 32_000_000
 # Compared in this order, as each also changes those after it.
@@ -133,7 +134,21 @@ class Checkpoint:
             self._require_same_sweep(str(arrays["sweep"]))
             if str(arrays.get("edges")) == self._edges and arrays.keys() >= {"runs", "ok", "finals", "traces", *counts}:
                 tally = Tally(*(arrays[name] for name in counts)) if counts else None
-                yield Chunk(arrays["runs"], arrays["ok"], arrays["finals"], arrays["traces"], tally)
+                yield Chunk(
+                    arrays["runs"], arrays["ok"], arrays["finals"], arrays["traces"], tally, arrays.get("suspect")
+                )
+
+    def read_errors(self) -> tuple[np.ndarray, np.ndarray]:
+        """The suspects that have been judged, and the error of each."""
+        for arrays in self._read(ERRORS):
+            self._require_same_sweep(str(arrays["sweep"]))
+            if arrays.keys() >= {"runs", "errors"}:
+                return arrays["runs"], arrays["errors"]
+        return np.zeros(0, int), np.zeros(0)
+
+    def write_errors(self, runs: np.ndarray, errors: np.ndarray) -> None:
+        """Store what `read_errors` gives."""
+        self._save(ERRORS, {"runs": runs, "errors": errors})
 
     def write_edges(self, edges: np.ndarray) -> None:
         """Store the edges that the runs will be counted against."""
@@ -157,7 +172,7 @@ class Checkpoint:
             return
         arrays = {
             name: np.concatenate([getattr(chunk, name) for chunk in self._waiting], axis=axis)
-            for name, axis in (("runs", 0), ("ok", 0), ("finals", 1), ("traces", 1))
+            for name, axis in (("runs", 0), ("ok", 0), ("suspect", 0), ("finals", 1), ("traces", 1))
         }
         counts = self._tally._asdict() if self._tally else {}
         self._save(RUNS.format(f"{arrays['runs'].min():010d}"), arrays | counts | {"edges": np.array(self._edges)})

@@ -9,6 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from loopwright.solvers.accuracy.comparison import FLOATS_AT_ONCE, Comparison, Halving
 from loopwright.solvers.codegen.plan import Plan
 from loopwright.solvers.runtime.workspace import Workspace, width_for
 
@@ -32,6 +33,8 @@ class Request(NamedTuple):
     counted: list[int]
     """The signals to count against `edges`, for their bands."""
     edges: np.ndarray | None = None
+    halving: Halving | None = None
+    """If given, the one result of each run is its error, from a comparison with `plan.finer`."""
 
     @property
     def samples(self) -> int:
@@ -53,6 +56,8 @@ class Chunk(NamedTuple):
     traces: np.ndarray
     """signal × run × sample"""
     tally: Tally | None
+    suspect: np.ndarray | None = None
+    """Whether each run's step may have been too long; None if that is not known."""
 
 
 Submit = Callable[[np.ndarray], "Future[Chunk]"]
@@ -84,15 +89,29 @@ def run_chunk(plan: Plan, request: Request, runs: np.ndarray, stop: np.ndarray |
         row[:] = space.by_run(trace[:, :, recorded.index(place)])
     ends[:, ~ok], traces[:, ~ok] = np.nan, np.nan
     if request.edges is None or space.stop[0]:
-        return Chunk(runs, ok, ends, traces, None)
+        return Chunk(runs, ok, ends, traces, None, space.is_suspect())
     values = trace.transpose(2, 1, 0, 3).take([recorded.index(place) for place in request.counted], axis=0)
     values = values.reshape(*values.shape[:2], -1)[..., : plan.runs]
-    return Chunk(runs, ok, ends, traces, tally(values if ok.all() else values.compress(ok, axis=2), request.edges))
+    counts = tally(values if ok.all() else values.compress(ok, axis=2), request.edges)
+    return Chunk(runs, ok, ends, traces, counts, space.is_suspect())
+
+
+def compare_chunk(plan: Plan, request: Request, runs: np.ndarray, stop: np.ndarray | None = None) -> Chunk:
+    """As `run_chunk`, for a request with a `halving`."""
+    assert plan.finer and request.halving
+    comparison = Comparison(plan, plan.finer, request.halving, request.width(plan), request.jit)
+    for space in comparison.spaces:
+        space.stop = space.stop if stop is None else stop
+    comparison.advance(request.steps)
+    errors = comparison.errors().max(axis=1, initial=0.0)
+    return Chunk(runs, np.ones(len(runs), bool), errors[None], np.empty((0, len(runs), 0)), None)
 
 
 def chunk_size(plan: Plan, request: Request, runs: int, workers: int) -> int:
     """How many of `runs` runs to put in a chunk."""
     program, width = plan.program, request.width(plan)
+    if request.halving:
+        return width * max(1, FLOATS_AT_ONCE // (width * (request.steps + 1) * (len(request.halving.places) + 1)))
     by_time = OPERATIONS_PER_CHUNK // ((program.length + 5) * (request.steps + 1)) if request.jit else 1
     floats = len(program.parameters) + len(program.states) + len(request.finals)
     floats += request.samples * (len(request.traced) + len(request.counted))
@@ -146,10 +165,12 @@ class Threads:
         if request.jit:  # compile here, where Ctrl-C and warnings reach the user
             from loopwright.solvers.native.kernel import kernel_for
 
-            kernel_for(plan, request.width(plan))
+            for one in filter(None, (plan, plan.finer)):
+                kernel_for(one, request.width(plan))
         stop = np.zeros(1, np.int64)
+        task = compare_chunk if request.halving else run_chunk
         with ThreadPoolExecutor(self.workers, "loopwright") as pool:
             try:
-                yield lambda runs: pool.submit(run_chunk, plan.take(runs), request, runs, stop)
+                yield lambda runs: pool.submit(task, plan.take(runs), request, runs, stop)
             finally:
                 stop[0] = 1

@@ -13,14 +13,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.errors import DiagramError
 from loopwright.graph.tracing.arguments import StepFunction
 from loopwright.graph.tracing.captures import names_in, unjitted
 from loopwright.graph.tracing.digests import digest, fingerprint, home_of, is_local, source_digest
 from loopwright.solvers.codegen.plan import Plan
 
-from .chunks import Chunk, Request, Submit, run_chunk
+from .chunks import Chunk, Request, Submit, compare_chunk, run_chunk
 
 try:
     import cloudpickle
@@ -59,9 +58,7 @@ class Cluster:
         executor = self._client.get_executor(pure=False)
 
         def submit(runs: np.ndarray) -> Future[Chunk]:
-            part = plan.take(runs)
-            tables = [x if x.ndim == 2 else None for x in part.tables]
-            return executor.submit(sweep_chunk, job, _Part(part.parameters, part.states, tables, runs))
+            return executor.submit(sweep_chunk, job, _Part(plan.take(runs), runs))
 
         try:
             yield submit
@@ -72,10 +69,18 @@ class Cluster:
 class _Part:
     """A chunk's own numbers, in an object that Dask does not search for futures. A shared table is None."""
 
-    def __init__(
-        self, parameters: list[Number], states: list[Number], tables: list[np.ndarray | None], runs: np.ndarray
-    ) -> None:
-        self.parameters, self.states, self.tables, self.runs = parameters, states, tables, runs
+    def __init__(self, plan: Plan, runs: np.ndarray) -> None:
+        self.parameters, self.states, self.runs = plan.parameters, plan.states, runs
+        self.tables = [x if x.ndim == 2 else None for x in plan.tables]
+        self.finer = None if plan.finer is None else _Part(plan.finer, runs)
+
+    def put_into(self, plan: Plan) -> Plan:
+        """The plan of these runs, from what all chunks share."""
+        tables = [shared if own is None else own for shared, own in zip(plan.tables, self.tables, strict=True)]
+        finer = self.finer.put_into(plan.finer) if self.finer and plan.finer else None
+        return dataclasses.replace(
+            plan, runs=len(self.runs), parameters=self.parameters, states=self.states, tables=tables, finer=finer
+        )
 
 
 def _same(installation: str, code: str, packed: bytes) -> Job:
@@ -92,9 +97,7 @@ def _installation() -> str:
 def sweep_chunk(job: Job, part: _Part) -> Chunk:
     """A worker's task."""
     plan, request = _unpack(*job)
-    tables = [shared if own is None else own for shared, own in zip(plan.tables, part.tables, strict=True)]
-    plan = dataclasses.replace(plan, runs=len(part.runs), parameters=part.parameters, states=part.states, tables=tables)
-    return run_chunk(plan, request, part.runs)
+    return (compare_chunk if request.halving else run_chunk)(part.put_into(plan), request, part.runs)
 
 
 @functools.lru_cache(maxsize=2)
@@ -108,9 +111,13 @@ def _unpack(installation: str, code: str, packed: bytes) -> tuple[Plan, Request]
         raise DiagramError(f"A Dask worker lacks a package that the diagram's functions use: {error}. {cure}") from None
     if digest(plan.functions) != code:
         raise DiagramError(f"The diagram's functions, or what they use, are not the same on a Dask worker. {cure}")
-    # Kernels are cached by fingerprint, so these must be taken from the very functions that will be compiled.
+    return _with_own_fingerprints(plan), request
+
+
+def _with_own_fingerprints(plan: Plan) -> Plan:
+    """Kernels are cached by fingerprint, so these must be taken from the very functions that will be compiled."""
     program = dataclasses.replace(plan.program, fingerprints=tuple(map(fingerprint, plan.functions)))
-    return dataclasses.replace(plan, program=program), request
+    return dataclasses.replace(plan, program=program, finer=plan.finer and _with_own_fingerprints(plan.finer))
 
 
 def _pack(thing: object) -> bytes:

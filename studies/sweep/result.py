@@ -71,6 +71,8 @@ class Sweep:
 
     ok: np.ndarray
     """Whether each run finished and stayed finite."""
+    accurate: np.ndarray
+    """Whether each run is ok and its step is known to have been short enough."""
     finished: np.ndarray
     """Whether each run was made: all of them, unless the sweep was interrupted."""
     params: Columns

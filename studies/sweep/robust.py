@@ -227,10 +227,10 @@ class _Objective:
         self._cache.clear()
         return True
 
-    def run(self, scenarios: Scenarios) -> Sweep:
+    def run(self, scenarios: Scenarios, watched: int | None = None) -> Sweep:
         keep = [self.measure, *self.limits]
         return run_sweep(
-            self.diagram, self._chosen or self.settings, scenarios, self.backend, keep, progress=False
+            self.diagram, self._chosen or self.settings, scenarios, self.backend, keep, progress=False, watched=watched
         ).complete()
 
     def scores(self, points: np.ndarray) -> np.ndarray:
@@ -250,7 +250,7 @@ class _Objective:
         return Scenarios(varied, plants.common, np.tile(plants.streams, count))
 
     def _score(self, points: np.ndarray) -> np.ndarray:
-        count, plants, mc = points.shape[1], self.plants, self.run(self._scenarios(points))
+        count, plants, mc = points.shape[1], self.plants, self.run(self._scenarios(points), watched=0)
 
         def by_candidate(costs: np.ndarray) -> np.ndarray:
             return np.where(mc.ok, costs.clip(-FAILED, FAILED), FAILED).reshape(count, -1)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,11 +15,14 @@ from numpy.typing import ArrayLike
 from loopwright.blocks.errors import DiagramError
 from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
 from loopwright.graph.system.system import System
+from loopwright.solvers.accuracy.comparison import tolerance_of
+from loopwright.solvers.accuracy.verdict import warn
 from loopwright.solvers.codegen.plan import Plan
 from loopwright.solvers.runtime.active_run import main_signals, signal_names
 from loopwright.solvers.runtime.planning import plan_for, system_for
 from loopwright.solvers.settings import RunSettings, finite_steps, record_stride, require_memory, settings_for
 
+from .accuracy import judge_suspects
 from .bands import (
     PERCENTILES,
     PILOT_RUNS,
@@ -131,8 +136,9 @@ def run_sweep(
     jit: bool = True,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    watched: int | None = None,
 ) -> Sweep:
-    """`sweep`, once the scenarios are drawn."""
+    """`sweep`, once the scenarios are drawn. Suspects beyond the first `watched` runs are not judged or warned of."""
     finite_steps(settings)
     keep = None if keep is None else signal_names(keep)
     wanted = None if keep is None else [*keep, *trace, *bands]
@@ -162,14 +168,23 @@ def run_sweep(
         store = Checkpoint(checkpoint, describe_sweep(system, settings, scenarios, results.request, names))
     other_names = _other_names(system, kept)
     del system  # it holds every intermediate value of every run, several times the size of the plan
+    warning = None
     try:
         with ProgressBar(diagram.name, runs, progress) as bar:
             _make_runs(backend, plan, results, store, bar)
+            if np.isnan(errors := results.errors[:watched]).any():
+                system = system_for(diagram, settings, scenarios.overrides, scenarios.streams)
+                with _stored(errors, store):
+                    tick = functools.partial(bar.show, runs)
+                    warning = judge_suspects(system, settings, plan, results.request, backend, errors, tick)
     except KeyboardInterrupt:
         if not results.finished.any():
             raise
         results.forget_unfinished()
-        warnings.warn(f"Interrupted after {results.finished.sum():,} of {runs:,} runs; see `.finished`.", stacklevel=3)
+        see = "their errors are not all known: see `.accurate`" if results.finished.all() else "see `.finished`"
+        warnings.warn(f"Interrupted after {results.finished.sum():,} of {runs:,} runs; {see}.", stacklevel=3)
+    if warning:
+        warn(warning)
 
     ends, traces = (
         dict(zip(names["finals"], results.finals, strict=True)),
@@ -183,6 +198,7 @@ def run_sweep(
     }
     return Sweep(
         results.ok,
+        results.ok & results.is_screened & (results.errors <= tolerance_of(settings)),
         results.finished,
         Columns("params", scenarios.varied),
         Columns("trace", {name: traces[name] for name in trace}),
@@ -197,6 +213,21 @@ def run_sweep(
     )
 
 
+@contextlib.contextmanager
+def _stored(errors: np.ndarray, store: Checkpoint | None) -> Iterator[None]:
+    """Take the errors of suspects from a checkpoint, and add those that are found meanwhile."""
+    suspects = np.flatnonzero(np.isnan(errors))
+    if store:
+        known, stored = store.read_errors()
+        errors[known] = stored
+    is_complete = not np.isnan(errors).any()
+    try:
+        yield
+    finally:
+        if store and not is_complete:
+            store.write_errors(suspects, errors[suspects])
+
+
 def _other_names(system: System, kept: Sequence[str]) -> dict[str, str]:
     """Each alias of a kept signal with the name that it was kept by, such as "tank" with "tank.level"."""
     by_node = {system.signals[name]: name for name in kept}
@@ -209,6 +240,10 @@ class _Results:
     def __init__(self, runs: int, request: Request) -> None:
         self.request = request
         self.ok, self.finished = np.zeros(runs, bool), np.zeros(runs, bool)
+        self.is_screened = np.zeros(runs, bool)
+        """False for the runs from a checkpoint that does not say which are suspects."""
+        self.errors = np.zeros(runs)
+        """As a share of a signal's range: 0 for a run that is no suspect, and NaN for one that is yet to be judged."""
         self.finals = np.empty((len(request.finals), runs))
         self.traces = np.empty((len(request.traced), runs, request.samples))
         self.tally: Tally | None = None
@@ -217,6 +252,8 @@ class _Results:
     def add(self, chunk: Chunk) -> None:
         runs = chunk.runs
         self.finals[:, runs], self.traces[:, runs], self.ok[runs] = chunk.finals, chunk.traces, chunk.ok
+        if chunk.suspect is not None:
+            self.is_screened[runs], self.errors[runs[chunk.suspect & chunk.ok]] = True, np.nan
         self.count += len(runs)
         # One statement without a call after the sum, so that Ctrl-C cannot leave runs counted but unfinished.
         self.tally, self.finished[runs] = chunk.tally and chunk.tally.plus(self.tally), True

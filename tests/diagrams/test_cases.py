@@ -4,10 +4,12 @@ import loopwright as lw
 from loopwright.diagrams import catalogue
 
 
+@pytest.mark.filterwarnings("error::loopwright.AccuracyWarning")
 @pytest.mark.parametrize("name", catalogue.shipped())
 def test_case_meets_its_checks_and_draws_its_figure(name):
     case = catalogue.load(name)
     run = lw.simulate(case.diagram)
+    assert run.accurate
     checks = case.checks(run)
     assert any(check.tolerance is not None for check in checks)
     assert [check for check in checks if not check.holds] == []

@@ -161,12 +161,14 @@ def test_a_signal_measured_twice_is_not_twice_as_sure():
 
 
 def test_an_interrupted_sweep_ends_the_fit(monkeypatch):
+    run_sweep = fit_problem.run_sweep
+
     def cut_short(*args, **options):
-        result = lw.sweep(*args, **options)
+        result = run_sweep(*args, **options)
         result.finished[-1] = False
         return result
 
-    monkeypatch.setattr(fit_problem, "sweep", cut_short)
+    monkeypatch.setattr(fit_problem, "run_sweep", cut_short)
     with pytest.raises(KeyboardInterrupt):
         lw.fit(lag(), BOUNDS, {"y": (T, noisy(T))})
 

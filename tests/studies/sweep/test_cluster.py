@@ -158,3 +158,12 @@ def test_a_worker_killed_mid_sweep_changes_nothing(client, own_diagram, monkeypa
     monkeypatch.setattr(chunks, "chunk_size", lambda *_: 53)
     assert numbers(diagram, client=client) == expected
     assert len(killed) == 1 and killed[0] not in client.run(os.getpid).values()
+
+
+def test_workers_judge_the_runs_whose_step_may_be_too_long(client):
+    """With z = k · dt, "rk4" is off by 0.7 % at z = 1, by 20 % at z = 2, and unstable at z = 3."""
+    d = lw.Diagram("decay", t_end=30, dt=1)
+    d["x"] = b.ODE(lambda x, k=1.0: -k * x, {"x": 1})()
+    with pytest.warns(lw.AccuracyWarning, match="20 of 40"):
+        mc = lw.sweep(d, {"x.k": [0.1, 3, 1, 2] * 10}, client=client)
+    assert mc.accurate.tolist() == [True, False] * 20

@@ -1,0 +1,56 @@
+"""Say that a step was too long."""
+
+import math
+import sys
+import warnings
+
+import numpy as np
+
+from loopwright.blocks.errors import AccuracyWarning
+from loopwright.graph.system.system import System
+
+from .comparison import Comparison
+
+AIM = 0.002  # the error that the suggested step should leave
+
+
+def verdict(system: System, comparison: Comparison, is_finished: bool = True) -> AccuracyWarning | None:
+    """The warning that a comparison of one run calls for, if any."""
+    signals, dt, method = comparison.halving.signals, system.context.dt, system.context.method
+    errors = comparison.errors(is_finished)[0]
+    is_off = errors > comparison.halving.tolerance
+    if not is_off.any():
+        return None
+    blamed = is_off & signals.has_state
+    worst = int(np.argmax(errors * blamed if blamed.any() and np.isfinite(errors).all() else errors))
+    error, time = float(errors[worst]), float(comparison.worst_step[0, worst, 0] * dt)
+    name, block = signals.names[worst], signals.blocks[worst]
+    if error == math.inf:
+        found = f"at half the step the run fails, and {name!r} differs most at t = {time:.6g}"
+    else:
+        amount = f"about {float(f'{100 * error:.2g}'):g} % of its range" if error < 1 else "more than its whole range"
+        found = f"{name!r} is off by {amount}, most at t = {time:.6g}"
+    shorter = dt * min(0.5, (AIM / min(errors.max(), 1.0)) ** (1 / comparison.halving.order))
+    other = '"rk4" or "auto"' if comparison.halving.order < 4 else '"auto"'
+    return AccuracyWarning(
+        f"{system.netlist.instances[block].title}: the step dt = {dt:g} is too long for {method!r}: {found}."
+        f" Shorten dt to about {shorter:.1g}, or use method={other}.",
+        block,
+        time,
+    )
+
+
+def unchecked(system: System, error: Exception) -> AccuracyWarning:
+    """The warning for a suspect that cannot be repeated at half the step."""
+    return AccuracyWarning(
+        f"The step dt = {system.context.dt:g} may be too long, and the diagram does not run at half of it: {error}"
+        ' Shorten dt, or use method="auto".'
+    )
+
+
+def warn(warning: AccuracyWarning) -> None:
+    """Issue a warning at the line of the user's that led here."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("loopwright."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)
