@@ -37,6 +37,8 @@ class RunSettings(NamedTuple):
     """The absolute tolerance of method "auto"; 0 if none was given."""
     chosen_for: float = 0.0
     """The tolerance for which a fixed step was chosen; 0 if the step was given."""
+    misses_tol: bool = False
+    """Whether no step was found that meets that tolerance."""
 
     @property
     def needs_step(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from loopwright.blocks.core.reachability import reachable
 from loopwright.graph.system import nodes as n
 from loopwright.graph.system.system import System
+from loopwright.solvers.accuracy.signals import is_continuous
 
 ABRUPT = 4.0  # a difference that grows so many times in one sample is a jump
 ROUNDOFF = 1e-11  # relative to the largest signal of the run
@@ -14,8 +15,7 @@ ROUNDOFF = 1e-11  # relative to the largest signal of the run
 
 def jumping_nodes(system: System) -> set[int]:
     """The nodes whose value may jump at a time that depends on the step."""
-    sources = [condition.call for condition in system.switching_conditions()]
-    sources += [index for index, call in system.all_of(n.Call).items() if not system.tracing(call).trace]
+    sources = [index for index, call in system.all_of(n.Call).items() if not is_continuous(system.tracing(call).trace)]
     sources += [*system.updates, *system.delays, *system.all_of(n.TimeEvent), *system.all_of(n.ZeroOrderHold)]
     return reachable(sources, system.feedthrough_graph().successors)
 

@@ -3,14 +3,14 @@
 import contextlib
 import itertools
 import math
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 
-from loopwright.blocks.errors import DiagramError, SimulationError
+from loopwright.blocks.errors import AccuracyWarning, DiagramError, SimulationError
 from loopwright.graph.netlist import Netlist
 from loopwright.graph.system.system import System
+from loopwright.solvers.accuracy.verdict import warn
 from loopwright.solvers.methods import METHODS
 from loopwright.solvers.runtime.active_run import ActiveRun
 from loopwright.solvers.settings import STAND_IN_STEP, RunSettings, horizon_of, record_stride
@@ -43,8 +43,8 @@ def with_step(
         )
     period = settings.dt * (steps if interval is None else math.gcd(steps, record_stride(interval, settings.dt)))
     search = _StepSearch(settings, pilots, steps * settings.dt, common_period(period, _sample_times(pilots)))
-    chosen = search.longest_allowed(search.longest_accurate(), require)._replace(chosen_for=settings.tol)
-    return chosen if settings.steps else chosen._replace(steps=None)
+    chosen = search.longest_allowed(search.longest_accurate(), require)
+    return chosen._replace(steps=settings.steps and chosen.steps, chosen_for=settings.tol, misses_tol=search.has_missed)
 
 
 def _sample_times(pilots: Pilots) -> list[float]:
@@ -62,6 +62,7 @@ class _StepSearch:
         every = (settings._replace(steps=round(horizon / dt), dt=dt, tol=0.0) for dt in round_steps(horizon, period))
         self.candidates = [next(every), *itertools.takewhile(lambda one: one.dt * MOST_STEPS >= 0.999 * horizon, every)]
         self.errors: dict[int, dict[str, float]] = {}
+        self.has_missed = False
         self.survivors: np.ndarray | None = None
 
     def longest_accurate(self) -> int:
@@ -69,7 +70,7 @@ class _StepSearch:
         last = max(at, self._last_affordable(system))
         while (excess := self._excess(at, last)) > 1:
             if at == last:
-                return self._best_effort(last)
+                return self._best_effort(last, system)
             # The error falls no faster than the method's order says, or the way back up finds out.
             wanted = self.candidates[at].dt / min(excess, 0.1 / self.tol) ** (1 / METHODS[system.context.method].order)
             at = next((i for i in range(at + 1, last) if self.candidates[i].dt <= 1.5 * wanted), last)
@@ -139,7 +140,7 @@ class _StepSearch:
                 ) from None
         raise SimulationError(f"{problem} Otherwise simulate() with a number for dt tells where it fails.")
 
-    def _best_effort(self, last: int) -> int:
+    def _best_effort(self, last: int, system: System) -> int:
         """Warn, and take the longest step that does about as well as the shortest."""
         best = self.errors[last]
         at = min(
@@ -152,10 +153,11 @@ class _StepSearch:
         found = (
             f"{name!r} is off by about {100 * error:.2g} % of its range" if error < math.inf else "a pilot run fails"
         )
-        warnings.warn(
+        message = (
             f'dt="auto" found no step down to {self.candidates[last].dt:g} that meets tol = {self.tol:g}. With'
             f' dt = {self.candidates[at].dt:g}, which is used, {found}. Use method="auto", loosen tol, or give dt a'
-            " number. A signal that is chaotic, or that counts steps, settles at no step.",
-            stacklevel=5,
+            " number. A signal that is chaotic, or that counts steps, settles at no step."
         )
+        warn(AccuracyWarning(message, system.owners[system.signals[name]]))
+        self.has_missed = True
         return at

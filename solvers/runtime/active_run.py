@@ -102,4 +102,4 @@ class ActiveRun:
         t = np.arange(0.0, len(table) * self.every, self.every)
         t *= self.settings.dt
         signals = {name: table[:, column] for name, column in zip(self.recorded, self.columns, strict=True)}
-        return Run(t, signals, self.names, self.system, self.settings, accurate)
+        return Run(t, signals, self.names, self.system, self.settings, accurate and not self.settings.misses_tol)

@@ -198,7 +198,7 @@ def run_sweep(
     }
     return Sweep(
         results.ok,
-        results.ok & results.is_screened & (results.errors <= tolerance_of(settings)),
+        results.ok & results.is_screened & (results.errors <= tolerance_of(settings)) & (not settings.misses_tol),
         results.finished,
         Columns("params", scenarios.varied),
         Columns("trace", {name: traces[name] for name in trace}),

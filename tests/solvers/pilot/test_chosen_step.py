@@ -112,8 +112,9 @@ def test_a_stepper_and_plain_python_choose_the_same_step():
 
 def test_where_no_step_will_do_it_says_so(monkeypatch):
     monkeypatch.setattr("loopwright.solvers.pilot.search.BUDGET", 1e6)
-    with pytest.warns(UserWarning, match="found no step down to .* that meets tol = 1e-09.* is off by about"):
-        assert loop_error(lw.simulate(loop(), method="zoh", tol=1e-9)) < 1e-2
+    with pytest.warns(lw.AccuracyWarning, match="found no step down to .* that meets tol = 1e-09.* is off by about"):
+        run = lw.simulate(loop(), method="zoh", tol=1e-9)
+    assert loop_error(run) < 1e-2 and not run.accurate
     with pytest.raises(lw.DiagramError, match=r'no step in which the diagram can run.*method="auto"'):
         lw.simulate(loop(), params={"v.tau": 1e-9})
     with pytest.raises(lw.DiagramError, match=r"^[^=]*no parameter 'v.gain'"):
