@@ -34,15 +34,23 @@ def _job(workload: Workload, case: Case) -> dict[str, Any]:
     }
 
 
+def call_peer(python: str, script: str, job: dict[str, Any]) -> dict[str, Any]:
+    """Hand a job to a script in `peers/`, and return its reply."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "job.json"), Path(folder, "results.json")
+        source.write_text(json.dumps(job, default=np.ndarray.tolist))
+        # Solvers print a page for each run that a loose tolerance makes fail.
+        ended = subprocess.run([python, Path(__file__).parent / "peers" / script, source, target], capture_output=True)
+        if ended.returncode:
+            raise RuntimeError(f"{script} failed:\n{ended.stderr.decode(errors='replace')[-3000:]}")
+        return json.loads(target.read_text())
+
+
 def ask(python: str, script: str, workload: Workload, values: Values, repeats: int) -> tuple[str, list[dict[str, Any]]]:
     """A peer's version and results, once its answers are seen to agree with ours."""
     case = workload.case(values)
     job = _job(workload, case) | {"dt": case.dt, "steps": case.steps, "repeats": repeats}
-    with tempfile.TemporaryDirectory() as folder:
-        source, target = Path(folder, "job.json"), Path(folder, "results.json")
-        source.write_text(json.dumps(job, default=np.ndarray.tolist))
-        subprocess.run([python, Path(__file__).parent / "peers" / script, source, target], check=True)
-        reply = json.loads(target.read_text())
+    reply = call_peer(python, script, job)
     for result in reply["results"]:
         ours = (workload.sweep(values, result["t_end"]) if values else workload.simulate())[:, 0]
         theirs = np.array(result["iae"])

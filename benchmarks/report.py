@@ -2,7 +2,7 @@
 
 import platform
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
@@ -33,27 +33,26 @@ class Row(NamedTuple):
     met: bool | None = None
 
 
-def _figure(x: float, unit: str = "") -> str:
+def figure(x: float, unit: str = "") -> str:
+    """A number to three digits, or whole."""
     return (f"{x:,.0f}" if x >= 100 else f"{x:.3g}") + (f" {unit}" if unit else "")
 
 
 def faster(measure: str, ours: float, theirs: float, times: float | None, unit: str = "ns") -> Row:
     """Ours is to be at least so many times as fast."""
-    row = Row(measure, _figure(ours, unit), _figure(theirs, unit), f"{_figure(theirs / ours)}× as fast")
+    row = Row(measure, figure(ours, unit), figure(theirs, unit), f"{figure(theirs / ours)}× as fast")
     return row if times is None else row._replace(target=f"at least {times:,g}×", met=theirs / ours >= times)
 
 
 def within(measure: str, ours: float, theirs: float, times: float, unit: str = "ns") -> Row:
     """Ours is to take at most so many times as long."""
-    ratio = f"{_figure(ours / theirs)}× the time"
-    return Row(
-        measure, _figure(ours, unit), _figure(theirs, unit), ratio, f"at most {times:g}×", ours <= times * theirs
-    )
+    ratio = f"{figure(ours / theirs)}× the time"
+    return Row(measure, figure(ours, unit), figure(theirs, unit), ratio, f"at most {times:g}×", ours <= times * theirs)
 
 
 def under(measure: str, ours: float, limit: float | None, unit: str) -> Row:
     """Ours is to stay under a limit."""
-    row = Row(measure, _figure(ours, unit))
+    row = Row(measure, figure(ours, unit))
     return row if limit is None else row._replace(target=f"under {limit:g} {unit}", met=ours < limit)
 
 
@@ -69,6 +68,13 @@ def print_table(heading: str, parts: Iterable[Row | str]) -> None:
             print("|", " | ".join([*part[:-1], result]), "|", flush=True)
     if notes:
         print("", *dict.fromkeys(notes), sep="\n")
+
+
+def print_columns(heading: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print a Markdown table with columns of its own."""
+    print(f"\n## {heading}\n\n| {' | '.join(columns)} |\n|---|{'--:|' * (len(columns) - 1)}")
+    for row in rows:
+        print("|", " | ".join(row), "|", flush=True)
 
 
 def print_machine() -> None:

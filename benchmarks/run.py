@@ -3,11 +3,14 @@
 import argparse
 import shutil
 from collections.abc import Iterable
+from pathlib import Path
 
 import against_peers
 import processes
 import single_runs
+import sparse_chain
 import sweeps
+import work_precision
 from report import Row, print_machine, print_table
 from workloads.barn import BARN
 from workloads.ffmrc import FFMRC
@@ -15,7 +18,7 @@ from workloads.recycle import PLANT
 from workloads.room import DEAD_TIMES, ROOM
 
 WORKLOADS = {"room": ROOM, "dead-times": DEAD_TIMES, "ffmrc": FFMRC, "barn": BARN, "recycle": PLANT}
-PEERS = ("jax", "jaxonomy", "pathsim")
+PEERS = ("jax", "jaxonomy", "pathsim", "work-precision")
 
 
 def tables(peers: str, repeats: int) -> dict[str, dict[str, Iterable[Row | str]]]:
@@ -36,11 +39,12 @@ def tables(peers: str, repeats: int) -> dict[str, dict[str, Iterable[Row | str]]
 
 
 def main() -> None:
-    names = [name for groups in tables("", 1).values() for name in groups]
+    names = [name for groups in tables("", 1).values() for name in groups] + ["work-precision", "sparse"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=names, metavar="GROUP", help=f"any of: {', '.join(names)}")
     parser.add_argument("--peers", metavar="PYTHON", help="the Python of an environment with peers/requirements.txt")
     parser.add_argument("--repeats", type=int, default=3, help="how often to time each call (default: 3)")
+    parser.add_argument("--plot", type=Path, default=Path("out/work-precision.png"), help="where to write that plot")
     options = parser.parse_args()
     if options.repeats < 1:
         parser.error("--repeats must be at least 1")
@@ -53,6 +57,10 @@ def main() -> None:
     for heading, groups in tables(options.peers, options.repeats).items():
         if wanted := [rows for name, rows in groups.items() if name in chosen]:
             print_table(heading, (row for rows in wanted for row in rows))
+    if "work-precision" in chosen:
+        work_precision.report(options.peers, options.repeats, options.plot)
+    if "sparse" in chosen:
+        sparse_chain.report(options.repeats)
 
 
 if __name__ == "__main__":
