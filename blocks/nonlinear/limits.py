@@ -98,7 +98,7 @@ def _ramp_from(
     u: Value, speed: Value, t: Value, u_before: Value, y_before: Value, pace_before: Value, rate: Value, fall: Value
 ) -> tuple[Value, Value, Value]:
     """At an event: where a ramp starts, when, and its slope, which is 0 if y just follows u."""
-    start = where(pace_before * (u_before - y_before) < 0.0, u_before, y_before)  # it has just caught up
+    start = where(sign(pace_before) * (u_before - y_before) < 0.0, u_before, y_before)  # it has just caught up
     gap = where(abs(u - start) > 1e-12 * (abs(u) + abs(start)), u - start, 0.0)
     rises, falls = where(gap, gap > 0.0, speed > rate), where(gap, gap < 0.0, speed < -fall)
     limit = where(rises, rate, where(falls, fall, np.inf))

@@ -51,10 +51,8 @@ def checks(run: lw.Run) -> Iterator[Check]:
         winding = (now["b_none"] - before["b_none"]) / 10
         yield derived(f"{where}: a free bias climbs [% per min]", winding, pi.ki * error, 0.005)
     yield derived("Override: the clamped bias rests [%]", run.at(289)["b_clamping"], run.at(240)["b_clamping"], 1e-9)
-    as_tracking = lw.simulate(diagram, params={"c_tracking.tt": pi.ti})
-    yield derived(
-        "External reset is tracking with tt = ti [°C]", gap(as_tracking["tracking"], run["external"]), 0, 1e-9
-    )
+    alike = lw.simulate(diagram, params={"c_tracking.tt": pi.ti})
+    yield derived("External reset is tracking with tt = ti [°C]", gap(alike["tracking"], alike["external"]), 0, 1e-9)
     peak = {name: run[name][between(run, 290)].max() for name in SCHEMES}
     seeing = max(peak["tracking"], peak["external"], peak["clamping"])
     yield claim("After the override, schemes that see the applied input overshoot least", seeing < peak["bias"])

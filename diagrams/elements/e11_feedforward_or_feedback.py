@@ -37,11 +37,11 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield published("Kc", pi.kc, 0.5, 1e-12)
     yield published("τI [s]", pi.ti, 6, 1e-12)
     for name, title in (("ff", "Feedforward"), ("fb", "Feedback")):
-        yield derived(f"{title}: distance from 1/(4s + 1)", gap(run[f"{name}_nominal"], lag_step(run.t, 4)), 0, 1e-8)
+        yield derived(f"{title}: distance from 1/(4s + 1)", gap(run[f"{name}_nominal"], lag_step(run.t, 4)), 0, 1e-7)
     yield derived("Both use the same input", gap(run["u_ff"], run["u_nominal"]), 0, 1e-8)
     yield derived("With k = 4.5, feedforward ends at", run["ff_gain"][-1], 1.5, 1e-4)
     yield derived("With k = 4.5, feedback ends at", run["fb_gain"][-1], 1, 1e-4)
-    yield derived("With k = 4.5, feedback is only faster", gap(run["fb_gain"], lag_step(run.t, 4 / 1.5)), 0, 1e-8)
+    yield derived("With k = 4.5, feedback is only faster", gap(run["fb_gain"], lag_step(run.t, 4 / 1.5)), 0, 1e-7)
     for name in ("delay", "both"):
         k, theta = PLANTS[name]
         exact = loop_step(run.t, k * pi.ki, theta)

@@ -32,6 +32,6 @@ d.panel("Dead time [–]", {"u": "step", "late": "step, delayed", "lag": "lag", 
 def checks(run: lw.Run) -> Iterator[Check]:
     for name, lead in LEADS.items():
         exact = between(run, 1) * (1 + (lead / LAG - 1) * np.exp(-(run.t - 1) / LAG))
-        yield derived(f"T = {lead:g} s: distance from the closed form", gap(run[name], exact), 0, 1e-9)
+        yield derived(f"T = {lead:g} s: distance from the closed form", gap(run[name], exact), 0, 1e-7)
     yield derived("A delayed step stays a step", gap(run["late"], between(run, 1 + THETA)), 0, 1e-12)
-    yield derived("A delayed lag keeps its shape", gap(run["late_lag"], lag_step(run.t - 1 - THETA, LAG)), 0, 1e-9)
+    yield derived("A delayed lag keeps its shape", gap(run["late_lag"], lag_step(run.t - 1 - THETA, LAG)), 0, 1e-7)

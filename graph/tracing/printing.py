@@ -9,7 +9,7 @@ from .expressions import Trace
 from .primitives import Kind
 
 IMPORTS = "import numpy as np\n\nfrom loopwright.blocks import ops\n"
-_OPERATORS = {
+OPERATORS = {
     "add": "{} + {}", "subtract": "{} - {}", "multiply": "{} * {}", "divide": "{} / {}", "negative": "-{}",
     "power": "{} ** {}", "integer_power": "{} ** {}", "remainder": "{} % {}",
     "less": "{} < {}", "less_equal": "{} <= {}", "greater": "{} > {}", "greater_equal": "{} >= {}",
@@ -29,13 +29,13 @@ def python_function(trace: Trace, name: str, is_tuple: bool = False) -> str:
     enclosed: list[str] = []
     lines = [f"def {name}({', '.join(parameters)}):"]
     for index, (primitive, _, operands, number) in enumerate(trace.instructions):
-        if primitive in _OPERATORS:
-            text = _OPERATORS[primitive].format(*map(enclosed.__getitem__, operands))
+        if primitive in OPERATORS:
+            text = OPERATORS[primitive].format(*map(enclosed.__getitem__, operands))
         elif operands:
             text = f"{'ops' if primitive in _IN_OPS else 'np'}.{primitive}({', '.join(bare[i] for i in operands)})"
         else:
-            text = _literal(number) if primitive == "constant" else leaves[int(number)]
-        is_compound = primitive in _OPERATORS or text.startswith("-")
+            text = literal(number) if primitive == "constant" else leaves[int(number)]
+        is_compound = primitive in OPERATORS or text.startswith("-")
         if operands and (uses[index] > 1 or len(text) > _LONGEST_INLINED):
             lines.append(f"    v{len(lines)} = {text}")
             text, is_compound = f"v{len(lines) - 1}", False
@@ -52,5 +52,6 @@ def _leaf_names(shape: Nested[Kind], names: list[str]) -> Iterator[str]:
         yield from _leaf_names(item, [f"{name}[{i}]" for i in range(len(item))]) if isinstance(item, tuple) else [name]
 
 
-def _literal(number: float) -> str:
+def literal(number: float) -> str:
+    """A number as Python text."""
     return repr(number) if math.isfinite(number) else "np.nan" if math.isnan(number) else f"{'-' * (number < 0)}np.inf"

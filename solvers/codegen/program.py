@@ -83,15 +83,20 @@ class Program:
 
 def program_for(system: System) -> Program:
     """The program of these equations; the same object for the same structure."""
+    return cached_program(system, lambda prints, observed: _Writer(system, observed).program(prints))
+
+
+def cached_program(system: System, write: Callable[[tuple[str, ...], tuple[int, ...]], Program]) -> Program:
+    """`write` gets the fingerprints of the step functions and the nodes to observe, once for each structure."""
     prints = tuple(map(fingerprint, system.functions))
     observed = tuple(sorted(set(system.signals.values())))
-    place = _place_for((system.context.method, tuple(system.nodes), prints, observed))
+    place = _place_for((system.context.method, tuple(system.nodes), tuple(system.located), prints, observed))
     if not place:
         for function in system.functions:
             if any(isinstance(value, Block) for value in captured(function)[1].values()):
                 cure = "Name the parameter as an argument instead: `lambda u, k: k * u`."
                 raise DiagramError(f"{place_of(function)} uses `self`. {cure}")
-        place.append(_Writer(system, observed).program(prints))
+        place.append(write(prints, observed))
     return place[0]
 
 

@@ -8,7 +8,7 @@ import shutil
 import sys
 import threading
 import types as python_types
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ import llvmlite
 import numba
 import numpy as np
 import platformdirs
+from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -29,6 +30,8 @@ from .driver import KernelEmitter
 from .steps import FLAGS, Step
 
 Kernel = Callable[[np.ndarray], None]
+Emit = Callable[[Any, ir.IRBuilder, ir.Value, dict[str, Any]], None]
+"""Takes Numba's context, a builder, the control array and the names that the source defines."""
 _kernels: dict[tuple[object, ...], Kernel] = {}
 _lock = threading.RLock()
 
@@ -53,11 +56,23 @@ def kernel_for(plan: Plan, width: int) -> Kernel:
     is_worthwhile = width > 1 and width > cpu.register_lanes()
     uniform = tuple(slot for slot, value in enumerate(plan.parameters) if not np.ndim(value)) if is_worthwhile else ()
     key = (program.source, program.fingerprints, width, uniform)
+
+    def emit(context: Any, builder: ir.IRBuilder, control: ir.Value, scope: dict[str, Any]) -> None:
+        emitter = KernelEmitter(program, width, uniform)
+        for number, (step, form) in enumerate(program.steps.items()):
+            scope[step] = Step(scope.get(step, plan.functions[form.function]), form, number, emitter.shared)
+        emitter.emit(context, builder, control, scope)
+
+    return cached_kernel(key, program.source, emit)
+
+
+def cached_kernel(key: tuple[object, ...], source: str, emit: Emit) -> Kernel:
+    """The kernel that `emit` writes, from the module with this source. `key` holds all that decides its code."""
     with _lock:
         if key not in _kernels:
             name = "kernel_" + hashlib.sha256(_toolchain() + repr(key).encode()).hexdigest()[:32]
-            source = f"{program.source}\n\ndef {name}(control):\n    run_batches(control)\n"
-            build = functools.partial(_build, name, source, plan, width, uniform)
+            source = f"{source}\n\ndef {name}(control):\n    run_batches(control)\n"
+            build = functools.partial(_build, name, source, emit)
             try:
                 _kernels[key] = _through_cache(cache_folder() / name, source, build)
             except OSError:  # the cache is only there to save time
@@ -83,23 +98,20 @@ def _through_cache(folder: Path, source: str, build: Callable[[Path], Kernel]) -
         return build(file)
 
 
-def _build(name: str, source: str, plan: Plan, width: int, uniform: Sequence[int], file: Path | None) -> Kernel:
+def _build(name: str, source: str, emit: Emit, file: Path | None) -> Kernel:
     module = sys.modules[name] = python_types.ModuleType(name)
     scope = vars(module)
-    emitter = KernelEmitter(plan.program, width, uniform)
 
     @intrinsic
     def run_batches(typing: Any, control: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            emitter.emit(context, builder, context.make_array(control)(context, builder, arguments[0]).data, scope)
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            emit(context, builder, context.make_array(control)(context, builder, arguments[0]).data, scope)
             return context.get_dummy_value()
 
-        return types.none(control), emit
+        return types.none(control), generate
 
     scope["run_batches"] = run_batches
     exec(compile(source, str(file or name), "exec"), scope)
-    for number, (step, form) in enumerate(plan.program.steps.items()):
-        scope[step] = Step(scope.get(step, plan.functions[form.function]), form, number, emitter.shared)
     was_collecting = gc.isenabled()
     gc.disable()  # it would walk the growing IR again and again, which makes compile time more than linear
     try:

@@ -13,9 +13,8 @@ from loopwright.solvers.accuracy.watch import Watch
 from loopwright.solvers.results import Run
 from loopwright.solvers.settings import RunSettings, record_stride, require_memory
 
-from .failure import explain_failure
+from .engines import failure_of, workspace_for
 from .planning import plan_for
-from .workspace import Workspace
 
 OPERATIONS_PER_CALL = 20_000_000  # a kernel returns this often, a small part of a second, so that Ctrl-C works
 
@@ -57,7 +56,7 @@ class ActiveRun:
         places = [plan.program.observed[node] for node in nodes]
         columns = {place: column for column, place in enumerate(dict.fromkeys(places))}
         self.columns = [columns[place] for place in places]
-        self.space = Workspace(plan, 1, range(plan.program.observed_count), list(columns), jit)
+        self.space = workspace_for(plan, 1, range(plan.program.observed_count), list(columns), jit)
         self.pieces: list[tuple[int, np.ndarray]] = []
         self.watch = Watch(system, settings, plan)
         self._has_warned = False
@@ -78,7 +77,7 @@ class ActiveRun:
             healthy, space = space, space.copy()
             space.advance(min(last, space.step + stride), trace, every, first)
             if not space.is_ok()[0]:
-                raise explain_failure(healthy, space.step, self.system, every)
+                raise failure_of(healthy, space, self.system, every)
             if space.step == last:
                 break
         self.space = space

@@ -51,32 +51,44 @@ class _NonFiniteLocator(PlainRun):
         node, nodes = self.program.slot_nodes.get(f"w[{slot}]"), self.system.nodes
         if node is None or self._is_solving or (isinstance(nodes[node], n.TimeEvent) and value == np.inf):
             return
-        owner = self.system.owners[node]
-        title, when = self.system.title(node), f"at t = {self.time:.10g}"
-        if self._error:
-            raise SimulationError(f"{title} raised {self._error!r} {when}.", owner, self.time) from self._error
-        if reason := self.system.failures.get(node):
-            raise SimulationError(f"{title} failed {when}: {reason}.", owner, self.time)
-        raise SimulationError(
-            f"{title} gave {value} {when}. Look for a division by zero, a root or logarithm of a negative number,"
-            " an unstable loop, or a step that is too long.",
-            owner,
-            self.time,
-        )
+        raise value_failure(self.system, node, value, self.time, self._error)
 
     def solve(self, loop: Section, unknowns: Sequence[int], start: Sequence[float], scratch: int) -> None:
         self._is_solving = True
         super().solve(loop, unknowns, start, scratch)
         if not self.is_ok():
-            node = self.program.loops[loop.__name__]
-            cause = f" A step function in it raised {self._error!r}." if self._error else ""
-            raise SimulationError(
-                f"The algebraic loop {describe_cycle(self.system, node)} has no solution that Newton's method finds"
-                f" at t = {self.time:.10g}.{cause} Check its signs and gains, or put a lag or a delay into it.",
-                self.system.owners[node],
-                self.time,
-            ) from self._error
+            raise loop_failure(self.system, self.program.loops[loop.__name__], self.time, self._error)
         self._is_solving, self._error = False, None
+
+
+def _caused_by(cause: Exception | None, error: SimulationError) -> SimulationError:
+    error.__cause__ = cause
+    return error
+
+
+def value_failure(system: System, node: int, value: float, time: float, raised: Exception | None) -> SimulationError:
+    """The error for a node whose value is not finite, perhaps since its step function `raised` an exception."""
+    title, when = system.title(node), f"at t = {time:.10g}"
+    if raised:
+        message = f"{title} raised {raised!r} {when}."
+    elif reason := system.failures.get(node):
+        message = f"{title} failed {when}: {reason}."
+    else:
+        is_fixed = system.context.method != "auto"
+        more = "an unstable loop, or a step that is too long" if is_fixed else "or an unstable loop"
+        causes = f"a division by zero, a root or logarithm of a negative number, {more}"
+        message = f"{title} gave {value} {when}. Look for {causes}."
+    return _caused_by(raised, SimulationError(message, system.owners[node], time))
+
+
+def loop_failure(system: System, node: int, time: float, raised: Exception | None) -> SimulationError:
+    """The error for the algebraic loop through a node."""
+    cause = f" A step function in it raised {raised!r}." if raised else ""
+    message = (
+        f"The algebraic loop {describe_cycle(system, node)} has no solution that Newton's method finds"
+        f" at t = {time:.10g}.{cause} Check its signs and gains, or put a lag or a delay into it."
+    )
+    return _caused_by(raised, SimulationError(message, system.owners[node], time))
 
 
 def explain_failure(healthy: Workspace, last: int, system: System, every: int) -> SimulationError:

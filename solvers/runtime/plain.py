@@ -19,7 +19,8 @@ from .memory import RunMemory
 
 
 @functools.lru_cache(maxsize=64)
-def _compiled(source: str) -> types.CodeType:
+def compiled_source(source: str) -> types.CodeType:
+    """A program's code."""
     name = f"<loopwright program {hash(source):x}>"
     linecache.cache[name] = (len(source), None, source.splitlines(keepends=True), name)  # lets a debugger show it
     return compile(source, name, "exec")
@@ -45,7 +46,7 @@ class PlainRun:
         self._delays = [0.0] * len(self.program.buffers)
         self._timers = [0.0] * self.program.timers
         self.sections: dict[str, Section] = {}
-        exec(_compiled(self.program.source), self.sections)
+        exec(compiled_source(self.program.source), self.sections)
         for name, form in self.program.steps.items():  # the functions themselves, so that breakpoints in them work
             self.sections[name] = self._guarded(space.plan.functions[form.function], form.size)
 

@@ -14,6 +14,7 @@ from loopwright.blocks.errors import DiagramError, SimulationError
 from loopwright.graph.diagram import Diagram, Overrides
 from loopwright.graph.system import nodes as n
 from loopwright.graph.system.system import System
+from loopwright.solvers.adaptive.planning import event_plan_for
 from loopwright.solvers.codegen.plan import Plan
 from loopwright.solvers.codegen.program import program_for
 from loopwright.solvers.codegen.slots import ParameterSource
@@ -23,7 +24,7 @@ from loopwright.solvers.settings import RunSettings
 
 def system_for(diagram: Diagram, settings: RunSettings, params: Overrides | None, run: Number = 0) -> System:
     """The diagram's system, once it is clear that the step suits every block."""
-    system = System(diagram, Context(settings.dt, settings.method, settings.seed, run), params)
+    system = System(diagram, Context(settings.dt, settings.method, settings.seed, run, settings.tol), params)
     for block, problem, cure in unstable_blocks(system):
         raise DiagramError(f"{system.netlist.instances[block].title}. {problem} {cure}")
     return system
@@ -32,7 +33,7 @@ def system_for(diagram: Diagram, settings: RunSettings, params: Overrides | None
 def unstable_blocks(system: System) -> Iterator[tuple[str, str, str]]:
     """Each block with a stable pole that the method would make unstable at this step: its name, that, and the cure."""
     dt, method = system.context.dt, system.context.method
-    for name, model in system.models.items():
+    for name, model in system.models.items() if method in METHODS else ():
         for pole, is_exact in model._poles:
             if is_exact and METHODS[method].takes_exact_steps:
                 continue
@@ -62,6 +63,8 @@ def plan_for(system: System, settings: RunSettings, runs: int = 1) -> Plan:
 
 
 def _lay_out(system: System, settings: RunSettings, runs: int, starts: Mapping[int, Number]) -> Plan:
+    if settings.method == "auto":
+        return event_plan_for(system, settings, runs, starts)
     program, values, dt = program_for(system), system.values, settings.dt
     buffers = [system.delays[node] for node, _ in program.buffers]
     whole_run = math.inf if settings.steps is None else settings.steps + 1  # older history is never read

@@ -11,7 +11,7 @@ import numpy as np
 
 from loopwright.solvers.accuracy.comparison import FLOATS_AT_ONCE, Comparison, Halving
 from loopwright.solvers.codegen.plan import Plan
-from loopwright.solvers.runtime.workspace import Workspace, width_for
+from loopwright.solvers.runtime.engines import compile_kernels, lanes_for, workspace_for
 
 from .bands import PILOT_RUNS, Tally, tally
 from .sampling import WholeNumber, whole_number
@@ -42,7 +42,7 @@ class Request(NamedTuple):
 
     def width(self, plan: Plan) -> int:
         """How many runs this machine computes at once."""
-        return width_for(plan.program) if self.jit else 1
+        return lanes_for(plan) if self.jit else 1
 
 
 class Chunk(NamedTuple):
@@ -77,7 +77,7 @@ class Backend(Protocol):
 def run_chunk(plan: Plan, request: Request, runs: np.ndarray, stop: np.ndarray | None = None) -> Chunk:
     """Run all of a plan, whose runs have these numbers in the sweep."""
     finals, recorded = (list(dict.fromkeys(x)) for x in (request.finals, request.traced + request.counted))
-    space = Workspace(plan, request.width(plan), finals, recorded, request.jit)
+    space = workspace_for(plan, request.width(plan), finals, recorded, request.jit)
     if stop is not None:
         space.stop = stop
     trace = space.new_trace(request.samples)
@@ -163,10 +163,8 @@ class Threads:
     @contextlib.contextmanager
     def working_on(self, plan: Plan, request: Request) -> Iterator[Submit]:
         if request.jit:  # compile here, where Ctrl-C and warnings reach the user
-            from loopwright.solvers.native.kernel import kernel_for
-
             for one in filter(None, (plan, plan.finer)):
-                kernel_for(one, request.width(plan))
+                compile_kernels(one, request.width(plan))
         stop = np.zeros(1, np.int64)
         task = compare_chunk if request.halving else run_chunk
         with ThreadPoolExecutor(self.workers, "loopwright") as pool:

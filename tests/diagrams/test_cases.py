@@ -14,3 +14,10 @@ def test_case_meets_its_checks_and_draws_its_figure(name):
     assert any(check.tolerance is not None for check in checks)
     assert [check for check in checks if not check.holds] == []
     assert all(axis.get_ylabel() for axis in case.figure(run).axes if axis.lines)
+
+
+@pytest.mark.parametrize("name", catalogue.shipped())
+def test_case_meets_its_checks_under_error_control_or_names_its_reason(name):
+    case = catalogue.load(name)
+    run = lw.simulate(case.diagram, method="auto")
+    assert any(not check.holds for check in case.checks(run)) == bool(case.scope.get("needs_fixed_step"))

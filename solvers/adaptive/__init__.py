@@ -1,0 +1,1 @@
+"""The solver with error control, `method="auto"`."""

@@ -1,0 +1,130 @@
+"""Forward differentiation of formulas, for Jacobians, slopes in time and bounds on rounding."""
+
+import functools
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+from loopwright.graph.tracing.expressions import Trace
+from loopwright.graph.tracing.primitives import PRIMITIVES, REAL
+from loopwright.graph.tracing.tracer import trace_function
+
+from .formulas import Formula, Formulas, needed_by
+
+Gradient: TypeAlias = dict[Hashable, Formula]
+"""The slope to each variable on which something depends."""
+
+DIFFERENCE_STEP = 1e-7
+
+
+class Loop(NamedTuple):
+    """The data of a "solve": unknowns that must equal their images. `keys` name their first guesses."""
+
+    node: int
+    unknowns: tuple[Formula, ...]
+    images: tuple[Formula, ...]
+    keys: tuple[Hashable, ...]
+
+
+@functools.cache
+def _traced_partials(name: str) -> list[Trace]:
+    partials = PRIMITIVES[name].partials
+    traces = [trace_function(partial, (REAL,) * (len(partials) + 1), 0).trace for partial in partials]
+    assert all(traces), name
+    return [trace for trace in traces if trace]
+
+
+class Differentiator:
+    """Differentiates with the switches locked. Only an opaque call needs finite differences."""
+
+    def __init__(self, graph: Formulas) -> None:
+        self.graph = graph
+        self._partials: dict[Formula, list[tuple[Formula, Formula]]] = {}
+
+    def gradients(self, roots: Sequence[Formula], seeds: Mapping[Formula, Gradient], since: int = 0) -> list[Gradient]:
+        """The gradient of each root, from those of some leaves."""
+        graph, found = self.graph, dict(seeds)
+        for formula in _varying(roots, seeds, since):
+            gradient = found[formula] = {}
+            if formula.name == "where":  # a product would let a NaN in from the side that is not chosen
+                _, yes, no = (found.get(x, {}) for x in formula.operands)
+                for key in {**yes, **no}:
+                    gradient[key] = graph.where(formula.operands[0], yes.get(key, 0.0), no.get(key, 0.0))
+                continue
+            for operand, partial in self.partials(formula) if _depends(formula, found) else ():
+                for key, slope in found.get(operand, {}).items():
+                    gradient[key] = gradient[key] + partial * slope if key in gradient else partial * slope
+        return [found.get(root, {}) for root in roots]
+
+    def roundings(self, roots: Sequence[Formula], inherited: Mapping[Formula, Formula]) -> list[Formula]:
+        """For each root, the size of the terms whose rounding errors it carries, with more for some formulas."""
+        graph, zero = self.graph, self.graph.constant(0.0)
+        found: dict[Formula, Formula] = {}
+        for formula in _varying(roots, {}, 0):
+            if formula.name == "where":
+                test, yes, no = formula.operands
+                found[formula] = graph.where(test, found.get(yes, zero), found.get(no, zero))
+            elif formula.name in ("negative", "absolute"):
+                found[formula] = found[formula.operands[0]]
+            else:
+                carried = [abs(partial) * found[operand] for operand, partial in self.partials(formula)]
+                found[formula] = graph.total([abs(formula), inherited.get(formula, zero), *carried])
+        return [found.get(root, zero) for root in roots]
+
+    def partials(self, formula: Formula) -> list[tuple[Formula, Formula]]:
+        """Each varying operand with the slope to it. The operands of an "item" are those of its source."""
+        if formula.name == "item" and formula not in self._partials:
+            source = formula.operands[0]
+            method = {"call": self._of_opaque_call, "history": self._of_history, "solve": self._of_loop}[source.name]
+            self._partials[formula] = method(source, int(str(formula.data)))
+        elif formula.operands and formula not in self._partials:
+            leaves, apply = [formula, *formula.operands], lambda name, operands: self.graph.apply(name, *operands)
+            self._partials[formula] = [
+                (operand, trace.evaluate(leaves, apply, self.graph.constant)[0])
+                for operand, trace in zip(formula.operands, _traced_partials(formula.name), strict=True)
+                if operand.varies
+            ]
+        return self._partials.get(formula, [])
+
+    def _of_opaque_call(self, call: Formula, result: int) -> list[tuple[Formula, Formula]]:
+        graph, partials = self.graph, []
+        for place, operand in enumerate(call.operands):
+            if operand.varies:
+                moved = operand + DIFFERENCE_STEP * graph.where(abs(operand) > 1e-100, abs(operand), 1.0)
+                other = graph.make("call", (*call.operands[:place], moved, *call.operands[place + 1 :]), call.data)
+                change = graph.make("item", (other,), result) - graph.make("item", (call,), result)
+                partials.append((operand, change / (moved - operand)))
+        return partials
+
+    def _of_history(self, history: Formula, result: int) -> list[tuple[Formula, Formula]]:
+        now, lag = history.operands
+        slope = self.graph.make("item", (history,), 1)
+        return [] if result else [(now, slope), (lag, -slope)][: 1 + lag.varies]
+
+    def _of_loop(self, solve: Formula, result: int) -> list[tuple[Formula, Formula]]:
+        """By the implicit function theorem: eliminate the unknowns from d(unknown) = d(image), one by one."""
+        graph, loop = self.graph, solve.data
+        assert isinstance(loop, Loop)
+        inputs, since = [operand for operand in solve.operands if operand.varies], loop.unknowns[0].index
+        rows = self.gradients(loop.images, {x: {x: graph.constant(1.0)} for x in (*loop.unknowns, *inputs)}, since)
+        rows = [dict(row) for row in rows]
+        for i, unknown in enumerate(loop.unknowns):
+            factor = 1.0 / (1.0 - rows[i].pop(unknown, graph.constant(0.0)))
+            rows[i] = {key: slope * factor for key, slope in rows[i].items()}
+            for row in rows:
+                if (weight := row.pop(unknown, None)) is not None:
+                    row.update({key: weight * slope + row.get(key, 0.0) for key, slope in rows[i].items()})
+        solution = dict(zip(loop.unknowns, graph.items(solve, len(loop.unknowns)), strict=True))
+        solved = graph.replaced(rows[result].values(), solution, since)
+        return [(x, solved.get(slope, slope)) for x in inputs if (slope := rows[result].get(x)) is not None]
+
+
+def _varying(roots: Iterable[Formula], given: Mapping[Formula, Gradient], since: int) -> list[Formula]:
+    """The varying numbers that the roots are made of, in order."""
+    has_several_results = ("call", "history", "solve")
+    needed = needed_by(roots, since, lambda formula: formula.varies and formula not in given)
+    return [formula for formula in needed if formula.name not in has_several_results]
+
+
+def _depends(formula: Formula, found: Mapping[Formula, Gradient]) -> bool:
+    operands = formula.operands[0].operands if formula.name == "item" else formula.operands
+    return any(found.get(operand) for operand in operands)

@@ -1,0 +1,107 @@
+"""End an accepted step, and evaluate the event at its end."""
+
+from loopwright.solvers.adaptive import records as r
+from loopwright.solvers.adaptive.control import Control
+from loopwright.solvers.adaptive.records import Mask
+
+from .interpolation import evaluate_inside, interpolate
+from .machine import Machine
+
+QUICK_EVENTS_AT_A_CORNER = 4
+MOST_PASSES = 50  # over one event, and two more for each held value
+
+
+def finish_step(run: Machine) -> None:
+    """Move to the end of the pending step. Before an event, take the left limits."""
+    s = run.solver
+    is_ending = s.is_active & s.is_pending
+    is_event, s.estimate, s.is_live = is_ending & s.is_event, s.share, s.is_live & ~is_ending
+    # The last stage of an explicit step is the rate at its end.
+    is_evaluated = is_ending & (~s.has_end_rate | s.is_event | run.has(r.MARGINS, r.DELAYS, r.GUESSES))
+    run.call(interpolate)
+    for _ in run.when(is_evaluated):
+        run.section(Control.EVALUATE)
+        has_no_value = is_evaluated & ~(s.health == 0.0)  # such as a root, just beyond the switch that guards it
+        for _ in run.when(has_no_value):
+            s.is_live = s.is_live | has_no_value
+            run.call(evaluate_inside)
+            s.is_live = s.is_live & ~has_no_value
+        _take_inputs(run, is_evaluated)
+    for _ in run.when(is_event):
+        run.take_over(r.LEFT_LIMITS, is_event)
+        run.take_over(r.MODES, is_event)
+    for state in run.states():
+        start, rate = (
+            run.where(is_event, state.jumped, state.trial),
+            run.where(is_evaluated, state.rate, state.end_rate),
+        )
+        peak = run.maximum(state.peak, abs(start))
+        run.update(state, is_ending, start=start, start_rate=rate, start_speed=state.speed, peak=peak)
+        s.largest = run.maximum(s.largest, state.peak)
+    run.update(s, is_ending, time=s.now)
+    s.is_pending, s.follows_event = s.is_pending & ~is_ending, s.follows_event & ~is_ending
+
+
+def _take_inputs(run: Machine, mask: Mask) -> None:
+    s = run.solver
+    run.take_over(r.GUESSES, mask)
+    run.update(s, mask, shortest_lag=r.HUGE)
+    for delay in run.delays():
+        run.update(delay, mask, start_input=delay.input, peak=run.maximum(delay.peak, abs(delay.input)))
+        run.update(s, mask & (delay.lag > 1e-12 * s.now), shortest_lag=run.minimum(s.shortest_lag, delay.lag))
+
+
+def settle(run: Machine) -> None:
+    """Update discrete values, states and modes in passes, until nothing changes."""
+    s = run.solver
+    s.is_settling, s.now, s.quiet_passes, s.rounds = s.is_active & s.is_event, s.time, 0.0, 0.0
+    most = MOST_PASSES + 2.0 * run.number(run.count(r.HELD))
+    was_live = s.is_live
+    s.is_live = s.is_live | s.is_settling
+    for _ in run.whilst(lambda: s.is_settling):
+        _update(run)
+        _lock_switches(run)
+        s.quiet_passes, s.rounds = run.where(s.has_changed, 0.0, s.quiet_passes + 1.0), s.rounds + 1.0
+        run.fail(s.is_settling & (s.rounds > most), r.Status.UNSETTLED, s.worst)
+        s.is_settling = s.is_settling & s.is_active & (s.quiet_passes < run.number(run.setting(Control.QUIET_PASSES)))
+    has_settled = s.is_active & s.is_event
+    s.follows_event, s.wants_rounding = s.follows_event | has_settled, s.wants_rounding | has_settled
+    # A solution that runs along a corner crosses it by its error alone. That is no chatter, so step over it.
+    s.frees_corners = (s.frees_corners & ~has_settled) | (has_settled & (s.quick_events >= QUICK_EVENTS_AT_A_CORNER))
+    s.is_live, s.is_event = was_live, s.is_event & ~has_settled
+
+
+def _run_section(run: Machine, section: Control) -> Mask:
+    """Run a section at the event, and return the lanes that go on with it."""
+    s = run.solver
+    for state in run.states():
+        state.trial, state.speed = state.start, state.start_speed
+    run.section(section)
+    run.fail(s.is_settling & ~(s.health == 0.0), r.Status.NOT_FINITE)
+    return s.is_settling & s.is_active
+
+
+def _update(run: Machine) -> None:
+    s = run.solver
+    mask = _run_section(run, Control.SETTLE)
+    s.has_changed = s.rounds < 0.0
+    for held in run.each(r.HELD, r.Discrete):
+        is_new = mask & (abs(held.new - held.value) > 0.0)
+        s.has_changed = s.has_changed | is_new
+        run.update(s, is_new, worst=run.number(held.base))
+        run.update(held, mask, value=held.new)
+    for state in run.states():
+        run.update(state, mask, start=state.jumped, peak=run.maximum(state.peak, abs(state.jumped)))
+        s.largest = run.maximum(s.largest, state.peak)
+    run.take_over(r.GUESSES, mask)
+    run.update(s, mask, scheduled=s.deadline)
+
+
+def _lock_switches(run: Machine) -> None:
+    mask = _run_section(run, Control.EVALUATE)
+    run.take_over(r.MODES, mask)
+    _take_inputs(run, mask)
+    for state in run.states():
+        # The rate of a fast state is mostly error, so its speed is the interpolant's, plus what the event adds.
+        speed = state.start_speed + run.finite_or_zero(state.rate - state.start_rate)
+        run.update(state, mask, start_speed=speed, start_rate=state.rate)

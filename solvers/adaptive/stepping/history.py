@@ -1,0 +1,95 @@
+"""The history of each dead time: a ring with a row for every step, which holds a polynomial of its input."""
+
+from loopwright.solvers.adaptive import records as r
+from loopwright.solvers.adaptive.control import Control
+from loopwright.solvers.adaptive.records import HUGE, NODES, Delay, Lane, Mask
+
+from .interpolation import horner, listed
+from .machine import Machine
+
+BEGINS, PER_STEP, LATEST_BREAK, POLYNOMIAL = range(4)
+ROW_SIZE = POLYNOMIAL + NODES
+
+
+def _capacity(run: Machine) -> Lane:
+    return run.number(run.setting(Control.HISTORY_ROWS))
+
+
+def _place(run: Machine, delay: Delay, row: Lane) -> Lane:
+    """Each history is a ring."""
+    capacity = _capacity(run)
+    return (delay.number * capacity + row - capacity * run.apply("floor", row / capacity)) * float(ROW_SIZE)
+
+
+def load(run: Machine, delay: Delay, row: Lane, field: int) -> Lane:
+    """One field of a row."""
+    return run.load_history(_place(run, delay, row) + float(field))
+
+
+def store_row(run: Machine, delay: Delay, fields: list[Lane], mask: Mask) -> None:
+    """Write the next row."""
+    place = _place(run, delay, run.solver.rows)
+    for offset, value in enumerate(fields):
+        run.store_history(place + float(offset), value, mask)
+    delay.ends = -HUGE  # the row that was read last may have a new end
+
+
+def begin(run: Machine) -> None:
+    """The first row is all the time before the run."""
+    s, zero = run.solver, run.number(0.0)
+    for number in run.range(0, run.count(r.DELAYS)):
+        delay = run.record(r.DELAYS, Delay, number)
+        delay.number, delay.peak = run.number(number), abs(delay.initial)
+        delay.passed, delay.latest_break, delay.upcoming = -HUGE, -HUGE, HUGE
+        store_row(run, delay, [delay.passed, zero, delay.passed, delay.initial, *[zero] * (NODES - 1)], zero == 0.0)
+    s.rows = 1.0
+
+
+def _seek(run: Machine) -> None:
+    """Load the row that holds at the time `sought` into the chosen delay."""
+    s, delay = run.solver, run.chosen_delay()
+    oldest = run.maximum(s.rows - _capacity(run), 0.0)
+    delay.row = run.maximum(delay.row, oldest)
+
+    def is_early() -> Mask:
+        return (delay.row + 1.0 < s.rows) & (load(run, delay, delay.row + 1.0, BEGINS) <= delay.sought)
+
+    def is_late() -> Mask:
+        return (delay.row > oldest) & (load(run, delay, delay.row, BEGINS) > delay.sought)
+
+    for is_off, move in ((is_early, 1.0), (is_late, -1.0)):
+        s.is_seeking = is_off()
+        for _ in run.whilst(lambda: s.is_seeking):
+            run.update(delay, s.is_seeking, row=delay.row + move)
+            s.is_seeking = is_off()
+    place = _place(run, delay, delay.row)
+    delay.begins, delay.per_step = run.load_history(place + float(BEGINS)), run.load_history(place + float(PER_STEP))
+    delay.ends = run.where(delay.row + 1.0 < s.rows, load(run, delay, delay.row + 1.0, BEGINS), HUGE)
+    for power in range(NODES):
+        delay.polynomial[power] = run.load_history(place + float(POLYNOMIAL + power))
+
+
+def row_at(run: Machine, delay: Delay, moment: Lane) -> None:
+    """Load the row that holds at a moment."""
+    delay.sought = moment
+    for _ in run.when((moment < delay.begins) | (moment >= delay.ends)):
+        run.choose_delay(delay)
+        run.call(_seek)
+
+
+def value_at(delay: Delay, moment: Lane) -> tuple[Lane, Lane]:
+    """The value and the slope of the row that was loaded last."""
+    value, slope = horner(listed(delay.polynomial), 2.0 * (moment - delay.begins) * delay.per_step - 1.0)
+    return value, 2.0 * slope * delay.per_step
+
+
+def is_full(run: Machine) -> Mask:
+    """Whether one more row would overwrite one that is still needed."""
+    s = run.solver
+    second_oldest = s.rows - _capacity(run) + 1.0
+    s.is_seeking = second_oldest < -HUGE
+    for _ in run.when(second_oldest > 0.0):
+        for delay in run.delays():
+            is_needed = load(run, delay, run.maximum(second_oldest, 0.0), BEGINS) > s.time - 1.001 * delay.longest
+            s.is_seeking = s.is_seeking | ((second_oldest > 0.0) & is_needed)
+    return s.is_seeking
