@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 diagram = with_baton("Mixing air and methanol: the hand-over", from_balance=True)
+needs_fixed_step = "Its checks read the hand-over at a sample, and under error control that falls between two."
 
 
 def variants(run: lw.Run) -> dict[str, lw.Run]:

@@ -10,7 +10,7 @@ from loopwright.solvers.runtime.failure import loop_failure, value_failure
 
 from .control import Control
 from .memory import EventMemory
-from .plain import PlainMachine
+from .plain import PlainBatch
 from .records import Lane, Status
 
 _CHATTER = (
@@ -35,7 +35,7 @@ _PROBLEMS = {
 }
 
 
-class _NonFiniteLocator(PlainMachine):
+class _CheckedBatch(PlainBatch):
     """A plain run that raises at the first value that is not finite."""
 
     system: System
@@ -70,7 +70,7 @@ def explain_event_failure(failed: EventMemory, system: System) -> SimulationErro
         again = failed.copy()
         again.solver.status = Status.RUNNING
         settings = {Control.FIRST_SAMPLE: -1, Control.RECORD_EVERY: 1, Control.TRACED_COUNT: 0, Control.BUDGET: 2}
-        locator = _NonFiniteLocator(again, settings | {Control.LAST_SAMPLE: int(again.solver.next_sample)}, None, 0)
+        locator = _CheckedBatch(again, settings | {Control.LAST_SAMPLE: int(again.solver.next_sample)}, None, 0)
         locator.system = system
         try:
             locator.advance()

@@ -26,7 +26,7 @@ from . import records as r
 from .control import CONTROL_SIZE, Control
 from .equations.program import SECTIONS
 from .stepping import dead_times, history, integrator
-from .stepping.machine import Machine
+from .stepping.batch import Batch
 
 _IN_VECTORS = ("sqrt", "exp", "log", "sin", "cos", "floor", "power", "lookup", "search", "uniform", "normal")
 
@@ -50,7 +50,7 @@ class _Memory:
         self.builder.store(value.value, self._place(index), align=8)
 
 
-class EmittingMachine(Machine):
+class EmittingBatch(Batch):
     """Emits one function, which takes the control array and the bank of records."""
 
     def __init__(self, builder: ir.IRBuilder, control: ir.Value, work: ir.Value, width: int) -> None:
@@ -72,8 +72,8 @@ class EmittingMachine(Machine):
             inner.builder.ret_void()
         return self.builder.module.globals[name]
 
-    def _like(self, builder: ir.IRBuilder, control: ir.Value, work: ir.Value) -> EmittingMachine:
-        return EmittingMachine(builder, control, work, self.width)
+    def _like(self, builder: ir.IRBuilder, control: ir.Value, work: ir.Value) -> EmittingBatch:
+        return EmittingBatch(builder, control, work, self.width)
 
     @property
     def _signature(self) -> ir.FunctionType:
@@ -118,7 +118,7 @@ class EmittingMachine(Machine):
         self.builder.branch(test)
         self.builder.position_at_end(after)
 
-    def call(self, procedure: Callable[[Machine], None]) -> None:
+    def call(self, procedure: Callable[[Batch], None]) -> None:
         self.builder.call(self.function(f"{procedure.__module__}.{procedure.__name__}", procedure), self._pointers)
 
     def section(self, name: Control) -> None:
@@ -158,16 +158,16 @@ class EmittingMachine(Machine):
         stop = builder.load_atomic(builder.inttoptr(k[Control.STOP].value, INT.as_pointer()), "monotonic", 8)
         return (k[Control.BUDGET] >= 0) & (Vector(builder, stop) == 0)
 
-    def choose_delay(self, delay: r.Delay) -> None:
+    def choose_delay(self, delay: r.DelayRecord) -> None:
         self.control[Control.CHOSEN_DELAY] = delay.base
 
 
-def _machine(builder: ir.IRBuilder, control: ir.Value, width: int) -> EmittingMachine:
+def _batch(builder: ir.IRBuilder, control: ir.Value, width: int) -> EmittingBatch:
     work = builder.load(builder.gep(control, [INT(int(Control.WORK))]))
-    return EmittingMachine(builder, control, builder.inttoptr(work, of_width(FLOAT, width).as_pointer()), width)
+    return EmittingBatch(builder, control, builder.inttoptr(work, of_width(FLOAT, width).as_pointer()), width)
 
 
-def _run_batches(run: EmittingMachine) -> None:
+def _run_batches(run: EmittingBatch) -> None:
     """Each batch from FIRST_BATCH on. It stops at one whose history is full, and leaves that one's number in BATCH."""
     k, builder = run.control, run.builder
     run.publish(Control.READ_HISTORY, run.function("read_history", dead_times.read))
@@ -189,12 +189,12 @@ def integrator_kernel(width: int) -> Kernel:
     """The integrator. It takes the control array, with the addresses of a diagram's sections in it."""
 
     def emit(context: Any, builder: ir.IRBuilder, control: ir.Value, scope: dict[str, Any]) -> None:
-        _machine(builder, control, width).call(_run_batches)  # type: ignore[arg-type]
+        _batch(builder, control, width).call(_run_batches)  # type: ignore[arg-type]
 
     return cached_kernel(("integrator", width), "", emit)
 
 
-class SectionEmitter(EmittingMachine):
+class SectionEmitter(EmittingBatch):
     """The `run` of a program's sections."""
 
     def __init__(self, builder: ir.IRBuilder, control: ir.Value, work: ir.Value, shared: Any) -> None:
@@ -248,7 +248,7 @@ class SectionEmitter(EmittingMachine):
         return results if isinstance(results, tuple) else (results,)
 
     def read_history(self, base: int, lag: Any) -> tuple[Any, Any]:
-        delay = r.Delay(self.w, base)
+        delay = r.DelayRecord(self.w, base)
         delay.lag = lag
         self.choose_delay(delay)
         self.section(Control.READ_HISTORY)
@@ -283,7 +283,7 @@ def section_addresses(plan: Plan, width: int) -> dict[Control, int]:
         shared = types.SimpleNamespace(plan=plan, width=width, context=context)
         forms = enumerate(program.steps.values())
         shared.steps = {i: Step(plan.functions[form.function], form, i, shared) for i, form in forms}  # type: ignore[arg-type]
-        run = SectionEmitter(builder, *_machine(builder, control, width)._pointers, shared)  # type: ignore[call-arg]
+        run = SectionEmitter(builder, *_batch(builder, control, width)._pointers, shared)  # type: ignore[call-arg]
         for name in SECTIONS:
             run.publish(Control[name.upper()], run.function_of(scope[name]))
 

@@ -16,10 +16,10 @@ from .control import Control
 from .memory import EventMemory
 from .records import Lane, Mask
 from .stepping import dead_times, integrator
-from .stepping.machine import Machine
+from .stepping.batch import Batch
 
 
-class PlainMachine(Machine):
+class PlainBatch(Batch):
     """One run. It is also the `run` of the program's sections."""
 
     def __init__(self, space: EventMemory, settings: dict[Control, int], rows: np.ndarray | None, batch: int) -> None:
@@ -67,7 +67,7 @@ class PlainMachine(Machine):
         while condition():
             yield
 
-    def call(self, procedure: Callable[[Machine], None]) -> None:
+    def call(self, procedure: Callable[[Batch], None]) -> None:
         procedure(self)
 
     def section(self, name: Control) -> None:
@@ -92,7 +92,7 @@ class PlainMachine(Machine):
         self._control[Control.BUDGET] -= 1
         return self._control[Control.BUDGET] >= 0 and not self.space.stop[0]
 
-    def choose_delay(self, delay: r.Delay) -> None:
+    def choose_delay(self, delay: r.DelayRecord) -> None:
         self._control[Control.CHOSEN_DELAY] = delay.base
 
     # What the sections call.
@@ -105,7 +105,7 @@ class PlainMachine(Machine):
         return table if table.ndim == 1 else table[self.batch]
 
     def read_history(self, base: int, lag: Lane) -> tuple[Lane, Lane]:
-        delay = r.Delay(self.w, base)
+        delay = r.DelayRecord(self.w, base)
         delay.lag = lag
         self.choose_delay(delay)
         dead_times.read(self)

@@ -19,20 +19,20 @@ NODES = 6
 """The points of a step at which margins and the inputs of dead times are taken."""
 
 
-class Bank(Protocol):
+class LaneBank(Protocol):
     """Numbered slots."""
 
     def __getitem__(self, slot: int, /) -> Lane: ...
     def __setitem__(self, slot: int, value: float | Mask, /) -> None: ...
 
 
-class Record:
+class SlotRecord:
     """Some slots in a row, from `base` on."""
 
     __slots__ = ("bank", "base")
     size: ClassVar[int] = 0
 
-    def __init__(self, bank: Bank, base: int) -> None:
+    def __init__(self, bank: LaneBank, base: int) -> None:
         self.bank, self.base = bank, base
 
     def __getitem__(self, offset: int) -> Lane:
@@ -46,36 +46,36 @@ class _Member:
     def __init__(self, length: int = 1) -> None:
         self.length = length
 
-    def __set_name__(self, owner: type[Record], name: str) -> None:
+    def __set_name__(self, owner: type[SlotRecord], name: str) -> None:
         self.offset = owner.size
         owner.size += self.length
 
-    def __set__(self, record: Record, value: float | Mask) -> None:
+    def __set__(self, record: SlotRecord, value: float | Mask) -> None:
         record.bank[record.base + self.offset] = value
 
 
 class Field(_Member):
     """A number."""
 
-    def __get__(self, record: Record, owner: object = None) -> Lane:
+    def __get__(self, record: SlotRecord, owner: object = None) -> Lane:
         return record.bank[record.base + self.offset]
 
 
 class Flag(_Member):
     """A truth value."""
 
-    def __get__(self, record: Record, owner: object = None) -> Mask:
+    def __get__(self, record: SlotRecord, owner: object = None) -> Mask:
         return record.bank[record.base + self.offset] > 0.0
 
 
 class Row(_Member):
     """Several numbers."""
 
-    def __get__(self, record: Record, owner: object = None) -> Record:
-        return Record(record.bank, record.base + self.offset)
+    def __get__(self, record: SlotRecord, owner: object = None) -> SlotRecord:
+        return SlotRecord(record.bank, record.base + self.offset)
 
 
-def offset_of(kind: type[Record], name: str) -> int:
+def offset_of(kind: type[SlotRecord], name: str) -> int:
     """Where a field lies in its record."""
     member: _Member = vars(kind)[name]
     return member.offset
@@ -93,7 +93,7 @@ class Status(enum.IntEnum):
     HISTORY_FULL = enum.auto()
 
 
-class Solver(Record):
+class Solver(SlotRecord):
     """Where a run stands."""
 
     # Settings, which the equations copy from the parameters.
@@ -136,7 +136,7 @@ class Solver(Record):
     cursor = Field()
 
 
-class State(Record):
+class StateRecord(SlotRecord):
     """A continuous state."""
 
     # The equations read the first two, and write the next three.
@@ -151,7 +151,7 @@ class State(Record):
     drift, work, per_pivot = Field(), Field(), Field()  # the drift is ∂rate/∂t
 
 
-class Margin(Record):
+class Margin(SlotRecord):
     """How far a switching condition is from being crossed; it is negative beyond."""
 
     value, rounding = Field(), Field()
@@ -160,7 +160,7 @@ class Margin(Record):
     nodes = Row(NODES)
 
 
-class Delay(Record):
+class DelayRecord(SlotRecord):
     """A dead time. Its history has one row, a polynomial, for each step."""
 
     # The equations write the first six, and read the next four.
@@ -177,13 +177,13 @@ class Delay(Record):
     polynomial = Row(NODES)
 
 
-class Discrete(Record):
+class Discrete(SlotRecord):
     """A value that changes only when the integrator takes over the `new` one that the equations wrote."""
 
     value, new = Field(), Field()
 
 
-class Single(Record):
+class Single(SlotRecord):
     """One number."""
 
     value = Field()
@@ -194,10 +194,10 @@ class Group:
     """Records of one kind, one after the other."""
 
     number: int
-    kind: type[Record]
+    kind: type[SlotRecord]
 
 
-SOLVER, STATES, MARGINS, DELAYS = (Group(i, kind) for i, kind in enumerate((Solver, State, Margin, Delay)))
+SOLVER, STATES, MARGINS, DELAYS = (Group(i, kind) for i, kind in enumerate((Solver, StateRecord, Margin, DelayRecord)))
 HELD, LEFT_LIMITS, MODES, GUESSES = (Group(i, Discrete) for i in range(4, 8))
 ENTRIES, OBSERVED, SLOPES = (Group(i, Single) for i in range(8, 11))
 GROUPS = (SOLVER, STATES, MARGINS, DELAYS, HELD, LEFT_LIMITS, MODES, GUESSES, ENTRIES, OBSERVED, SLOPES)

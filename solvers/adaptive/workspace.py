@@ -11,7 +11,7 @@ from loopwright.solvers.runtime.python_calls import CALLBACK, PythonCalls
 
 from .control import Control, Task
 from .memory import EventMemory
-from .plain import PlainMachine
+from .plain import PlainBatch
 from .records import Status
 
 NEVER = 2**52
@@ -82,7 +82,7 @@ class EventWorkspace(EventMemory):
         if self.jit:
             return self._call_kernel(settings, rows)
         for batch in range(settings.get(Control.BATCH, 0), self.batches):
-            is_done = PlainMachine(self, settings, rows, batch).advance()
+            is_done = PlainBatch(self, settings, rows, batch).advance()
             if self.status[batch, 0] == Status.HISTORY_FULL:
                 break
         return batch, is_done

@@ -44,10 +44,8 @@ def compile_kernels(plan: Plan, width: int) -> None:
 
 def lanes_for(plan: Plan) -> int:
     """How many runs a sweep computes at once."""
-    if isinstance(plan, EventPlan):
-        import os
-
+    if isinstance(plan, EventPlan):  # its values are in memory, so a second register costs nothing and hides latency
         from loopwright.solvers.native import cpu
 
-        return int(os.environ.get("W", 2 * cpu.register_lanes()))
+        return 2 * cpu.register_lanes()
     return width_for(plan.program)

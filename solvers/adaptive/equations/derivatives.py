@@ -8,9 +8,9 @@ from loopwright.graph.tracing.expressions import Trace
 from loopwright.graph.tracing.primitives import PRIMITIVES, REAL
 from loopwright.graph.tracing.tracer import trace_function
 
-from .formulas import Formula, Formulas, needed_by
+from .formulas import Expr, Formulas, needed_by
 
-Gradient: TypeAlias = dict[Hashable, Formula]
+Gradient: TypeAlias = dict[Hashable, Expr]
 """The slope to each variable on which something depends."""
 
 DIFFERENCE_STEP = 1e-7
@@ -20,8 +20,8 @@ class Loop(NamedTuple):
     """The data of a "solve": unknowns that must equal their images. `keys` name their first guesses."""
 
     node: int
-    unknowns: tuple[Formula, ...]
-    images: tuple[Formula, ...]
+    unknowns: tuple[Expr, ...]
+    images: tuple[Expr, ...]
     keys: tuple[Hashable, ...]
 
 
@@ -38,9 +38,9 @@ class Differentiator:
 
     def __init__(self, graph: Formulas) -> None:
         self.graph = graph
-        self._partials: dict[Formula, list[tuple[Formula, Formula]]] = {}
+        self._partials: dict[Expr, list[tuple[Expr, Expr]]] = {}
 
-    def gradients(self, roots: Sequence[Formula], seeds: Mapping[Formula, Gradient], since: int = 0) -> list[Gradient]:
+    def gradients(self, roots: Sequence[Expr], seeds: Mapping[Expr, Gradient], since: int = 0) -> list[Gradient]:
         """The gradient of each root, from those of some leaves."""
         graph, found = self.graph, dict(seeds)
         for formula in _varying(roots, seeds, since):
@@ -55,10 +55,10 @@ class Differentiator:
                     gradient[key] = gradient[key] + partial * slope if key in gradient else partial * slope
         return [found.get(root, {}) for root in roots]
 
-    def roundings(self, roots: Sequence[Formula], inherited: Mapping[Formula, Formula]) -> list[Formula]:
+    def roundings(self, roots: Sequence[Expr], inherited: Mapping[Expr, Expr]) -> list[Expr]:
         """For each root, the size of the terms whose rounding errors it carries, with more for some formulas."""
         graph, zero = self.graph, self.graph.constant(0.0)
-        found: dict[Formula, Formula] = {}
+        found: dict[Expr, Expr] = {}
         for formula in _varying(roots, {}, 0):
             if formula.name == "where":
                 test, yes, no = formula.operands
@@ -70,7 +70,7 @@ class Differentiator:
                 found[formula] = graph.total([abs(formula), inherited.get(formula, zero), *carried])
         return [found.get(root, zero) for root in roots]
 
-    def partials(self, formula: Formula) -> list[tuple[Formula, Formula]]:
+    def partials(self, formula: Expr) -> list[tuple[Expr, Expr]]:
         """Each varying operand with the slope to it. The operands of an "item" are those of its source."""
         if formula.name == "item" and formula not in self._partials:
             source = formula.operands[0]
@@ -85,7 +85,7 @@ class Differentiator:
             ]
         return self._partials.get(formula, [])
 
-    def _of_opaque_call(self, call: Formula, result: int) -> list[tuple[Formula, Formula]]:
+    def _of_opaque_call(self, call: Expr, result: int) -> list[tuple[Expr, Expr]]:
         graph, partials = self.graph, []
         for place, operand in enumerate(call.operands):
             if operand.varies:
@@ -95,12 +95,12 @@ class Differentiator:
                 partials.append((operand, change / (moved - operand)))
         return partials
 
-    def _of_history(self, history: Formula, result: int) -> list[tuple[Formula, Formula]]:
+    def _of_history(self, history: Expr, result: int) -> list[tuple[Expr, Expr]]:
         now, lag = history.operands
         slope = self.graph.make("item", (history,), 1)
         return [] if result else [(now, slope), (lag, -slope)][: 1 + lag.varies]
 
-    def _of_loop(self, solve: Formula, result: int) -> list[tuple[Formula, Formula]]:
+    def _of_loop(self, solve: Expr, result: int) -> list[tuple[Expr, Expr]]:
         """By the implicit function theorem: eliminate the unknowns from d(unknown) = d(image), one by one."""
         graph, loop = self.graph, solve.data
         assert isinstance(loop, Loop)
@@ -118,13 +118,13 @@ class Differentiator:
         return [(x, solved.get(slope, slope)) for x in inputs if (slope := rows[result].get(x)) is not None]
 
 
-def _varying(roots: Iterable[Formula], given: Mapping[Formula, Gradient], since: int) -> list[Formula]:
+def _varying(roots: Iterable[Expr], given: Mapping[Expr, Gradient], since: int) -> list[Expr]:
     """The varying numbers that the roots are made of, in order."""
     has_several_results = ("call", "history", "solve")
     needed = needed_by(roots, since, lambda formula: formula.varies and formula not in given)
     return [formula for formula in needed if formula.name not in has_several_results]
 
 
-def _depends(formula: Formula, found: Mapping[Formula, Gradient]) -> bool:
+def _depends(formula: Expr, found: Mapping[Expr, Gradient]) -> bool:
     operands = formula.operands[0].operands if formula.name == "item" else formula.operands
     return any(found.get(operand) for operand in operands)

@@ -15,8 +15,8 @@ from loopwright.graph.tracing.primitives import TABLE
 from loopwright.solvers.adaptive.records import DELAYS, HELD, LEFT_LIMITS, SLACK, SLOPES, SOLVER, STATES
 
 from .derivatives import Differentiator, Gradient, Loop
-from .formulas import Formula, Formulas, Slot, needed_by, readers_of
-from .switches import Switch, SwitchLocker
+from .formulas import Expr, Formulas, Slot, needed_by, readers_of
+from .switches import LockedSwitch, SwitchLocker
 
 
 class View(enum.Enum):
@@ -52,7 +52,7 @@ class Symbols:
         lasts = set(system.all_of(n.Pre))
         return looped, looped | {i for i, jump in resets.items() if computes_with(system, [jump], lasts)}
 
-    def held(self, key: Hashable) -> Formula:
+    def held(self, key: Hashable) -> Expr:
         return self.graph.read(Slot(HELD, key))
 
 
@@ -62,10 +62,10 @@ class Flattening:
     def __init__(self, symbols: Symbols, view: View) -> None:
         self.symbols, self.view = symbols, view
         self.system, self.graph = symbols.system, symbols.graph
-        self.values: dict[int, tuple[Formula, ...]] = {}
-        self.checks: dict[int, Formula] = {}
+        self.values: dict[int, tuple[Expr, ...]] = {}
+        self.checks: dict[int, Expr] = {}
         """For each call that can fail, a formula that is NaN if it has."""
-        self.solutions: dict[Hashable, Formula] = {}
+        self.solutions: dict[Hashable, Expr] = {}
         self._locker = SwitchLocker(self.graph)
         self._timed = {event.call for event in self.system.all_of(n.TimeEvent).values()}
         order = nx.DiGraph()
@@ -78,20 +78,20 @@ class Flattening:
                 self.values[item] = self._formulas(item)
 
     @property
-    def switches(self) -> dict[Hashable, Switch]:
+    def switches(self) -> dict[Hashable, LockedSwitch]:
         return self._locker.switches
 
-    def __getitem__(self, node: int) -> Formula:
+    def __getitem__(self, node: int) -> Expr:
         return self.values[node][0]
 
-    def slope(self, formula: Formula) -> Formula:
+    def slope(self, formula: Expr) -> Expr:
         """A formula's rate of change along the solution."""
         symbols, zero = self.symbols, self.graph.constant(0.0)
-        seeds: dict[Formula, Gradient] = {trial: {"t": symbols.speeds[i]} for i, trial in symbols.trials.items()}
+        seeds: dict[Expr, Gradient] = {trial: {"t": symbols.speeds[i]} for i, trial in symbols.trials.items()}
         seeds[symbols.now] = {"t": self.graph.constant(1.0)}
         return symbols.differentiator.gradients([formula], seeds)[0].get("t", zero)
 
-    def checks_for(self, roots: Iterable[Formula]) -> dict[int, Formula]:
+    def checks_for(self, roots: Iterable[Expr]) -> dict[int, Expr]:
         """The checks of the calls that compute something that the roots need."""
         needed = {
             formula for formula in needed_by(roots) if not math.isfinite(formula.number or 0.0) or formula.operands
@@ -127,7 +127,7 @@ class Flattening:
         """Only a source that counts steps has a mean. Integrating it keeps its area, as with a fixed step."""
         return node.point if self.view is View.SAMPLE or node.mean is None else node.mean
 
-    def _formulas(self, index: int) -> tuple[Formula, ...]:
+    def _formulas(self, index: int) -> tuple[Expr, ...]:
         symbols, is_event = self.symbols, self.view is View.EVENT
         match node := self.system.nodes[index]:
             case n.Call():
@@ -143,7 +143,7 @@ class Flattening:
                 return (self._delayed(index, node),)
         return (self._single(index, node),)
 
-    def _single(self, index: int, node: n.Node) -> Formula:
+    def _single(self, index: int, node: n.Node) -> Expr:
         graph, symbols, is_event = self.graph, self.symbols, self.view is View.EVENT
         match node:
             case n.ConstantValue():
@@ -174,7 +174,7 @@ class Flattening:
                 return self[buffer]
         return self[self._needs(index)[0]]
 
-    def _limited(self, index: int) -> Formula:
+    def _limited(self, index: int) -> Expr:
         """A state is at a limit from one event to another."""
         graph, state = self.graph, self.system.derivatives[index]
         value, side = self.symbols.trials[index], self.symbols.held((index, "side"))
@@ -184,16 +184,16 @@ class Flattening:
                 value = value if self.view is View.STEP else bound(value, self[limit])
         return value
 
-    def _delayed(self, index: int, buffer: n.DelayBuffer) -> Formula:
+    def _delayed(self, index: int, buffer: n.DelayBuffer) -> Expr:
         graph, lag = self.graph, self[buffer.time]
         value = graph.items(graph.make("history", (self.symbols.now, lag), index), 1)[0]
         return graph.where(lag > 0.0, value, self[buffer.source]) if buffer.is_short else value
 
-    def _call(self, index: int, call: n.Call, arguments: list[Formula]) -> tuple[Formula, ...]:
+    def _call(self, index: int, call: n.Call, arguments: list[Expr]) -> tuple[Expr, ...]:
         graph, places = self.graph, itertools.count()
         trace, _, is_live, is_library = self.system.tracing(call)
 
-        def apply(name: str, operands: list[Formula]) -> Formula:
+        def apply(name: str, operands: list[Expr]) -> Expr:
             if self.view is View.STEP:
                 return self._locker.apply(index, next(places), name, operands)
             return graph.apply(name, *operands)
@@ -214,7 +214,7 @@ class Flattening:
         unknowns = tuple(graph.make("unknown", (), (self.view, key), varies=True) for key in keys)
         for node in loop.torn:
             self.values[node] = tuple(x for x, key in zip(unknowns, keys, strict=True) if key[0] == node)
-        results: dict[int, tuple[Formula, ...]] = {}
+        results: dict[int, tuple[Expr, ...]] = {}
         for node in loop.members:
             results[node] = self._formulas(node)
             self.values.setdefault(node, results[node])
@@ -231,7 +231,7 @@ class Flattening:
         stale += [formula for switch in switches.values() for formula in (switch.new_mode, *switch.margins)]
         solved = graph.replaced(stale, dict(zip(unknowns, solution, strict=True)), since)
 
-        def fresh(*formulas: Formula) -> tuple[Formula, ...]:
+        def fresh(*formulas: Expr) -> tuple[Expr, ...]:
             return tuple(solved.get(formula, formula) for formula in formulas)
 
         # The images, not the unknowns: a switch's 0 or 1 and a limit stay exact.
@@ -241,7 +241,7 @@ class Flattening:
             self.switches[key] = switch._replace(new_mode=fresh(switch.new_mode)[0], margins=fresh(*switch.margins))
 
 
-def window_margins(symbols: Symbols, index: int, lag: Formula) -> tuple[Formula, Formula]:
+def window_margins(symbols: Symbols, index: int, lag: Expr) -> tuple[Expr, Expr]:
     """The margins of a dead time that is a signal, to the discontinuities on either side in its history."""
     passed, upcoming = (symbols.graph.read(Slot(DELAYS, index, field)) for field in ("passed", "upcoming"))
     return symbols.just_after - lag - passed, upcoming - symbols.just_after + lag

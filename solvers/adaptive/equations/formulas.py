@@ -23,14 +23,14 @@ class Slot(NamedTuple):
     field: str = "value"
 
 
-def _operator(name: str, reflected: bool = False) -> Callable[[Formula, Formula | float], Formula]:
-    def method(self: Formula, other: Formula | float) -> Formula:
+def _operator(name: str, reflected: bool = False) -> Callable[[Expr, Expr | float], Expr]:
+    def method(self: Expr, other: Expr | float) -> Expr:
         return self.graph.apply(name, other, self) if reflected else self.graph.apply(name, self, other)
 
     return method
 
 
-class Formula:
+class Expr:
     """A primitive applied to operands, or one of these, with its `data`:
 
     - "constant", "parameter", "start", "table", "read" (a `Slot`) and "unknown" (of a loop) have no operands.
@@ -41,7 +41,7 @@ class Formula:
     __slots__ = ("data", "graph", "index", "kind", "name", "operands", "varies")
 
     def __init__(
-        self, graph: Formulas, name: str, operands: tuple[Formula, ...], data: Hashable, kind: Kind, varies: bool
+        self, graph: Formulas, name: str, operands: tuple[Expr, ...], data: Hashable, kind: Kind, varies: bool
     ) -> None:
         self.graph, self.name, self.operands, self.data, self.kind = graph, name, operands, data, kind
         self.varies = varies
@@ -56,13 +56,13 @@ class Formula:
     __gt__, __ge__ = _operator("greater"), _operator("greater_equal")
     __and__, __or__ = _operator("logical_and"), _operator("logical_or")
 
-    def __neg__(self) -> Formula:
+    def __neg__(self) -> Expr:
         return self.graph.apply("negative", self)
 
-    def __abs__(self) -> Formula:
+    def __abs__(self) -> Expr:
         return self.graph.apply("absolute", self)
 
-    def __invert__(self) -> Formula:
+    def __invert__(self) -> Expr:
         return self.graph.apply("logical_not", self)
 
     def __hash__(self) -> int:
@@ -78,44 +78,44 @@ class Formulas:
     """Makes the formulas of one diagram."""
 
     def __init__(self) -> None:
-        self.known: dict[Hashable, Formula] = {}
+        self.known: dict[Hashable, Expr] = {}
 
     def make(
-        self, name: str, operands: Iterable[Formula] = (), data: Hashable = None, kind: Kind = REAL,
+        self, name: str, operands: Iterable[Expr] = (), data: Hashable = None, kind: Kind = REAL,
         varies: bool | None = None,
-    ) -> Formula:  # fmt: skip
+    ) -> Expr:  # fmt: skip
         """A formula as it is given. By default it varies if an operand does."""
         operands = tuple(operands)
         key = name, tuple([operand.index for operand in operands]), data, kind is BOOLEAN
         if key not in self.known:
             varies = any(operand.varies for operand in operands) if varies is None else varies
-            self.known[key] = Formula(self, name, operands, data, kind, varies)
+            self.known[key] = Expr(self, name, operands, data, kind, varies)
         return self.known[key]
 
-    def constant(self, number: float, kind: Kind = REAL) -> Formula:
+    def constant(self, number: float, kind: Kind = REAL) -> Expr:
         return self.make("constant", (), repr(float(number)), kind)  # as text, so that NaN is NaN
 
-    def read(self, slot: Slot, varies: bool = False) -> Formula:
+    def read(self, slot: Slot, varies: bool = False) -> Expr:
         return self.make("read", (), slot, varies=varies)
 
-    def items(self, source: Formula, count: int) -> tuple[Formula, ...]:
+    def items(self, source: Expr, count: int) -> tuple[Expr, ...]:
         return tuple(self.make("item", (source,), i) for i in range(count))
 
-    def where(self, test: Formula, yes: Formula | float, no: Formula | float) -> Formula:
+    def where(self, test: Expr, yes: Expr | float, no: Expr | float) -> Expr:
         return self.apply("where", test, yes, no)
 
-    def minimum(self, a: Formula, b: Formula | float) -> Formula:
+    def minimum(self, a: Expr, b: Expr | float) -> Expr:
         return self.where(a > b, b, a)
 
-    def maximum(self, a: Formula, b: Formula | float) -> Formula:
+    def maximum(self, a: Expr, b: Expr | float) -> Expr:
         return self.where(a < b, b, a)
 
-    def total(self, terms: Iterable[Formula]) -> Formula:
-        return functools.reduce(Formula.__add__, terms, self.constant(0.0))
+    def total(self, terms: Iterable[Expr]) -> Expr:
+        return functools.reduce(Expr.__add__, terms, self.constant(0.0))
 
-    def apply(self, name: str, *given: Formula | float) -> Formula:
+    def apply(self, name: str, *given: Expr | float) -> Expr:
         """A primitive, or something simpler that equals it."""
-        operands = [x if isinstance(x, Formula) else self.constant(x) for x in given]
+        operands = [x if isinstance(x, Expr) else self.constant(x) for x in given]
         numbers, primitive = [x.number for x in operands], PRIMITIVES[name]
         if None not in numbers:
             with np.errstate(all="ignore"):
@@ -125,7 +125,7 @@ class Formulas:
         is_smooth = name == "where" or bool(primitive.partials)
         return self.make(name, operands, None, primitive.result, None if is_smooth else False)
 
-    def _simplified(self, name: str, operands: list[Formula], numbers: list[float | None]) -> Formula | None:
+    def _simplified(self, name: str, operands: list[Expr], numbers: list[float | None]) -> Expr | None:
         match name, *numbers:
             case ("add" | "subtract", _, 0.0) | ("multiply" | "divide", _, 1.0):
                 return operands[0]
@@ -146,13 +146,13 @@ class Formulas:
                 return self.apply("power", *operands)
         return None
 
-    def _whole_power(self, base: Formula, exponent: int) -> Formula:
+    def _whole_power(self, base: Expr, exponent: int) -> Expr:
         if exponent <= 0:
             return 1.0 / self._whole_power(base, -exponent) if exponent else self.constant(1.0)
         half = self._whole_power(base, exponent // 2)
         return half * half * base if exponent % 2 else half * half
 
-    def replaced(self, roots: Iterable[Formula], by: Mapping[Formula, Formula], since: int) -> dict[Formula, Formula]:
+    def replaced(self, roots: Iterable[Expr], by: Mapping[Expr, Expr], since: int) -> dict[Expr, Expr]:
         """What each formula from index `since` on that the roots need becomes, with some leaves replaced."""
         new = dict(by)
         for old in needed_by(roots, since):
@@ -163,17 +163,17 @@ class Formulas:
 
 
 def needed_by(
-    roots: Iterable[Formula], since: int = 0, is_wanted: Callable[[Formula], bool] = lambda formula: True
-) -> list[Formula]:
+    roots: Iterable[Expr], since: int = 0, is_wanted: Callable[[Expr], bool] = lambda formula: True
+) -> list[Expr]:
     """The roots and what they need, each after its operands, as far back as index `since` and through wanted ones."""
 
-    def wanted(formulas: Iterable[Formula]) -> list[Formula]:
+    def wanted(formulas: Iterable[Expr]) -> list[Expr]:
         return [formula for formula in formulas if formula.index >= since and is_wanted(formula)]
 
     return sorted(reachable(wanted(roots), lambda formula: wanted(formula.operands)), key=hash)
 
 
-def readers_of(leaves: Iterable[Formula], ordered: Iterable[Formula]) -> set[Formula]:
+def readers_of(leaves: Iterable[Expr], ordered: Iterable[Expr]) -> set[Expr]:
     """The leaves, and those of some ordered formulas that depend on one."""
     found = set(leaves)
     for formula in ordered:

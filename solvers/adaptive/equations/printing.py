@@ -13,7 +13,7 @@ from loopwright.solvers.codegen.newton import SCRATCH_PER_UNKNOWN, SHARED_SCRATC
 from loopwright.solvers.codegen.slots import written
 
 from .derivatives import Loop
-from .formulas import Formula, Slot, needed_by, readers_of
+from .formulas import Expr, Slot, needed_by, readers_of
 
 _Data = TypeVar("_Data")
 
@@ -29,7 +29,7 @@ class Printer:
         self.work_size = self._first_scratch = self._scratch = first_scratch
         self.length = 0
 
-    def section(self, name: str, outputs: Mapping[Slot, Formula]) -> str:
+    def section(self, name: str, outputs: Mapping[Slot, Expr]) -> str:
         """The source of a section. A long one is in parts, which hand values over in scratch slots."""
         self._scratch, ordered = self._first_scratch, needed_by(outputs.values())
         self.length += len(ordered)
@@ -39,7 +39,7 @@ class Printer:
         home |= {formula: home[formula.operands[0]] for formula in ordered if formula.name == "item"}
         shared = [x for user in statements for x in user.operands if home.get(x, home[user]) != home[user]]
         self._handed_over = {formula: self._new_scratch(1) for formula in dict.fromkeys(shared)}
-        stores: list[list[tuple[int, Formula]]] = [[] for _ in parts]
+        stores: list[list[tuple[int, Expr]]] = [[] for _ in parts]
         places = [*zip(map(self.place_of, outputs), outputs.values(), strict=True)]
         for place, formula in [*places, *((place, formula) for formula, place in self._handed_over.items())]:
             stores[home.get(formula, 0)].append((place, formula))
@@ -58,14 +58,14 @@ class Printer:
         self.work_size = max(self.work_size, self._scratch)
         return self._scratch - count
 
-    def _number(self, formula: Formula) -> int:
+    def _number(self, formula: Expr) -> int:
         numbers = self._numbers[formula.name]
         return numbers.setdefault(formula.data, len(numbers))
 
-    def _body(self, part: list[Formula], stores: list[tuple[int, Formula]]) -> Iterator[str]:
-        self._names: dict[Formula, str] = {}
+    def _body(self, part: list[Expr], stores: list[tuple[int, Expr]]) -> Iterator[str]:
+        self._names: dict[Expr, str] = {}
         self._count = itertools.count()
-        places: dict[Formula, list[tuple[int, Formula]]] = {}
+        places: dict[Expr, list[tuple[int, Expr]]] = {}
         for place, formula in stores:
             places.setdefault(formula.operands[0] if formula.name == "item" else formula, []).append((place, formula))
         for formula in part:
@@ -75,13 +75,13 @@ class Printer:
         for place, leaf in itertools.chain(*places.values()):
             yield f"w[{place}] = {self._leaf(leaf)}"
 
-    def _loads(self, formulas: Iterable[Formula]) -> Iterator[str]:
+    def _loads(self, formulas: Iterable[Expr]) -> Iterator[str]:
         for formula in formulas:
             is_here = formula in self._names or (formula.name == "item" and formula.operands[0] in self._names)
             if not is_here and formula.name != "constant":
                 yield self._define(formula, self._leaf(formula))
 
-    def _leaf(self, formula: Formula) -> str:
+    def _leaf(self, formula: Expr) -> str:
         if formula.operands:
             return f"w[{self._handed_over[formula]}]{' > 0.0' * (formula.kind is BOOLEAN)}"
         if formula.number is not None:
@@ -92,16 +92,16 @@ class Printer:
             self._number(formula)
         )
 
-    def _define(self, formula: Formula, text: str) -> str:
+    def _define(self, formula: Expr, text: str) -> str:
         self._names[formula] = f"v{next(self._count)}"
         return f"{self._names[formula]} = {text}"
 
-    def _name(self, formula: Formula) -> str:
+    def _name(self, formula: Expr) -> str:
         if formula.number is not None:
             return f"({literal(formula.number)})" if formula.number < 0 else literal(formula.number)
         return self._names.get(formula) or f"{self._names[formula.operands[0]]}[{formula.data}]"
 
-    def _statement(self, formula: Formula) -> Iterator[str]:
+    def _statement(self, formula: Expr) -> Iterator[str]:
         operands = tuple(map(self._name, formula.operands))
         match formula.name, formula.data:
             case "solve", Loop() as loop:
@@ -124,7 +124,7 @@ class Printer:
                 text = f"run.apply({name!r}, {', '.join(operands)})"
         yield self._define(formula, text)
 
-    def _loop(self, solve: Formula, loop: Loop) -> Iterator[str]:
+    def _loop(self, solve: Expr, loop: Loop) -> Iterator[str]:
         size, name = len(loop.unknowns), f"loop_{next(self._count)}"
         first = self._new_scratch(size + SHARED_SCRATCH + SCRATCH_PER_UNKNOWN * size)
         ordered = needed_by(loop.images, loop.unknowns[0].index)

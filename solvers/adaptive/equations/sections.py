@@ -15,7 +15,7 @@ from loopwright.solvers.adaptive.records import HUGE, SLACK
 
 from .derivatives import Gradient
 from .flattening import Flattening, Symbols, View, window_margins
-from .formulas import Formula, Slot, needed_by, readers_of
+from .formulas import Expr, Slot, needed_by, readers_of
 from .sparsity import eliminate
 
 ROUNDING = 2e-15  # of a term's size
@@ -30,12 +30,12 @@ class Sections:
         self.system, self.symbols = system, Symbols(system)
         self.graph = self.symbols.graph
         self._event, self._step, self._sample = (Flattening(self.symbols, view) for view in View)
-        self.evaluate: dict[Slot, Formula] = {}
-        self.settle: dict[Slot, Formula] = {}
+        self.evaluate: dict[Slot, Expr] = {}
+        self.settle: dict[Slot, Expr] = {}
         self.observe = {Slot(r.OBSERVED, node): self._sample[node] for node in observed}
-        self.margins: dict[Hashable, Formula] = {}
+        self.margins: dict[Hashable, Expr] = {}
         """Each key starts with the node that the margin belongs to."""
-        self._deadlines: list[Formula] = []
+        self._deadlines: list[Expr] = []
         self._located = [self._step[node] for node in (*system.located, *system.failures)]
         for index, state in system.derivatives.items():
             self._add_state(index, state)
@@ -66,7 +66,7 @@ class Sections:
         self.evaluate |= {Slot(r.STATES, index, "rate"): rate, Slot(r.STATES, index, "jumped"): step[index]}
         self.settle[Slot(r.STATES, index, "jumped")] = jumped
 
-    def _acts(self, index: int, jump: int) -> Formula:
+    def _acts(self, index: int, jump: int) -> Expr:
         """When a jump that is made of the state's own value takes effect: once, as its condition begins to hold."""
         graph, symbols, event = self.graph, self.symbols, self._event
         is_on, acted = abs(event[jump] - event[index]) > 0.0, Slot(r.HELD, (index, "acted"), "new")
@@ -75,7 +75,7 @@ class Sections:
             self._deadlines.append(graph.where(is_on, self.settle[acted] * symbols.dt, HUGE))
             return self.settle[acted] > symbols.held(acted.key)
         # The value may only seem to depend on the state, as behind a switch. Then the state can follow it.
-        seeds: dict[Formula, Gradient] = {symbols.trials[index]: {index: graph.constant(1.0)}}
+        seeds: dict[Expr, Gradient] = {symbols.trials[index]: {index: graph.constant(1.0)}}
         gain = symbols.differentiator.gradients([event[jump]], seeds)[0].get(index, graph.constant(0.0))
         follows = graph.apply("equal", gain, 0.0)
         self.settle[Slot(r.HELD, (index, "follows"), "new")] = graph.where(follows, 1.0, 0.0)
@@ -146,7 +146,7 @@ class Sections:
 
         by_mode = {switch.mode: key for key, switch in self._step.switches.items()}
 
-        def needs(formula: Formula) -> Iterable[Formula]:
+        def needs(formula: Expr) -> Iterable[Expr]:
             switch = self._step.switches[by_mode[formula]] if formula in by_mode else None
             return (switch.new_mode, *switch.margins) if switch else formula.operands
 
@@ -164,7 +164,7 @@ class Sections:
                 kept = self.graph.read(Slot(r.GUESSES, key))
                 section[Slot(r.GUESSES, key, "new")] = view.solutions.get(key, kept)
 
-    def _roundings(self) -> dict[Slot, Formula]:
+    def _roundings(self) -> dict[Slot, Expr]:
         graph, differentiator = self.graph, self.symbols.differentiator
         wanted = {(r.STATES, "rate"), (r.MARGINS, "value"), (r.DELAYS, "input")}
         roots = {slot: formula for slot, formula in self.evaluate.items() if (slot.group, slot.field) in wanted}
@@ -180,9 +180,9 @@ class Sections:
         sizes = differentiator.roundings(list(roots.values()), inherited)
         return {slot._replace(field="rounding"): ROUNDING * size for slot, size in zip(roots, sizes, strict=True)}
 
-    def _jacobian(self) -> tuple[dict[int, set[int]], dict[Slot, Formula]]:
+    def _jacobian(self) -> tuple[dict[int, set[int]], dict[Slot, Expr]]:
         graph, symbols = self.graph, self.symbols
-        seeds: dict[Formula, Gradient] = {trial: {i: graph.constant(1.0)} for i, trial in symbols.trials.items()}
+        seeds: dict[Expr, Gradient] = {trial: {i: graph.constant(1.0)} for i, trial in symbols.trials.items()}
         seeds[symbols.now] = {"t": graph.constant(1.0)}
         rates = [self.evaluate[Slot(r.STATES, index, "rate")] for index in symbols.trials]
         rows = dict(zip(symbols.trials, symbols.differentiator.gradients(rates, seeds), strict=True))
@@ -191,7 +191,7 @@ class Sections:
         drifts = {Slot(r.STATES, i, "drift"): row.get("t", graph.constant(0.0)) for i, row in rows.items()}
         return eliminate(pattern), entries | drifts
 
-    def _starts(self) -> dict[Slot, Formula]:
+    def _starts(self) -> dict[Slot, Expr]:
         graph, system = self.graph, self.system
         starts = {Slot(r.STATES, index, "start"): index for index in system.derivatives}
         starts |= {Slot(r.LEFT_LIMITS if x.at_end else r.HELD, i): i for i, x in system.all_of(n.Memory).items()}
@@ -204,7 +204,7 @@ class Sections:
             begin[Slot(r.DELAYS, index, "is_fixed")] = graph.constant(buffer.longest is None)
         return begin
 
-    def _can_hide_in_time(self, ordered: list[Formula]) -> bool:
+    def _can_hide_in_time(self, ordered: list[Expr]) -> bool:
         """Whether a function of the time alone may be flat and then move, as a bell curve does, without any switch."""
         smooth = [formula for formula in ordered if formula.varies and formula.name not in ("history", "solve")]
         timed = readers_of([self.symbols.now], smooth)

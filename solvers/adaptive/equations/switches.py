@@ -10,18 +10,18 @@ from typing import NamedTuple
 from loopwright.graph.tracing.primitives import COMPARISONS
 from loopwright.solvers.adaptive.records import HUGE, MODES, SOLVER
 
-from .formulas import Formula, Formulas, Slot
+from .formulas import Expr, Formulas, Slot
 
 TIE = 4e-16
 
 
-class Switch(NamedTuple):
+class LockedSwitch(NamedTuple):
     """A switch of the node `node`: its stored mode, the mode that its condition asks for, and its margins."""
 
     node: int
-    mode: Formula
-    new_mode: Formula
-    margins: tuple[Formula, ...]
+    mode: Expr
+    new_mode: Expr
+    margins: tuple[Expr, ...]
 
 
 class SwitchLocker:
@@ -29,12 +29,12 @@ class SwitchLocker:
 
     def __init__(self, graph: Formulas) -> None:
         self.graph = graph
-        self.switches: dict[Hashable, Switch] = {}
+        self.switches: dict[Hashable, LockedSwitch] = {}
         self._is_live = graph.read(Slot(SOLVER, 0, "is_live")) > 0.0
         self._frees_corners = graph.read(Slot(SOLVER, 0, "frees_corners")) > 0.0
-        self._orderings: dict[Formula, tuple[str, Formula, Formula]] = {}
+        self._orderings: dict[Expr, tuple[str, Expr, Expr]] = {}
 
-    def apply(self, node: int, place: int, name: str, operands: list[Formula]) -> Formula:
+    def apply(self, node: int, place: int, name: str, operands: list[Expr]) -> Expr:
         """A primitive at some `place` in the trace of a node."""
         graph, key = self.graph, (node, place)
         if not any(operand.varies for operand in operands):
@@ -61,28 +61,28 @@ class SwitchLocker:
                 return graph.apply(name, source, self._floor(key, index))
         return graph.apply(name, *operands)
 
-    def _mode(self, key: tuple[int, int]) -> Formula:
+    def _mode(self, key: tuple[int, int]) -> Expr:
         return self.graph.read(Slot(MODES, key))
 
-    def _lock(self, key: tuple[int, int], new_mode: Formula, *margins: Formula) -> Formula:
-        self.switches[key] = Switch(key[0], self._mode(key), new_mode, margins)
+    def _lock(self, key: tuple[int, int], new_mode: Expr, *margins: Expr) -> Expr:
+        self.switches[key] = LockedSwitch(key[0], self._mode(key), new_mode, margins)
         return self.graph.where(self._is_live, new_mode, self._mode(key))
 
-    def _margin(self, key: tuple[int, int], name: str, a: Formula, b: Formula) -> Formula:
+    def _margin(self, key: tuple[int, int], name: str, a: Expr, b: Expr) -> Expr:
         graph, holds = self.graph, self._mode(key) > 0.0
         if name in ("equal", "not_equal"):  # passing through equality takes no time, and so is no event
             return graph.where(holds if name == "equal" else ~holds, -abs(a - b), HUGE)
         gap = b - a if name.startswith("less") else a - b
         return graph.where(holds, gap, -gap)
 
-    def _comparison(self, key: tuple[int, int], name: str, a: Formula, b: Formula) -> Formula:
+    def _comparison(self, key: tuple[int, int], name: str, a: Expr, b: Expr) -> Expr:
         new_mode = self.graph.where(self.graph.apply(name, a, b), 1.0, 0.0)
         holds = self._lock(key, new_mode, self._margin(key, name, a, b)) > 0.0
         if name not in ("equal", "not_equal"):
             self._orderings[holds] = name, a, b
         return holds
 
-    def _corner(self, key: tuple[int, int], name: str, a: Formula, b: Formula) -> Formula:
+    def _corner(self, key: tuple[int, int], name: str, a: Expr, b: Expr) -> Expr:
         """The choice of a minimum or maximum. In a tie either is right, so it stays as the last crossing left it."""
         graph = self.graph
         is_tie = abs(a - b) < TIE * (abs(a) + abs(b)) + 1e-300
@@ -90,11 +90,11 @@ class SwitchLocker:
         locked = self._lock(key, new_mode, graph.where(self._frees_corners, HUGE, self._margin(key, name, a, b)))
         return graph.where(self._frees_corners, new_mode, locked) > 0.0
 
-    def _floor(self, key: tuple[int, int], x: Formula) -> Formula:
+    def _floor(self, key: tuple[int, int], x: Expr) -> Expr:
         mode = self._mode(key)
         return self._lock(key, self.graph.apply("floor", x), x - mode, mode + 1.0 - x)
 
-    def _search(self, key: tuple[int, int], table: Formula, x: Formula) -> Formula:
+    def _search(self, key: tuple[int, int], table: Expr, x: Expr) -> Expr:
         graph, passed = self.graph, self._mode(key)
         below, above = (graph.apply("lookup", table, index) for index in (passed - 1.0, passed))
         lower = graph.where(passed > 0.0, x - below, HUGE)

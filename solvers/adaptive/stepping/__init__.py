@@ -1,1 +1,1 @@
-"""The integrator. It is written once, against a `Machine`, and runs in plain Python or is compiled for lanes."""
+"""The integrator. It is written once, against a `Batch`, and runs in plain Python or is compiled for lanes."""

@@ -3,8 +3,8 @@
 from loopwright.solvers.adaptive import records as r
 from loopwright.solvers.adaptive.records import HUGE, NODES, Lane, Margin, Mask
 
+from .batch import Batch
 from .interpolation import SHARES, evaluate_inside, horner, listed, misfit, through_nodes
-from .machine import Machine
 from .tolerance import allowed_error, blame
 
 SCAN_POINTS = 32
@@ -12,18 +12,18 @@ MOST_ROUNDS = 100
 MOST_QUICK_EVENTS = 60  # in a row, and two more for each margin
 
 
-def _clear_of_noise(run: Machine, margin: Margin) -> Lane:
+def _clear_of_noise(run: Batch, margin: Margin) -> Lane:
     """A margin that rounding alone cannot make negative. An infinite limit is far away."""
     return run.maximum(run.minimum(HUGE, margin.value + margin.noise), -HUGE)
 
 
-def take_node(run: Machine, node: int) -> None:
+def take_node(run: Batch, node: int) -> None:
     """Note the margins at one of the step's nodes."""
     for margin in run.margins():
         margin.nodes[node] = _clear_of_noise(run, margin)
 
 
-def scan(run: Machine) -> None:
+def scan(run: Batch) -> None:
     """Set `high` to the first share of the step at which a margin may be negative, or to above 1.
 
     No state need depend on a margin, so one that its polynomial does not follow counts as an error of the step.
@@ -46,7 +46,7 @@ def scan(run: Machine) -> None:
             _scan_between_nodes(run, polynomial, 4.0 * doubt - 2.0 * margin.noise, is_near)
 
 
-def _scan_between_nodes(run: Machine, polynomial: list[Lane], least: Lane, is_near: Mask) -> None:
+def _scan_between_nodes(run: Batch, polynomial: list[Lane], least: Lane, is_near: Mask) -> None:
     """A margin may dip below 0 and come back. The step then ends at the bottom of the dip, if not before."""
     s, spacing = run.solver, 2.0 / SCAN_POINTS
     s.weight = horner(polynomial, -1.0)[1]
@@ -62,7 +62,7 @@ def _scan_between_nodes(run: Machine, polynomial: list[Lane], least: Lane, is_ne
         s.weight = slope
 
 
-def _look(run: Machine) -> None:
+def _look(run: Batch) -> None:
     """At the share `estimate`: whether a margin is negative, and whether none is by more than rounding."""
     s = run.solver
     run.call(evaluate_inside)
@@ -72,7 +72,7 @@ def _look(run: Machine) -> None:
         s.is_beyond, s.is_close = s.is_beyond | (margin.value < 0.0), s.is_close & (margin.value >= -margin.noise)
 
 
-def locate(run: Machine, is_accepted: Mask) -> None:
+def locate(run: Batch, is_accepted: Mask) -> None:
     """Cut an accepted step short, just beyond its first crossing. Sets `share` and `has_crossed`."""
     s = run.solver
     is_suspect = is_accepted & (s.high <= 1.0)
@@ -92,7 +92,7 @@ def locate(run: Machine, is_accepted: Mask) -> None:
         _count_quick_events(run)
 
 
-def _narrow(run: Machine) -> None:
+def _narrow(run: Batch) -> None:
     """The Illinois method on all margins at once, down to the resolution of time."""
     s = run.solver
     resolution = 4e-16 * (s.time / s.step + 1.0)
@@ -121,7 +121,7 @@ def _narrow(run: Machine) -> None:
         s.is_searching = is_open & ~(s.is_beyond & s.is_close)
 
 
-def _count_quick_events(run: Machine) -> None:
+def _count_quick_events(run: Batch) -> None:
     """Chatter is a long row of events that each follow the last at once."""
     s = run.solver
     moment = s.time + s.high * s.step

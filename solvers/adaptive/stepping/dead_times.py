@@ -4,18 +4,18 @@ A *break* is a time at which an input was not smooth. Steps end where one comes 
 corners stay sharp through any chain.
 """
 
-from loopwright.solvers.adaptive.records import HUGE, NODES, SLACK, Delay, Lane, Mask
+from loopwright.solvers.adaptive.records import HUGE, NODES, SLACK, DelayRecord, Lane, Mask
 
+from .batch import Batch
 from .history import BEGINS, LATEST_BREAK, PER_STEP, load, row_at, store_row, value_at
 from .interpolation import SHARES, horner, listed, misfit, through_nodes
-from .machine import Machine
 from .tolerance import allowed_error, blame
 
 LOOK_AHEAD = 0.1  # how far two rows are compared beyond their joint, as a share of the shorter one
 MOST_ROWS_UNCHECKED = 2.5  # a step this many times as long as a row still sees all that happens in it
 
 
-def _pass_breaks(run: Machine, delay: Delay, moment: Lane) -> None:
+def _pass_breaks(run: Batch, delay: DelayRecord, moment: Lane) -> None:
     """At an event, find the breaks on either side of the moment that is read."""
     s = run.solver
     has_moved = s.is_settling & ((moment >= delay.upcoming) | (moment < delay.passed))
@@ -33,11 +33,11 @@ def _pass_breaks(run: Machine, delay: Delay, moment: Lane) -> None:
             s.cursor = s.cursor + 1.0
 
 
-def _between_breaks(run: Machine, delay: Delay, moment: Lane) -> Lane:
+def _between_breaks(run: Batch, delay: DelayRecord, moment: Lane) -> Lane:
     return run.maximum(run.minimum(moment, delay.upcoming * (1.0 - 4e-16) - 1e-300), delay.passed)
 
 
-def read(run: Machine) -> None:
+def read(run: Batch) -> None:
     """Set the chosen delay's `value` and `slope`. Beyond a break that it has not passed, it goes on smoothly."""
     s, delay = run.solver, run.chosen_delay()
     moment = s.now - delay.lag
@@ -51,7 +51,7 @@ def read(run: Machine) -> None:
         delay.is_ahead = delay.is_ahead | is_ahead
 
 
-def guess_inputs(run: Machine) -> None:
+def guess_inputs(run: Batch) -> None:
     """A step that is longer than a dead time reads its own input: at first a constant, then what the last try gave."""
     s = run.solver
     s.has_guess = s.is_active
@@ -60,12 +60,12 @@ def guess_inputs(run: Machine) -> None:
             delay.guess[power] = run.where(s.iterations > 0.0, delay.fit[power], 0.0 if power else delay.start_input)
 
 
-def _allowed(run: Machine, delay: Delay) -> Lane:
+def _allowed(run: Batch, delay: DelayRecord) -> Lane:
     size = run.maximum(abs(delay.nodes[0]), abs(delay.nodes[NODES - 1]))
     return allowed_error(run, size, delay.peak) + 4.0 * delay.noise
 
 
-def take_node(run: Machine, node: int) -> None:
+def take_node(run: Batch, node: int) -> None:
     """Note each input at one of the step's nodes, and the stretch of history that the step reads."""
     for delay in run.delays():
         moment = run.solver.now - delay.lag
@@ -74,7 +74,7 @@ def take_node(run: Machine, node: int) -> None:
         delay.latest = run.maximum(delay.latest, moment) if node else moment
 
 
-def _check_short_rows(run: Machine, delay: Delay) -> None:
+def _check_short_rows(run: Batch, delay: DelayRecord) -> None:
     """What was quick when it went in must not slip between the stages of a long step when it comes out."""
     s = run.solver
     first, last = (_between_breaks(run, delay, run.minimum(x, s.time)) for x in (delay.earliest, delay.latest))
@@ -106,7 +106,7 @@ def _check_short_rows(run: Machine, delay: Delay) -> None:
             s.cursor = s.cursor + 1.0
 
 
-def fit_inputs(run: Machine) -> None:
+def fit_inputs(run: Batch) -> None:
     """Add each polynomial's misfit to the step's error, and set `mismatch`, its distance from the guess."""
     s = run.solver
     for delay in run.delays():
@@ -122,7 +122,7 @@ def fit_inputs(run: Machine) -> None:
                 run.update(s, delay.is_ahead, mismatch=run.maximum(s.mismatch, distance))
 
 
-def append(run: Machine, is_accepted: Mask) -> None:
+def append(run: Batch, is_accepted: Mask) -> None:
     """Keep the polynomials of an accepted step. After an event, one that parts from the last begins with a break."""
     s = run.solver
     for delay in run.delays():
@@ -142,7 +142,7 @@ def append(run: Machine, is_accepted: Mask) -> None:
     run.update(s, is_accepted, rows=s.rows + 1.0)
 
 
-def next_event(run: Machine) -> Lane:
+def next_event(run: Batch) -> Lane:
     """The time of the next time event, or of the next break to come out of a fixed dead time."""
     s = run.solver
     s.cursor = s.scheduled

@@ -5,7 +5,7 @@ The interpolant is that of Shampine (1986), Some practical Runge-Kutta formulas.
 
 from loopwright.solvers.adaptive.control import Control
 
-from .machine import Machine, combined
+from .batch import Batch, combined
 
 TIMES = (0.0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0)
 WEIGHTS = (
@@ -24,7 +24,7 @@ QUARTIC = (
 )  # fmt: skip
 
 
-def step(run: Machine) -> None:
+def step(run: Batch) -> None:
     """Try a step in all lanes: set each state's `end`, `error` and `polynomial`, and the gaps that show stiffness."""
     s = run.solver
     s.taint = 0.0

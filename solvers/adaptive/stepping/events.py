@@ -4,14 +4,14 @@ from loopwright.solvers.adaptive import records as r
 from loopwright.solvers.adaptive.control import Control
 from loopwright.solvers.adaptive.records import Mask
 
+from .batch import Batch
 from .interpolation import evaluate_inside, interpolate
-from .machine import Machine
 
 QUICK_EVENTS_AT_A_CORNER = 4
 MOST_PASSES = 50  # over one event, and two more for each held value
 
 
-def finish_step(run: Machine) -> None:
+def finish_step(run: Batch) -> None:
     """Move to the end of the pending step. Before an event, take the left limits."""
     s = run.solver
     is_ending = s.is_active & s.is_pending
@@ -42,7 +42,7 @@ def finish_step(run: Machine) -> None:
     s.is_pending, s.follows_event = s.is_pending & ~is_ending, s.follows_event & ~is_ending
 
 
-def _take_inputs(run: Machine, mask: Mask) -> None:
+def _take_inputs(run: Batch, mask: Mask) -> None:
     s = run.solver
     run.take_over(r.GUESSES, mask)
     run.update(s, mask, shortest_lag=r.HUGE)
@@ -51,7 +51,7 @@ def _take_inputs(run: Machine, mask: Mask) -> None:
         run.update(s, mask & (delay.lag > 1e-12 * s.now), shortest_lag=run.minimum(s.shortest_lag, delay.lag))
 
 
-def settle(run: Machine) -> None:
+def settle(run: Batch) -> None:
     """Update discrete values, states and modes in passes, until nothing changes."""
     s = run.solver
     s.is_settling, s.now, s.quiet_passes, s.rounds = s.is_active & s.is_event, s.time, 0.0, 0.0
@@ -71,7 +71,7 @@ def settle(run: Machine) -> None:
     s.is_live, s.is_event = was_live, s.is_event & ~has_settled
 
 
-def _run_section(run: Machine, section: Control) -> Mask:
+def _run_section(run: Batch, section: Control) -> Mask:
     """Run a section at the event, and return the lanes that go on with it."""
     s = run.solver
     for state in run.states():
@@ -81,7 +81,7 @@ def _run_section(run: Machine, section: Control) -> Mask:
     return s.is_settling & s.is_active
 
 
-def _update(run: Machine) -> None:
+def _update(run: Batch) -> None:
     s = run.solver
     mask = _run_section(run, Control.SETTLE)
     s.has_changed = s.rounds < 0.0
@@ -97,7 +97,7 @@ def _update(run: Machine) -> None:
     run.update(s, mask, scheduled=s.deadline)
 
 
-def _lock_switches(run: Machine) -> None:
+def _lock_switches(run: Batch) -> None:
     mask = _run_section(run, Control.EVALUATE)
     run.take_over(r.MODES, mask)
     _take_inputs(run, mask)

@@ -2,31 +2,31 @@
 
 from loopwright.solvers.adaptive import records as r
 from loopwright.solvers.adaptive.control import Control
-from loopwright.solvers.adaptive.records import HUGE, NODES, Delay, Lane, Mask
+from loopwright.solvers.adaptive.records import HUGE, NODES, DelayRecord, Lane, Mask
 
+from .batch import Batch
 from .interpolation import horner, listed
-from .machine import Machine
 
 BEGINS, PER_STEP, LATEST_BREAK, POLYNOMIAL = range(4)
 ROW_SIZE = POLYNOMIAL + NODES
 
 
-def _capacity(run: Machine) -> Lane:
+def _capacity(run: Batch) -> Lane:
     return run.number(run.setting(Control.HISTORY_ROWS))
 
 
-def _place(run: Machine, delay: Delay, row: Lane) -> Lane:
+def _place(run: Batch, delay: DelayRecord, row: Lane) -> Lane:
     """Each history is a ring."""
     capacity = _capacity(run)
     return (delay.number * capacity + row - capacity * run.apply("floor", row / capacity)) * float(ROW_SIZE)
 
 
-def load(run: Machine, delay: Delay, row: Lane, field: int) -> Lane:
+def load(run: Batch, delay: DelayRecord, row: Lane, field: int) -> Lane:
     """One field of a row."""
     return run.load_history(_place(run, delay, row) + float(field))
 
 
-def store_row(run: Machine, delay: Delay, fields: list[Lane], mask: Mask) -> None:
+def store_row(run: Batch, delay: DelayRecord, fields: list[Lane], mask: Mask) -> None:
     """Write the next row."""
     place = _place(run, delay, run.solver.rows)
     for offset, value in enumerate(fields):
@@ -34,18 +34,18 @@ def store_row(run: Machine, delay: Delay, fields: list[Lane], mask: Mask) -> Non
     delay.ends = -HUGE  # the row that was read last may have a new end
 
 
-def begin(run: Machine) -> None:
+def begin(run: Batch) -> None:
     """The first row is all the time before the run."""
     s, zero = run.solver, run.number(0.0)
     for number in run.range(0, run.count(r.DELAYS)):
-        delay = run.record(r.DELAYS, Delay, number)
+        delay = run.record(r.DELAYS, DelayRecord, number)
         delay.number, delay.peak = run.number(number), abs(delay.initial)
         delay.passed, delay.latest_break, delay.upcoming = -HUGE, -HUGE, HUGE
         store_row(run, delay, [delay.passed, zero, delay.passed, delay.initial, *[zero] * (NODES - 1)], zero == 0.0)
     s.rows = 1.0
 
 
-def _seek(run: Machine) -> None:
+def _seek(run: Batch) -> None:
     """Load the row that holds at the time `sought` into the chosen delay."""
     s, delay = run.solver, run.chosen_delay()
     oldest = run.maximum(s.rows - _capacity(run), 0.0)
@@ -69,7 +69,7 @@ def _seek(run: Machine) -> None:
         delay.polynomial[power] = run.load_history(place + float(POLYNOMIAL + power))
 
 
-def row_at(run: Machine, delay: Delay, moment: Lane) -> None:
+def row_at(run: Batch, delay: DelayRecord, moment: Lane) -> None:
     """Load the row that holds at a moment."""
     delay.sought = moment
     for _ in run.when((moment < delay.begins) | (moment >= delay.ends)):
@@ -77,13 +77,13 @@ def row_at(run: Machine, delay: Delay, moment: Lane) -> None:
         run.call(_seek)
 
 
-def value_at(delay: Delay, moment: Lane) -> tuple[Lane, Lane]:
+def value_at(delay: DelayRecord, moment: Lane) -> tuple[Lane, Lane]:
     """The value and the slope of the row that was loaded last."""
     value, slope = horner(listed(delay.polynomial), 2.0 * (moment - delay.begins) * delay.per_step - 1.0)
     return value, 2.0 * slope * delay.per_step
 
 
-def is_full(run: Machine) -> Mask:
+def is_full(run: Batch) -> Mask:
     """Whether one more row would overwrite one that is still needed."""
     s = run.solver
     second_oldest = s.rows - _capacity(run) + 1.0

@@ -5,13 +5,13 @@ from loopwright.solvers.adaptive.control import Control, Task
 from loopwright.solvers.adaptive.records import SLACK, Mask
 
 from . import events, history, step_control
+from .batch import Batch
 from .interpolation import interpolate
-from .machine import Machine
 
 FIRST_STEP = 1e-4
 
 
-def begin(run: Machine, health: r.Lane) -> None:
+def begin(run: Batch, health: r.Lane) -> None:
     """Set the runs to their start, which is an event. A run whose `health` is NaN has failed already."""
     s = run.solver
     for slot in run.range(0, run.setting(Control.WORK_SIZE)):
@@ -23,7 +23,7 @@ def begin(run: Machine, health: r.Lane) -> None:
     s.wish = s.step = run.minimum(FIRST_STEP, s.dt)
 
 
-def integrate(run: Machine) -> None:
+def integrate(run: Batch) -> None:
     """Go on until each lane has recorded its last sample or has failed, or until the machine asks for a pause."""
     s, task = run.solver, run.number(run.setting(Control.TASK))
     first, last = (run.number(run.setting(sample)) for sample in (Control.FIRST_SAMPLE, Control.LAST_SAMPLE))
@@ -52,7 +52,7 @@ def integrate(run: Machine) -> None:
             step_control.attempt(run)
 
 
-def _record(run: Machine, takes_last: Mask, takes_any: Mask) -> None:
+def _record(run: Batch, takes_last: Mask, takes_any: Mask) -> None:
     """The samples up to where each lane has come. One at an event shows the values after it."""
     s = run.solver
     first, every, last = (
@@ -83,5 +83,5 @@ def _record(run: Machine, takes_last: Mask, takes_any: Mask) -> None:
         run.update(s, s.is_active, next_sample=run.where(is_last, last + 1.0, run.minimum(s.next_sample + every, last)))
 
 
-def _observed(run: Machine, chosen: Control, column: int) -> r.Lane:
+def _observed(run: Batch, chosen: Control, column: int) -> r.Lane:
     return run.record(r.OBSERVED, r.Single, run.index(chosen, column)).value

@@ -6,16 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from loopwright.solvers.adaptive.control import Control
-from loopwright.solvers.adaptive.records import NODES, Lane, Record
+from loopwright.solvers.adaptive.records import NODES, Lane, SlotRecord
 
-from .machine import Machine, combined
+from .batch import Batch, combined
 
 SHARES = tuple((1.0 - math.cos(math.pi * i / (NODES - 1))) / 2.0 for i in range(NODES))
 """Where in a step the nodes lie: at Chebyshev's points."""
 _THROUGH_NODES = np.linalg.inv(np.vander(2.0 * np.array(SHARES) - 1.0, increasing=True)).tolist()
 
 
-def interpolate(run: Machine) -> None:
+def interpolate(run: Batch) -> None:
     """Set the time, and each state's `trial` and `speed`, to those at the share `estimate` of the step."""
     s = run.solver
     share, per_step = s.estimate, 1.0 / s.step
@@ -27,7 +27,7 @@ def interpolate(run: Machine) -> None:
         state.speed = slope * per_step
 
 
-def evaluate_inside(run: Machine) -> None:
+def evaluate_inside(run: Batch) -> None:
     """Evaluate the equations at the share `estimate` of the step."""
     run.call(interpolate)
     run.section(Control.EVALUATE)
@@ -41,7 +41,7 @@ def horner(coefficients: Sequence[Lane], x: float) -> tuple[Lane, Lane]:
     return value, slope
 
 
-def listed(row: Record) -> list[Lane]:
+def listed(row: SlotRecord) -> list[Lane]:
     """The values at the nodes, or the coefficients of a polynomial through them."""
     return [row[i] for i in range(NODES)]
 

@@ -9,7 +9,7 @@ Differential Equations package. Stage i solves
 from loopwright.solvers.adaptive.control import Control
 
 from . import sparse_lu
-from .machine import Machine, combined
+from .batch import Batch, combined
 
 GAMMA = 0.21193756319429014
 TIMES = (0.0, 0.6358126895828704, 0.4095798393397535, 0.9769306725060716, 0.4288403609558664, 1.0, 1.0, 1.0)
@@ -48,7 +48,7 @@ INTERPOLANT = (
 CHECKED_SHARE = 0.3
 
 
-def step(run: Machine) -> None:
+def step(run: Batch) -> None:
     """Try a step in the stiff lanes: set each state's `end`, `error` and `polynomial`, and the `stiffness`."""
     s = run.solver
     is_stiff, per_step = s.is_stiff, 1.0 / s.step
@@ -83,13 +83,13 @@ def step(run: Machine) -> None:
     _check_interpolant(run)
 
 
-def _evaluate(run: Machine) -> None:
+def _evaluate(run: Batch) -> None:
     s = run.solver
     run.section(Control.EVALUATE)
     run.update(s, s.is_stiff, taint=s.taint + s.health)
 
 
-def _check_interpolant(run: Machine) -> None:
+def _check_interpolant(run: Batch) -> None:
     """A fast state is right at the end of a step of any length, but not in between. Its residual there tells."""
     s = run.solver
     s.now = s.time + CHECKED_SHARE * s.step

@@ -6,27 +6,27 @@ There is no pivoting, so all lanes do the same. A poor pivot shows as an error, 
 from loopwright.solvers.adaptive import records as r
 from loopwright.solvers.adaptive.control import Control
 
-from .machine import Machine
+from .batch import Batch
 
 
-def _entry(run: Machine, place: int) -> r.Single:
+def _entry(run: Batch, place: int) -> r.Single:
     return run.record(r.ENTRIES, r.Single, place)
 
 
-def _state(run: Machine, number: int) -> r.State:
-    return run.record(r.STATES, r.State, number)
+def _state(run: Batch, number: int) -> r.StateRecord:
+    return run.record(r.STATES, r.StateRecord, number)
 
 
-def _column(run: Machine, place: int) -> r.State:
+def _column(run: Batch, place: int) -> r.StateRecord:
     return _state(run, run.index(Control.COLUMNS, place))
 
 
-def _extent(run: Machine, row: int) -> tuple[int, int, int]:
+def _extent(run: Batch, row: int) -> tuple[int, int, int]:
     """Where a row starts, has its diagonal, and ends."""
     return run.index(Control.ROW_STARTS, row), run.index(Control.DIAGONALS, row), run.index(Control.ROW_STARTS, row + 1)
 
 
-def factorise(run: Machine) -> None:
+def factorise(run: Batch) -> None:
     """Evaluate the Jacobian, and overwrite it with the factors. The pivots give `stiffness`, as a share of `shift`."""
     s = run.solver
     for entry in run.each(r.ENTRIES, r.Single):
@@ -53,7 +53,7 @@ def factorise(run: Machine) -> None:
     s.stiffness = s.stiffness / s.shift
 
 
-def solve(run: Machine) -> None:
+def solve(run: Batch) -> None:
     """Replace each state's `work`, the right-hand side, with the solution."""
     size = run.count(r.STATES)
     for row in run.range(1, size):
@@ -65,6 +65,6 @@ def solve(run: Machine) -> None:
         state.work = state.work * state.per_pivot
 
 
-def _subtract(run: Machine, state: r.State, first: int, last: int) -> None:
+def _subtract(run: Batch, state: r.StateRecord, first: int, last: int) -> None:
     for place in run.range(first, last):
         state.work = state.work - _entry(run, place).value * _column(run, place).work

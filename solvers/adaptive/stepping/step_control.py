@@ -5,8 +5,8 @@ from loopwright.solvers.adaptive.control import Control
 from loopwright.solvers.adaptive.records import HUGE, SLACK, Lane, Mask, Status
 
 from . import crossings, dead_times, dormand_prince, rosenbrock
+from .batch import Batch
 from .interpolation import SHARES, evaluate_inside
-from .machine import Machine
 from .tolerance import measure_states
 
 SAFETY, MOST_GROWTH, MOST_SHRINKING = 0.9, 10.0, 0.03
@@ -16,7 +16,7 @@ VOTES_TO_SWITCH = 5
 ATTEMPTS_PER_CHECK, LEAST_PROGRESS = 16384.0, 1e-3  # of dt
 
 
-def attempt(run: Machine) -> None:
+def attempt(run: Batch) -> None:
     """Try a step in the active lanes. Where it is accepted, it is left pending."""
     s = run.solver
     dead_times.guess_inputs(run)
@@ -45,11 +45,11 @@ def attempt(run: Machine) -> None:
     s.is_pending, s.has_guess = s.is_pending | is_accepted, s.step < 0.0
 
 
-def _shortest_step(run: Machine) -> Lane:
+def _shortest_step(run: Batch) -> Lane:
     return 4e-15 * run.solver.time + 1e-30 * run.solver.dt
 
 
-def _choose_length(run: Machine) -> None:
+def _choose_length(run: Batch) -> None:
     """A step never stops for the end of the run, so a run's numbers do not depend on how far it is taken."""
     s = run.solver
     # A step beyond a dead time takes several tries, and would not see a break that starts with it.
@@ -64,7 +64,7 @@ def _choose_length(run: Machine) -> None:
     s.step = s.end - s.time
 
 
-def _estimate_rounding(run: Machine) -> None:
+def _estimate_rounding(run: Batch) -> None:
     s = run.solver
     is_wanted = s.is_active & (s.wants_rounding | (run.apply("floor", 0.125 * s.attempts) == 0.125 * s.attempts))
     for _ in run.when(is_wanted):
@@ -80,7 +80,7 @@ def _estimate_rounding(run: Machine) -> None:
             run.update(delay, is_wanted, noise=run.finite_or_zero(delay.rounding))
 
 
-def _probe(run: Machine) -> None:
+def _probe(run: Batch) -> None:
     """Take the margins and the inputs of the dead times at the step's nodes."""
     s = run.solver
     for delay in run.delays():
@@ -95,7 +95,7 @@ def _probe(run: Machine) -> None:
     crossings.scan(run)
 
 
-def _judge(run: Machine) -> Mask:
+def _judge(run: Batch) -> Mask:
     """Decide on the step, and set the next `wish`. Returns the lanes that accept it."""
     s = run.solver
     is_finite, is_shortest = s.taint == 0.0, s.step <= 1.5 * _shortest_step(run)
@@ -129,7 +129,7 @@ def _judge(run: Machine) -> Mask:
     return is_accepted
 
 
-def _check_progress(run: Machine) -> None:
+def _check_progress(run: Batch) -> None:
     s = run.solver
     run.update(s, s.is_active, attempts=s.attempts + 1.0)
     is_due = s.is_active & (run.apply("floor", s.attempts / ATTEMPTS_PER_CHECK) == s.attempts / ATTEMPTS_PER_CHECK)
@@ -139,7 +139,7 @@ def _check_progress(run: Machine) -> None:
         run.update(s, is_due, checked_time=s.time)
 
 
-def _choose_method(run: Machine, has_verdict: Mask, is_accepted: Mask) -> None:
+def _choose_method(run: Batch, has_verdict: Mask, is_accepted: Mask) -> None:
     """Turn implicit once stability limits the steps, and back once an explicit step of that length would be stable."""
     s = run.solver
     is_for_change = (s.is_stiff & is_accepted & (s.stiffness < 0.5 * s.stiff_from)) | (

@@ -1,28 +1,28 @@
 """How large an error may be, and how large that of a step is."""
 
-from loopwright.solvers.adaptive.records import HUGE, Lane, Record
+from loopwright.solvers.adaptive.records import HUGE, Lane, SlotRecord
 
-from .machine import Machine
+from .batch import Batch
 
 LEAST_SHARE_OF_PEAK = 1e-6  # a value that has died away need not be followed for ever
 LEAST_SIZE = 1e-18  # and one that starts from 0 has no size yet
 
 
-def allowed_error(run: Machine, size: Lane, peak: Lane) -> Lane:
+def allowed_error(run: Batch, size: Lane, peak: Lane) -> Lane:
     """For a value of this size, which has been as large as `peak`."""
     s = run.solver
     least = LEAST_SHARE_OF_PEAK * peak + LEAST_SIZE * run.minimum(s.largest, 1.0) + 1e-290
     return s.tol * run.maximum(size, least) + s.atol
 
 
-def blame(run: Machine, record: Record, ratio: Lane) -> None:
+def blame(run: Batch, record: SlotRecord, ratio: Lane) -> None:
     """Count one error, as a multiple of what is allowed, towards that of the step."""
     s = run.solver
     run.update(s, ~(ratio <= s.error) & (s.taint == 0.0), error=ratio, worst=run.number(record.base))
     s.taint = s.taint + 0.0 * ratio
 
 
-def measure_states(run: Machine) -> None:
+def measure_states(run: Batch) -> None:
     """Set the step's `error` from the states, and for explicit lanes `stiffness`, from the last two stages."""
     s = run.solver
     s.error, s.gap, s.rate_gap = 0.0, 0.0, 0.0

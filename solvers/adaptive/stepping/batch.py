@@ -11,15 +11,15 @@ from typing import TypeVar
 
 from loopwright.solvers.adaptive import records as r
 from loopwright.solvers.adaptive.control import Control
-from loopwright.solvers.adaptive.records import Bank, Group, Lane, Mask, Record
+from loopwright.solvers.adaptive.records import Group, Lane, LaneBank, Mask, SlotRecord
 
-_Record = TypeVar("_Record", bound=Record)
+_Record = TypeVar("_Record", bound=SlotRecord)
 
 
-class Machine(abc.ABC):
+class Batch(abc.ABC):
     """Some runs, one in each lane. Integers, such as indices, are common to all of them."""
 
-    w: Bank
+    w: LaneBank
 
     @abc.abstractmethod
     def setting(self, place: int) -> int:
@@ -51,7 +51,7 @@ class Machine(abc.ABC):
         """For as long as the condition holds in any lane."""
 
     @abc.abstractmethod
-    def call(self, procedure: "Callable[[Machine], None]") -> None:
+    def call(self, procedure: "Callable[[Batch], None]") -> None:
         """Run a procedure that is used in several places, and compiled once."""
 
     @abc.abstractmethod
@@ -75,11 +75,11 @@ class Machine(abc.ABC):
         """Count one round against the budget, and say whether some is left and nobody has asked to stop."""
 
     @abc.abstractmethod
-    def choose_delay(self, delay: r.Delay) -> None:
+    def choose_delay(self, delay: r.DelayRecord) -> None:
         """Pass a delay to the procedure that is called next."""
 
-    def chosen_delay(self) -> r.Delay:
-        return r.Delay(self.w, self.setting(Control.CHOSEN_DELAY))
+    def chosen_delay(self) -> r.DelayRecord:
+        return r.DelayRecord(self.w, self.setting(Control.CHOSEN_DELAY))
 
     @property
     def solver(self) -> r.Solver:
@@ -95,14 +95,14 @@ class Machine(abc.ABC):
         for number in self.range(0, self.count(group)):
             yield self.record(group, kind, number)
 
-    def states(self) -> Iterator[r.State]:
-        return self.each(r.STATES, r.State)
+    def states(self) -> Iterator[r.StateRecord]:
+        return self.each(r.STATES, r.StateRecord)
 
     def margins(self) -> Iterator[r.Margin]:
         return self.each(r.MARGINS, r.Margin)
 
-    def delays(self) -> Iterator[r.Delay]:
-        return self.each(r.DELAYS, r.Delay)
+    def delays(self) -> Iterator[r.DelayRecord]:
+        return self.each(r.DELAYS, r.DelayRecord)
 
     def has(self, *groups: Group) -> Mask:
         """Whether the diagram has any record of these groups."""
@@ -119,7 +119,7 @@ class Machine(abc.ABC):
     def finite_or_zero(self, value: Lane) -> Lane:
         return self.where(abs(value) < float("inf"), value, 0.0)
 
-    def update(self, record: Record, mask: Mask, **fields: float) -> None:
+    def update(self, record: SlotRecord, mask: Mask, **fields: float) -> None:
         """Set some numbers of a record in the lanes of a mask."""
         for name, value in fields.items():
             setattr(record, name, self.where(mask, value, getattr(record, name)))
@@ -136,7 +136,7 @@ class Machine(abc.ABC):
         s.is_active = s.is_active & (s.status == 0.0)
 
 
-def combined(weights: Iterable[float], values: Record | list[Lane]) -> Lane:
+def combined(weights: Iterable[float], values: SlotRecord | list[Lane]) -> Lane:
     """Σ weights[i] · values[i]."""
     first, *rest = (weight * values[i] for i, weight in enumerate(weights) if weight)
     return sum(rest, first)
