@@ -99,6 +99,11 @@ class EmittingBatch(Batch):
     def apply(self, primitive: str, *operands: Any) -> Any:
         return getattr(vector_math, primitive)(*(x if isinstance(x, list) else self.number(x) for x in operands))
 
+    def rough_power(self, base: Any, exponent: Any) -> Any:
+        # A float's upper 32 bits, read as a whole number, are its logarithm in steps of 2⁻²⁰.
+        upper = ((base.bits_as(INT) >> 32) | 0x4330000000000000).bits_as(FLOAT) - (vector_math.WHOLE + 1023 * 2.0**20)
+        return ((upper * exponent + (vector_math.WHOLE + 1023 * 2.0**20)).bits_as(INT) << 32).bits_as(FLOAT)
+
     def range(self, start: Any, stop: Any) -> Iterator[Any]:
         zero = Vector(self.builder, INT(0))
         with cgutils.for_range(self.builder, zero.like(stop).value, zero.like(start).value) as loop:

@@ -57,6 +57,11 @@ class PlainBatch(Batch):
     def apply(self, primitive: str, *operands: float) -> Lane:
         return np.float64(PRIMITIVES[primitive].compute(*operands))
 
+    def rough_power(self, base: Lane, exponent: Lane) -> Lane:
+        mantissa, twos = np.frexp(base)
+        whole, rest = divmod(np.nan_to_num(exponent * (twos + 2.0 * mantissa - 2.0)), 1.0)
+        return np.ldexp(1.0 + rest, int(np.clip(whole, -1000, 1000)))
+
     def range(self, start: int, stop: int) -> Iterable[int]:
         return range(start, stop)
 

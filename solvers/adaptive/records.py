@@ -117,6 +117,7 @@ class Solver(SlotRecord):
     is_pending, is_event, follows_event = Flag(), Flag(), Flag()
     wish = Field()  # the step that the error allows
     error, worst, taint, largest = Field(), Field(), Field(), Field()
+    is_accepted, has_verdict = Flag(), Flag()
     was_rejected, is_cautious, wants_rounding = Flag(), Flag(), Flag()
     attempts, forced_steps, checked_time = Field(), Field(), Field()
 

@@ -40,6 +40,10 @@ class Batch(abc.ABC):
     def apply(self, primitive: str, *operands: float) -> Lane: ...
 
     @abc.abstractmethod
+    def rough_power(self, base: Lane, exponent: Lane) -> Lane:
+        """A power to within 7 %, from straight lines between the powers of two. It is all that a step size needs."""
+
+    @abc.abstractmethod
     def range(self, start: int, stop: int) -> Iterable[int]: ...
 
     @abc.abstractmethod

@@ -109,6 +109,7 @@ def _check_short_rows(run: Batch, delay: DelayRecord) -> None:
 def fit_inputs(run: Batch) -> None:
     """Add each polynomial's misfit to the step's error, and set `mismatch`, its distance from the guess."""
     s = run.solver
+    s.mismatch = 0.0
     for delay in run.delays():
         values = listed(delay.nodes)
         polynomial, allowed = through_nodes(values), _allowed(run, delay)

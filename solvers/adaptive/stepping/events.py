@@ -5,7 +5,7 @@ from loopwright.solvers.adaptive.control import Control
 from loopwright.solvers.adaptive.records import Mask
 
 from .batch import Batch
-from .interpolation import evaluate_inside, interpolate
+from .interpolation import evaluate_inside
 
 QUICK_EVENTS_AT_A_CORNER = 4
 MOST_PASSES = 50  # over one event, and two more for each held value
@@ -15,31 +15,35 @@ def finish_step(run: Batch) -> None:
     """Move to the end of the pending step. Before an event, take the left limits."""
     s = run.solver
     is_ending = s.is_active & s.is_pending
-    is_event, s.estimate, s.is_live = is_ending & s.is_event, s.share, s.is_live & ~is_ending
     # The last stage of an explicit step is the rate at its end.
     is_evaluated = is_ending & (~s.has_end_rate | s.is_event | run.has(r.MARGINS, r.DELAYS, r.GUESSES))
-    run.call(interpolate)
+    s.is_live = s.is_live & ~is_ending
     for _ in run.when(is_evaluated):
-        run.section(Control.EVALUATE)
-        has_no_value = is_evaluated & ~(s.health == 0.0)  # such as a root, just beyond the switch that guards it
-        for _ in run.when(has_no_value):
-            s.is_live = s.is_live | has_no_value
-            run.call(evaluate_inside)
-            s.is_live = s.is_live & ~has_no_value
-        _take_inputs(run, is_evaluated)
+        _evaluate_end(run, is_evaluated)
+    for state in run.states():
+        run.update(state, is_ending, start=state.end, start_rate=state.end_rate)
+        state.peak = run.maximum(state.peak, abs(state.start))
+        s.largest = run.maximum(s.largest, state.peak)
+    run.update(s, is_ending, time=s.end)
+    s.is_pending, s.follows_event = s.is_pending & ~is_ending, s.follows_event & ~is_ending
+
+
+def _evaluate_end(run: Batch, mask: Mask) -> None:
+    s = run.solver
+    is_event, s.estimate = mask & s.is_event, s.share
+    run.call(evaluate_inside)
+    has_no_value = mask & ~(s.health == 0.0)  # such as a root, just beyond the switch that guards it
+    for _ in run.when(has_no_value):
+        s.is_live = s.is_live | has_no_value
+        run.call(evaluate_inside)
+        s.is_live = s.is_live & ~has_no_value
+    _take_inputs(run, mask)
     for _ in run.when(is_event):
         run.take_over(r.LEFT_LIMITS, is_event)
         run.take_over(r.MODES, is_event)
     for state in run.states():
-        start, rate = (
-            run.where(is_event, state.jumped, state.trial),
-            run.where(is_evaluated, state.rate, state.end_rate),
-        )
-        peak = run.maximum(state.peak, abs(start))
-        run.update(state, is_ending, start=start, start_rate=rate, start_speed=state.speed, peak=peak)
-        s.largest = run.maximum(s.largest, state.peak)
-    run.update(s, is_ending, time=s.now)
-    s.is_pending, s.follows_event = s.is_pending & ~is_ending, s.follows_event & ~is_ending
+        end = run.where(is_event, state.jumped, state.trial)
+        run.update(state, mask, end=end, end_rate=state.rate, start_speed=state.speed)
 
 
 def _take_inputs(run: Batch, mask: Mask) -> None:
