@@ -12,6 +12,9 @@ sys.path.append(str(Path(__file__).parent.parent / "benchmarks"))
 
 import new_process
 import report
+import sparse_chain
+import work_precision
+from peers.odes import PROBLEMS, Point, error_of
 from run import WORKLOADS
 from workloads import room
 from workloads.delay_free import LOOP
@@ -62,3 +65,21 @@ def test_the_diagram_for_compile_times_has_as_many_blocks_as_it_says():
     diagram, _, last = new_process.train(15)
     assert len(list(diagram)) == 15
     assert lw.simulate(diagram, jit=False)[last][-1] > 0
+
+
+def test_times_at_equal_error_lie_on_the_best_points():
+    measured = [(1e-2, 1.0), (1e-6, 100.0), (1e-3, 200.0), (np.inf, 0.1)]
+    front = work_precision.best_points(Point("a", 0, 0, seconds, error) for error, seconds in measured)
+    times = [work_precision.seconds_at(front, error) for error in (0.05, 1e-4, 1e-7)]
+    assert times == pytest.approx([1, 10, np.inf])
+
+
+@pytest.mark.parametrize("problem", PROBLEMS.values(), ids=PROBLEMS)
+def test_a_work_precision_problem_agrees_with_scipy(problem):
+    rates = work_precision.draw_rates(problem, 2)
+    ours = work_precision.our_solver(problem, rates)(1e-8, 0.0)()
+    assert error_of(ours, work_precision.reference_of(problem, rates, 1e-8)) < 1e-5
+
+
+def test_the_sparse_chain_agrees_with_scipy():
+    assert lw.simulate(sparse_chain.chain(6))["c5"][-1] == pytest.approx(sparse_chain.at_the_wall(6, 10), rel=1e-5)
