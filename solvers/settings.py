@@ -12,8 +12,10 @@ from loopwright.blocks.core.model import in_steps
 from loopwright.blocks.errors import DiagramError, suggest
 from loopwright.graph.diagram import Diagram, MethodName, StartName, TimeStep, require_diagram
 
+from .methods import METHODS
+
 MOST_STEPS = 10**11  # hours of work for even the smallest diagram
-METHOD_NAMES, STARTS = get_args(MethodName), get_args(StartName)
+STARTS = get_args(StartName)
 DEFAULT_STEPS = 1000  # between the samples of a run without dt
 STAND_IN_STEP = 1e-6  # where nothing gives a time scale, and no time passes
 SOLVER_TOL, STEP_TOL = 1e-6, 1e-3  # the defaults of method="auto" and of dt="auto"
@@ -69,7 +71,7 @@ def settings_for(
     step = given_step(diagram, dt)
     if not isinstance(t_end, numbers.Real) or not t_end >= 0:
         raise DiagramError(f"t_end must be a number from 0 up, but it is {t_end!r}.")
-    for name, value, known in (("method", method, METHOD_NAMES), ("start", start, STARTS)):
+    for name, value, known in (("method", method, [*METHODS, "auto"]), ("start", start, STARTS)):
         if not isinstance(value, str) or value not in known:
             raise DiagramError(f"There is no {name} {value!r}: {suggest(value, known)}")
     if seed is not None and not isinstance(seed, numbers.Integral):
