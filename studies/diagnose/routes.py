@@ -71,7 +71,8 @@ def _controller(layer: ControlLayer, loop: ControlLoop, wire: int, values: WireV
     for end, sign in _ENDS if wire == loop.output else ():
         limit = values[ports[end]] if end in ports else loop.settings[end]
         applies = y == limit
-        if loop.antiwindup == "clamping":  # it slides along a limit, one step of integration inside
+        if loop.antiwindup == "clamping" and layer.system.context.method != "auto":
+            # With a fixed step it slides along a limit, one step of integration inside.
             step = loop.gains(values)[1] * (values[ports["sp"]] - values[ports["pv"]]) * layer.system.context.dt
             applies = applies | (sign * (y + step - limit) > 0)
         if loop.place is None:

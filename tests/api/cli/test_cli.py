@@ -32,9 +32,18 @@ def test_run_writes_a_picture_and_the_signals(cli, tmp_path):
     assert (tmp_path / "new/folder/lag.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.parametrize("options", [["--dt", "auto"], ["--method", "auto", "--atol", "1e-12"]])
+def test_run_meets_a_tolerance(cli, tmp_path, options):
+    (tmp_path / "lag.py").write_text(LAG.replace("dt=0.01", "dt=1"))
+    final = cli("run", "lag.py", "--tol", "1e-9", "--json", *options).json["final"]
+    assert final["y"] == pytest.approx(1 - np.exp(-1), abs=1e-8)
+
+
 @pytest.mark.parametrize(
     ("source", "arguments", "message"),
     [
+        (LAG, ["lag.py", "--dt", "short"], "--dt takes a number or auto"),
+        (LAG, ["lag.py", "--tol", "1e-6"], "tol has no effect"),
         (LAG, ["fig6_setpiont"], "did you mean 'fig6_setpoint'"),
         (LAG, ["missing.py"], "no file 'missing.py'"),
         (LAG, ["lag.py", "--set", "y.k"], "name=value"),
