@@ -71,7 +71,7 @@ class Latch(Block):
     """y = 1 from when `set` is not 0 until `reset` is not 0, and y0 before either.
 
     While both are on, `priority` says which wins: "reset" or "set". With a fixed step, the inputs are read at the
-    samples.
+    samples, and where a source jumps.
 
     >>> d["trip"] = b.Latch()(set=d["T"] > 120, reset=d["acknowledge"])
     """
@@ -100,7 +100,7 @@ class OnOff(SingleInput):
     """y = 1 once u has reached `on`, 0 once it has reached `off`, and as it was in between; at first y0.
 
     With `on` above `off` a high u turns it on, as for a drain pump; with `on` below `off` a low u does, as for a
-    heater. Both may be signals. With a fixed step, u is read at the samples.
+    heater. Both may be signals. With a fixed step, u is read at the samples, and where a source jumps.
 
     >>> d["heater"] = b.OnOff(on=19, off=21)(d["T"])
     """

@@ -8,9 +8,12 @@ changes, so an update that is repeated must give the same value.
 from collections.abc import Sequence
 from typing import TypeVar
 
+import numpy as np
+
 from loopwright.blocks.ops import Value, floor
 
 from .model import Model
+from .parameters import Number
 from .terms import Term, bind
 
 _Name = TypeVar("_Name", str, Sequence[str])
@@ -44,6 +47,15 @@ def following_state(
 ) -> None:
     """`Model.state`, for a state that follows its `jump` for as long as that is on, also inside an algebraic loop."""
     m._add("state", name, start=start, rate=rate, exact=None, lo=lo, hi=hi, jump=jump, follows=True)
+
+
+def resolved(m: Model, names: Sequence[str], function: Term, *moments: Number, kind: str = "jumps") -> None:
+    """`Model.timed`, for a `function` that also takes a fraction for `n`, and says just when the next change is.
+
+    A step can then be split there. That is never needed if the `moments`, in steps, are all whole.
+    """
+    is_between = any(np.any(moment % 1) for moment in moments)
+    m._add("timed", names, function=function, changes=f"{kind} {'between' if is_between else 'at'} samples")
 
 
 def scheduled(m: Model, names: Sequence[str], function: Term) -> Sequence[str]:

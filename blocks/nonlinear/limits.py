@@ -122,8 +122,7 @@ class RateLimit(SingleInput):
     """y follows u, from y0, as closely as −fall ≤ dy/dt ≤ rate allows.
 
     `fall` is positive, and equals `rate` unless it is given; either may be `inf`. The limit adds no lag: a slower
-    signal passes unchanged, and a step at a sample becomes a ramp that starts there. With a fixed step, one between two
-    samples ramps from the earlier sample. A steady start and linear analysis see y = u.
+    signal passes unchanged, and a step becomes a ramp that starts there. A steady start and linear analysis see y = u.
 
     >>> d["stem"] = b.RateLimit(rate=5, y0=50)(d["u"])
     """

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, ClassVar, Protocol, TypeAlias, TypeVar
 import numpy as np
 
 from loopwright.blocks.core.block import Block
-from loopwright.blocks.core.events import has_events, scheduled, tick
+from loopwright.blocks.core.events import has_events, resolved, scheduled, tick
 from loopwright.blocks.core.model import Model, sample_number
 from loopwright.blocks.core.parameters import Argument, Number, Numeric, option, param, required
 from loopwright.blocks.core.terms import bind
-from loopwright.blocks.ops import Table, Value, floor, lookup, maximum, normal, search, where
+from loopwright.blocks.ops import Table, Value, lookup, maximum, normal, search, where
 from loopwright.blocks.signals import NumberLike, Signal, Wired
 
 _Entry = TypeVar("_Entry", covariant=True)
@@ -58,7 +58,7 @@ def _staircase(n: Value, at: Table, levels: Table, areas: Table) -> tuple[Value,
     now, last, upcoming = lookup(levels, passed), lookup(levels, by_end), lookup(at, passed)
     between = lookup(areas, by_end - 1.0) - lookup(areas, passed)
     mean = now * (upcoming - n) + between + last * (n + 1.0 - lookup(at, by_end - 1.0))
-    return now, where(passed == by_end, now, mean), last, maximum(floor(upcoming), n + 1.0)
+    return now, where(passed == by_end, now, mean), last, upcoming
 
 
 def _stair_at(t: Value, at: Table, levels: Table) -> tuple[Value, Value]:
@@ -84,7 +84,7 @@ def staircase_of_rows(m: Model, times: np.ndarray, levels: np.ndarray) -> str:
         return scheduled(m, ["level"], bind(_stair_at, "clock.t", *tables))[0]
     areas = np.concatenate([edge, np.cumsum(np.diff(at, axis=-1) * levels[..., 1:-1], axis=-1)], axis=-1)
     columns = np.concatenate([at, edge + np.inf], axis=-1), levels, areas
-    m.timed(["now", "mean", "last"], bind(_staircase, "n", *map(m.table, columns)))
+    resolved(m, ["now", "mean", "last"], bind(_staircase, "n", *map(m.table, columns)), at)
     return m.let("level", "now", mean="mean", end="last")
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from loopwright.blocks.core.arrays import NumericList, as_series, require_each, vector
-from loopwright.blocks.core.events import has_events, scheduled
+from loopwright.blocks.core.events import has_events, resolved, scheduled
 from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.terms import bind
-from loopwright.blocks.ops import Table, Value, floor, lookup, maximum, search, where
+from loopwright.blocks.ops import Table, Value, lookup, search, where
 
 from .basic import Source, just_before_end, staircase_of_rows
 
@@ -20,18 +20,20 @@ def _on_line(moment: Value, point: Value, at: Table, levels: Table, slopes: Tabl
 
 def _polyline(
     n: Value, at: Table, levels: Table, slopes: Table, areas: Table
-) -> tuple[Value, Value, Value, Value, Value, Value]:
+) -> tuple[Value, Value, Value, Value, Value, Value, Value]:
     point, by_end = search(at, n) - 1.0, search(at, just_before_end(n)) - 1.0
-    now, area_before = _on_line(n, point, at, levels, slopes, areas)
+    _, area_before = _on_line(n, point, at, levels, slopes, areas)
     last, area_after = _on_line(n + 1.0, by_end, at, levels, slopes, areas)
     is_straight, level = point == by_end, lookup(levels, point)
+    slope = where(point >= 0.0, lookup(slopes, point), 0.0)
     return (
         lookup(at, point),
-        where(is_straight & (point >= 0.0), lookup(slopes, point), 0.0),
-        where(is_straight, level, now),
+        slope,
+        where(is_straight, slope, 0.0),
+        level,
         where(is_straight, level, area_after - area_before),
         where(is_straight, level, last),
-        maximum(floor(lookup(at, point + 1.0)), n + 1.0),
+        lookup(at, point + 1.0),
     )
 
 
@@ -81,6 +83,9 @@ class TimeSeries(Source):
             scheduled(m, ["origin", "level", "slope"], bind(_line_at, "t", *tables[:3]))
             m.output("y", lambda t, origin, level, slope: level + slope * (t - origin))
             return
-        m.timed(["origin", "slope", "now", "mean", "last"], bind(_polyline, "n", *tables))
-        now, mean, last = (bind(_along, level, per_step=1 / m.dt) for level in ("now", "mean", "last"))
+        kind = "jumps" if np.any((spans == 0) & (np.diff(values) != 0)) else "corners"
+        names = "origin", "slope", "straight_slope", "now", "mean", "last"
+        resolved(m, names, bind(_polyline, "n", *tables), at, kind=kind)
+        now = bind(_along, "now", per_step=1 / m.dt)
+        mean, last = (bind(_along, level, slope="straight_slope", per_step=1 / m.dt) for level in ("mean", "last"))
         m.output("y", m.let("level", now, mean=mean, end=last))

@@ -5,7 +5,7 @@ import numbers
 
 import numpy as np
 
-from loopwright.blocks.core.events import FOREVER, has_events, scheduled
+from loopwright.blocks.core.events import FOREVER, has_events, resolved, scheduled
 from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.parameters import Count, Numeric, option, param, required
 from loopwright.blocks.core.terms import bind
@@ -64,7 +64,7 @@ def _pulse(
     now, edge = _pulse_at(age + margin, width, period)
     last = _pulse_at(age + 1.0 - margin, width, period)[0]
     mean = where(edge > age + 1.0 - margin, now, _time_on(age + 1.0, width, period) - _time_on(age, width, period))
-    return base + height * now, base + height * mean, base + height * last, maximum(floor(first + edge), n + 1.0)
+    return base + height * now, base + height * mean, base + height * last, first + edge
 
 
 def _age(t: Value, start: Value) -> Value:
@@ -100,7 +100,7 @@ class Pulse(Source):
             m.output("y", scheduled(m, ["level"], bind(_pulse_in_time, period=minimum(self.period, FOREVER)))[0])
             return
         times = (m.steps(self.start), m.steps(self.width), minimum(m.steps(self.period), NEVER))
-        m.timed(["now", "mean", "last"], bind(_pulse, "n", *times))
+        resolved(m, ["now", "mean", "last"], bind(_pulse, "n", *times), *times)
         m.output("y", m.let("level", "now", mean="mean", end="last"))
 
 
@@ -124,7 +124,7 @@ def _prbs(
     edge = first + (number + 1.0) * period
     now = mean + amplitude * _bit(number, shift, length, sequence)
     last = where(edge > n + 1.0 - margin, now, mean + amplitude * _bit(number + 1.0, shift, length, sequence))
-    return now, now + (last - now) * (n + 1.0 - edge), last, maximum(floor(edge), n + 1.0)
+    return now, now + (last - now) * (n + 1.0 - edge), last, edge
 
 
 def _prbs_in_time(
@@ -161,5 +161,6 @@ class PRBS(Source):
             m.output("y", "level", rest="mean")
             return
         timing = (m.steps(self.start), m.period(self.sample_time))
-        m.timed(["now", "average", "last"], bind(_prbs, "n", *timing, m.stream(), len(sequence), m.table(sequence)))
+        levels = bind(_prbs, "n", *timing, m.stream(), len(sequence), m.table(sequence))
+        resolved(m, ["now", "average", "last"], levels, *timing)
         m.output("y", m.let("level", "now", mean="average", end="last", rest="mean"))

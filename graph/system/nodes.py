@@ -104,6 +104,8 @@ class TimeEvent(Node):
 
     call: int
     in_time: bool = False
+    changes: str = ""
+    """For a source that can be asked between samples too: "corners" or "jumps", "at samples" or "between samples"."""
 
     def feedthrough(self) -> Sequence[int]:
         return (self.call,)
@@ -238,6 +240,8 @@ class DelayBuffer(Node):
     time: int
     longest: int | None
     is_short: bool
+    is_whole: bool = False
+    """Whether the dead time is a whole number of steps in every run."""
 
     def feedthrough(self) -> Sequence[int]:
         return (self.time, self.source) if self.is_short else (self.time,)

@@ -241,13 +241,13 @@ class BlockTranslator:
         for name, new, first, at_rest in zip(definition.names, *columns, strict=True):
             self._fill(name, self._memory(n.Memory(first, new, True, at_rest)))
 
-    def _define_timed(self, definition: Definition, function: Term) -> None:
+    def _define_timed(self, definition: Definition, function: Term, changes: str = "") -> None:
         call = self._call(function, len(definition.names) + 1)
         for argument in self.system.nodes[call].feedthrough():
             node = self.system.nodes[argument]
             if not isinstance(node, n.ConstantValue | n.LookupTable) and node not in (n.Clock("n"), n.Clock("dt")):
                 self._refuse("a function given to m.timed() may take only n, dt, parameters and tables")
-        timed = self._add(n.TimeEvent(call))
+        timed = self._add(n.TimeEvent(call, changes=changes))
         for index, name in enumerate(definition.names):
             self._fill(name, n.Element(timed, index))
 
@@ -277,7 +277,8 @@ class BlockTranslator:
                 for name in definition.names:
                     self._fill(name, n.Alias(source))
                 return
-            buffer = n.DelayBuffer(source, history, dead_time, None, is_short=not in_all_runs(steps >= 1))
+            is_short, is_whole = not in_all_runs(steps >= 1), in_all_runs(steps % 1 == 0)
+            buffer = n.DelayBuffer(source, history, dead_time, None, is_short, is_whole)
         index = self._add(buffer)
         for name, weight in zip(definition.names, self._each_or_none(definition, blend), strict=True):
             self._fill(name, n.DelayRead(index, weight))

@@ -11,13 +11,14 @@ from loopwright.solvers.methods import METHODS
 from loopwright.solvers.runtime.workspace import Workspace
 from loopwright.solvers.settings import RunSettings
 
+from .differences import Seen, note_samples
 from .signals import Signals, signals_of
 
 TOLERANCE = 0.01
 """Of a signal's range. The estimate is good to a factor of 2, so 2 % is found and 0.5 % is let pass."""
 SWITCHING_ALLOWANCE, STICKING_ALLOWANCE = 2.0, 8.0  # by which a difference may exceed the tolerance
 CYCLES = 5  # ranges travelled by a signal that counts as cycling
-FLOATS_AT_ONCE = 200_000  # a recording that stays in the cache
+FLOATS_AT_ONCE = 1_000_000  # in one recording
 STEPS_AHEAD = 200  # how far the range of an unfinished run is extrapolated
 
 
@@ -52,97 +53,87 @@ class Comparison:
             Workspace(one, width, [], list(dict.fromkeys(places)), jit)
             for one, places in ((plan, halving.places), (finer, halving.finer_places))
         ]
-        shape = self.spaces[0].batches, len(halving.places), width
-        self.low, self.high = np.full((3, *shape), np.inf), np.full((3, *shape), -np.inf)
-        """At the step, at half of it, and extrapolated to a step of 0."""
-        self.sums, self.squares = np.zeros((2, 2, *shape))
-        self.gap, self.outside, self.travel, self.speed = np.zeros((4, *shape))
-        self.worst_step = np.zeros(shape, int)
-        """Where the gap is largest, if there is only one run."""
+        self._seen = np.zeros((len(Seen._fields), self.spaces[0].batches, len(halving.places), width))
 
     @property
     def step(self) -> int:
         return self.spaces[0].step
 
+    @property
+    def seen(self) -> Seen:
+        return Seen(*self._seen)
+
     def copy(self) -> Self:
         twin = copy.copy(self)
-        vars(twin).update({name: x.copy() for name, x in vars(self).items() if isinstance(x, np.ndarray)})
-        twin.spaces = [space.copy() for space in self.spaces]
+        twin.spaces, twin._seen = [space.copy() for space in self.spaces], self._seen.copy()
         return twin
 
     def advance(self, last: int) -> None:
         """Go on to a sample. Only a single batch can do that in parts."""
-        stride = last if self.spaces[0].batches > 1 else max(64, FLOATS_AT_ONCE // (self.gap.size + 1))
-        while self.step < last and not self.spaces[0].stop[0]:
+        space = self.spaces[0]
+        stride = last if space.batches > 1 else max(64, FLOATS_AT_ONCE // (self._seen[0].size + 1))
+        traces = [one.new_trace(min(stride, last - self.step) + 1) for one in self.spaces]
+        while self.step < last and not space.stop[0]:
             first, end = self.step, min(last, self.step + stride)
-            coarse, fine = self._record(1, first, end), self._record(2, first, end)
+            coarse, fine = (self._record(parts, trace, first, end) for parts, trace in enumerate(traces, 1))
             with np.errstate(all="ignore"):
-                self._note(coarse, fine, first)
+                if first == 0:
+                    self._seen[:] = Seen.first(coarse[:, 0], fine[:, 0])
+                note_samples(self._seen, coarse, fine, first, self.halving.order, space.jit)
 
-    def _record(self, parts: int, first: int, last: int) -> np.ndarray:
+    def _record(self, parts: int, trace: np.ndarray, first: int, last: int) -> np.ndarray:
         """The samples of the run that has each step in so many parts, as batch × sample × signal × lane."""
         space, places = self.spaces[parts - 1], self.halving.finer_places if parts == 2 else self.halving.places
-        trace = space.new_trace(last - first + 1)
         space.advance(parts * last, trace, parts, first)
-        if space.traced != places:
-            trace = trace.take([space.traced.index(place) for place in places], axis=2)
-        return np.asfortranarray(trace) if space.width == space.batches == 1 else trace  # for quick reductions
-
-    def _note(self, coarse: np.ndarray, fine: np.ndarray, first: int) -> None:
-        signals, gap = self.halving.signals, coarse - fine
-        limit = fine - gap / (2**self.halving.order - 1)
-        largest = np.abs(gap, out=gap).max(axis=1)
-        if self.spaces[0].plan.runs == 1:
-            self.worst_step = np.where(largest <= self.gap, self.worst_step, first + gap.argmax(axis=1))
-        self.gap, self.speed = np.maximum(self.gap, largest), abs(fine[:, -1] - fine[:, -2])
-        for i, trace in enumerate((coarse, fine, limit)):
-            self.low[i], self.high[i] = np.minimum(self.low[i], trace.min(1)), np.maximum(self.high[i], trace.max(1))
-        if (chosen := signals.may_jump & signals.is_judged).any():  # a jump may come a sample sooner or later
-            x, y = coarse[:, 1:-1, chosen], fine[:, :, chosen]
-            low = np.minimum(np.minimum(y[:, :-2], y[:, 2:]), y[:, 1:-1])
-            high = np.maximum(np.maximum(y[:, :-2], y[:, 2:]), y[:, 1:-1])
-            self.outside[:, chosen] += abs(x - np.clip(x, low, high)).sum(axis=1)
-        if (chosen := signals.after_switching & signals.is_judged).any():
-            for i, trace in enumerate((coarse[:, :, chosen], fine[:, :, chosen])):
-                self.sums[i][:, chosen] += trace[:, 1:].sum(axis=1)
-                self.squares[i][:, chosen] += np.square(trace[:, 1:]).sum(axis=1)
-            self.travel[:, chosen] += abs(np.diff(trace, axis=1)).sum(axis=1)
+        trace = trace[:, : last - first + 1]
+        return trace if space.traced == places else trace.take([space.traced.index(x) for x in places], axis=2)
 
     def errors(self, is_finished: bool = True) -> np.ndarray:
         """The likely error of each signal as a share of its range, as run × signal.
 
-        It is infinite where the run fails at half the step, unless the two differ too much anyway.
+        It is infinite where the run fails at half the step, unless the two differ too much anyway; and where it has
+        met a jump that no fixed step gets right.
         """
-        signals, (coarse, fine) = self.halving.signals, self.spaces
+        signals, seen, (coarse, fine) = self.halving.signals, self.seen, self.spaces
         with np.errstate(all="ignore"):
-            ranges, size = self.high - self.low, np.maximum(abs(self.low[1]), abs(self.high[1]))
-            span = ranges[1] if is_finished else ranges[1] + STEPS_AHEAD * self.speed
-            span = np.where(signals.may_jump[:, None] & (span == 0), ranges[0], span)
+            span, size = seen.fine_high - seen.fine_low, np.maximum(abs(seen.fine_low), abs(seen.fine_high))
+            coarse_span = seen.coarse_high - seen.coarse_low
+            is_judged = signals.is_judged[:, None] & ~self._is_flat(coarse_span, span, size)
+            errors = self._absolute_errors(span)
+            if not is_finished:
+                span = span + STEPS_AHEAD * abs(seen.last_fine - seen.earlier_fine)
+            span = np.where(signals.may_jump[:, None] & (span == 0), coarse_span, span)
             largest_state = abs(fine.states[:, fine.plan.program.continuous]).max(axis=1, keepdims=True, initial=0.0)
             rounding = 1e-8 * size + 1e-11 * self._upstream(size) + 1e-13 * largest_state + 1e-300
-            errors = self._absolute_errors(ranges[1]) / np.maximum(span, rounding)
-            is_judged = signals.is_judged[:, None] & ~self._is_flat(ranges, size)
+            errors /= np.maximum(span, rounding)
         errors = coarse.by_run(np.where(is_judged, np.where(np.isnan(errors), np.inf, errors), 0.0))
         is_unexplained = ~fine.is_ok() & ~(errors > self.halving.tolerance).any(axis=1)
-        return np.where(is_unexplained[:, None] & signals.is_judged, np.inf, errors)
+        has_doubt = coarse.by_run(coarse.doubts[:, 0]) >= 0
+        return np.where((is_unexplained[:, None] & signals.is_judged) | has_doubt[:, None], np.inf, errors)
 
     def _absolute_errors(self, span: np.ndarray) -> np.ndarray:
         """Richardson's estimate. Where cycles drift or slips differ, only the extremes, mean and spread must agree."""
-        signals, steps = self.halving.signals, max(self.step, 1)
-        errors = np.where(signals.may_jump[:, None], self.outside / steps, self.gap) / (1 - 0.5**self.halving.order)
-        means = self.sums / steps
-        levels = self.low, self.high, means, np.sqrt(np.maximum(self.squares / steps - means**2, 0))
-        shift = np.minimum(errors, np.max([abs(x[0] - x[1]) for x in levels], axis=0))
-        is_cycling = signals.after_switching[:, None] & (self.travel > CYCLES * span)
+        signals, seen, steps = self.halving.signals, self.seen, max(self.step, 1)
+
+        def levels(low: np.ndarray, high: np.ndarray, total: np.ndarray, squares: np.ndarray) -> np.ndarray:
+            return np.array([low, high, total / steps, np.sqrt(np.maximum(squares / steps - (total / steps) ** 2, 0))])
+
+        errors = np.where(signals.may_jump[:, None], seen.outside / steps, seen.gap) / (1 - 0.5**self.halving.order)
+        if not signals.after_switching.any():
+            return errors
+        coarse = levels(seen.coarse_low, seen.coarse_high, seen.coarse_sum, seen.coarse_squares)
+        fine = levels(seen.fine_low, seen.fine_high, seen.fine_sum, seen.fine_squares)
+        shift = np.minimum(errors, abs(coarse - fine).max(axis=0))
+        is_cycling = signals.after_switching[:, None] & (seen.travel > CYCLES * span)
         errors = np.where(is_cycling, shift / SWITCHING_ALLOWANCE, errors)
         return np.where(signals.after_sticking[:, None], shift / STICKING_ALLOWANCE, errors)
 
-    def _is_flat(self, ranges: np.ndarray, size: np.ndarray) -> np.ndarray:
+    def _is_flat(self, coarse_span: np.ndarray, span: np.ndarray, size: np.ndarray) -> np.ndarray:
         """A signal that should be flat, as under perfect feedforward, has a small range that is all error."""
-        is_small = (ranges[0] < TOLERANCE * size) | (size < 2 * ranges[1])
-        shrinks = (ranges[1] < 0.6 * ranges[0]) & (ranges[1] > 0.5 ** (self.halving.order + 1) * ranges[0])
-        is_tiny = ranges[0] < 1e-3 * self._upstream(ranges[1])
-        return (is_small & (ranges[2] < 0.3 * ranges[1])) | (shrinks & is_tiny)
+        is_small = (coarse_span < TOLERANCE * size) | (size < 2 * span)
+        vanishes = self.seen.limit_high - self.seen.limit_low < 0.3 * span
+        shrinks = (span < 0.6 * coarse_span) & (span > 0.5 ** (self.halving.order + 1) * coarse_span)
+        return (is_small & vanishes) | (shrinks & (coarse_span < 1e-3 * self._upstream(span)))
 
     def _upstream(self, values: np.ndarray) -> np.ndarray:
         largest = np.empty_like(values)

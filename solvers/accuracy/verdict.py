@@ -17,13 +17,22 @@ AIM = 0.002  # the error that the suggested step should leave
 def verdict(system: System, comparison: Comparison, is_finished: bool = True) -> AccuracyWarning | None:
     """The warning that a comparison of one run calls for, if any."""
     signals, dt, method = comparison.halving.signals, system.context.dt, system.context.method
+    number, step = comparison.spaces[0].doubts[0, :, 0]
+    if number >= 0:
+        node, reason = comparison.spaces[0].plan.program.doubts[int(number)]
+        return AccuracyWarning(
+            f"{system.title(node)}: the step dt = {dt:g} is too long, since {reason}, first at t = {step * dt:.6g}."
+            ' Shorten dt to less than the time between two jumps, or use method="auto".',
+            system.owners[node],
+            float(step * dt),
+        )
     errors = comparison.errors(is_finished)[0]
     is_off = errors > comparison.halving.tolerance
     if not is_off.any():
         return None
     blamed = is_off & signals.has_state
     worst = int(np.argmax(errors * blamed if blamed.any() and np.isfinite(errors).all() else errors))
-    error, time = float(errors[worst]), float(comparison.worst_step[0, worst, 0] * dt)
+    error, time = float(errors[worst]), float(comparison.seen.worst_step[0, worst, 0] * dt)
     name, block = signals.names[worst], signals.blocks[worst]
     if error == math.inf:
         found = f"at half the step the run fails, and {name!r} differs most at t = {time:.6g}"

@@ -35,9 +35,11 @@ class Header(_FromZero):
     SQUARED_ERRORS = auto()
     MOTION = auto()
     SUSPICION = auto()
+    DOUBTS = auto()
     STEP = auto()
     NEXT_EVENT = auto()
     BATCH = auto()
+    HAS_SPLIT = auto()
 
 
 class BufferField(_FromZero):

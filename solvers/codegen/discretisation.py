@@ -2,11 +2,12 @@
 
 A node is evaluated in several passes: at the sample, at each stage of the method, and just before the step's end.
 The sample and the end see point values. The stages see a jump inside the step as its mean over the step, so that
-its area is right. Only what is asked for is computed, and passes that must agree share one assignment.
+its area is right; `jumps.py` finds where that will not do.
+Only what is asked for is computed, and passes that must agree share one assignment.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from loopwright.blocks.core.reachability import reachable
 from loopwright.graph.system import nodes as n
@@ -19,6 +20,10 @@ from .slots import Assignment, ParameterSource, Slots, written
 
 EVENT = -2
 """The pass of what is computed only at time events."""
+LOOK = -3
+"""The pass, before the sample, that looks for jumps inside the step."""
+PIECE = 1000
+"""Added to a pass, this makes it one over a piece of a step."""
 
 _INSTANTS = {SAMPLE: n.Instant.SAMPLE, END: n.Instant.END}
 _DT = ParameterSource("dt")
@@ -31,6 +36,12 @@ class Discretisation:
         self.system, self.method, self.slots = system, method, Slots()
         self.buffers: dict[int, list[str]] = {}
         """For each delay buffer, the slot that feeds each of its channels."""
+        self.channel_passes: dict[int, list[int]] = {}
+        """For each delay buffer, a pass that each of its channels holds."""
+        self.kept_apart: set[int] = set()
+        """The buffers whose passes share no channel, even where they agree in an ordinary step."""
+        self.older: dict[str, tuple[int, int]] = {}
+        """The `x` slots that remember a read, with its buffer and pass."""
         self.tables: list[int] = []
         self.calls: dict[CallForm, tuple[str, n.Call]] = {}
         """For each form of call, the name of its function in the program, and one such call."""
@@ -73,7 +84,10 @@ class Discretisation:
         """Add the stores into the delay buffers, each after the reads of the row that it overwrites."""
         for number, (buffer, sources) in enumerate(self.buffers.items()):
             for channel, source in enumerate(sources):
-                text, reads = f"run.push({number}, {channel}, {source})", (source, *self._readers[buffer, channel])
+                text, reads = (
+                    f"run.push({number}, {channel}, {source})",
+                    (source, *self._readers.get((buffer, channel), ())),
+                )
                 self.slots.assignments.append(Assignment((), buffer, END, text, reads))
 
     def note_errors(self, states: Iterable[int], stage: int) -> None:
@@ -89,7 +103,7 @@ class Discretisation:
 
     def fixed_steps(self, buffer: int) -> str | None:
         """The slot with a dead time in whole steps, if its buffer is read with `read_delayed`."""
-        return None if self.system.delays[buffer].is_short else self._delay_steps(buffer, SAMPLE)[0]
+        return None if self.system.delays[buffer].is_short else self.whole_steps(buffer)
 
     def _pass_of(self, index: int, when: int) -> int:
         """A value that cannot differ from that at the sample is the very same."""
@@ -101,15 +115,20 @@ class Discretisation:
     def _results(self, index: int, when: int) -> tuple[str, ...]:
         passed: set[int] = set()
         while True:
-            when, node = self._pass_of(index, when), self.system.nodes[index]
+            when = self._pass_of(index, when)
             if index in passed:  # a loop of bare wires, which still has to be a loop of assignments
                 return (self._bare_loop(index, when),)
             passed.add(index)
-            source = node.stands_for(_INSTANTS.get(when, n.Instant.BETWEEN))
+            source = self._stands_for(index, when)
             if source is None:
-                break
+                return self._computed(index, when)
             index = source
-        match node:
+
+    def _stands_for(self, index: int, when: int) -> int | None:
+        return self.system.nodes[index].stands_for(_INSTANTS.get(when, n.Instant.BETWEEN))
+
+    def _computed(self, index: int, when: int) -> tuple[str, ...]:
+        match node := self.system.nodes[index]:
             case n.Call(size=size):
                 return self.slots.assigned((index, when), index, when, lambda to: self._write_call(to, index), size)
             case n.TimeEvent(call):
@@ -141,23 +160,24 @@ class Discretisation:
             case n.Memory(update=update, at_end=at_end):
                 return slots.state(index, index, lambda: self._value(update, END if at_end else SAMPLE))
             case n.DelayRead():
-                return slots.formula("delayed", index, when, lambda: self._interpolate(node, when))
+                return slots.formula("delayed", index, when, lambda: self._interpolate(index, node, when))
         raise AssertionError(node)
 
     def _share_of_dt(self, share: float) -> str:
         return self.slots.parameter(_DT._replace(share=share))
 
     def _clock(self, name: str, index: int, when: int) -> str:
-        position = 0.0 if when == SAMPLE else 1.0 if when == END else self.method.stage_times[when]
+        position = 0.0 if when <= SAMPLE else 1.0 if when == END else self.method.stage_times[when]
         if name == "t":
             return self.slots.formula("t", index, when, lambda: (f"(w[0] + {position}) * {{}}", self._share_of_dt(1.0)))
         return "w[0]" if name == "n" else self._share_of_dt(1.0 if name == "dt" else position)
 
-    def _write_call(self, assignment: Assignment, index: int) -> None:
+    def _write_call(self, assignment: Assignment, index: int, value: Callable[[int], str] | None = None) -> None:
+        """`value` gives the slot of each argument, if that is not the one in the assignment's pass."""
         call = self.system.node(index, n.Call)
         name = f"f{len(self.calls)}_{_identifier(self.system.functions[call.function])}"
         name, _ = self.calls.setdefault(self.system.form(call), (name, call))
-        slots = map_leaves(lambda i: self._value(i, assignment.when), call.arguments)
+        slots = map_leaves(value or (lambda i: self._value(i, assignment.when)), call.arguments)
         assignment.text = f"{name}({', '.join(map(written, slots))})"
         assignment.reads = tuple(flatten(slots))
         assignment.is_watched = index in self.watched
@@ -167,10 +187,13 @@ class Discretisation:
         template, slots = "{}" + " + {} * {}" * len(slopes), [self._value(*base)]
         for weight, slope in slopes:
             slots += [self._share_of_dt(weight), self._value(*slope)]
+        return self._limited(state, SAMPLE, template, *slots)
+
+    def _limited(self, state: n.State, when: int, template: str, *slots: str) -> tuple[str, ...]:
+        """A formula, kept within a state's limits as they are in a pass."""
         for name, limit in (("maximum", state.lo), ("minimum", state.hi)):
             if limit is not None:
-                template = f"run.{name}({template}, {{}})"
-                slots.append(self._value(limit, SAMPLE))
+                template, slots = f"run.{name}({template}, {{}})", (*slots, self._value(limit, when))
         return (template, *slots)
 
     def _delay_steps(self, buffer: int, when: int) -> tuple[str, str]:
@@ -184,40 +207,56 @@ class Discretisation:
         rest = ("run.where({0} - {1} < 1e-9, 0.0, {0} - {1})", steps, whole)
         return whole, slots.formula("fraction", buffer, when, lambda: rest)
 
-    def _interpolate(self, node: n.DelayRead, when: int) -> tuple[str, ...]:
+    def _interpolate(self, index: int, node: n.DelayRead, when: int) -> tuple[str, ...]:
         """A buffer keeps each pass apart, so whole steps of delay lose no accuracy and blur no jump."""
         is_variable = self.system.delays[node.buffer].longest is not None
-        fraction = self._delay_steps(node.buffer, when)[1]
+        fraction, piece = self._delay_steps(node.buffer, when)[1], PIECE * (when >= PIECE)
 
         def read(channel: int, older: bool) -> str:
-            return self._read(node.buffer, channel, older, when if is_variable else channel)
+            own_pass = channel if channel == SAMPLE else piece + channel
+            return self._read(node.buffer, channel, older, when if is_variable else own_pass)
 
         if when == SAMPLE:
             slots = read(END, True), read(SAMPLE, True), fraction, read(SAMPLE, False)
             return ("run.blend_or({}, {}, {}, {})", *slots)
-        if when == END:
+        if when == piece + END:
             return ("run.blend({}, {}, {})", read(END, False), read(SAMPLE, False), fraction)
         share = fraction if node.blend is None else self._value(node.blend, when)
-        return ("run.blend({}, {}, {})", read(when, False), read(when, True), share)
+        return ("run.blend({}, {}, {})", read(when - piece, False), read(when - piece, True), share)
+
+    def _channel(self, buffer: int, when: int) -> int:
+        sources, passes = self.buffers.setdefault(buffer, []), self.channel_passes.setdefault(buffer, [])
+        source = self._value(self.system.delays[buffer].source, when)
+        if when not in passes if buffer in self.kept_apart else source not in sources:
+            sources.append(source)
+            passes.append(when)
+        return passes.index(when) if buffer in self.kept_apart else sources.index(source)
+
+    def place(self, buffer: int, when: int) -> str:
+        """The number of a buffer and of a pass's channel in it, as arguments."""
+        channel = self._channel(buffer, when)
+        return f"{list(self.buffers).index(buffer)}, {channel}"
+
+    def whole_steps(self, buffer: int) -> str:
+        """The slot with a dead time's whole steps."""
+        return self._delay_steps(buffer, SAMPLE)[0]
 
     def _read(self, index: int, channel: int, older: bool, when: int) -> str:
         """A channel of a buffer as it was the dead time's whole steps ago, or one more."""
         buffer = self.system.delays[index]
         if older and buffer.longest is None:
-            remember = lambda: f"run.if_blending({self._read(index, channel, False, when)})"
-            return self.slots.state(("older", index, channel), index, remember)
+            remember = lambda: f"run.if_blending({self._read(index, channel, False, channel)})"
+            slot = self.slots.state(("older", index, channel), index, remember)
+            self.older[slot] = index, channel
+            return slot
 
         def make() -> tuple[str, ...]:
-            sources = self.buffers.setdefault(index, [])
-            source = self._value(buffer.source, channel)
-            if source not in sources:
-                sources.append(source)
-            self._readers.setdefault((index, sources.index(source)), []).append(slot)
-            place = f"{list(self.buffers).index(index)}, {sources.index(source)}"
-            whole = self._delay_steps(index, when)[0]
+            self._readers.setdefault((index, self._channel(index, channel)), []).append(slot)
+            place, whole = self.place(index, channel), self._delay_steps(index, when)[0]
             if older:
                 return (f"run.gather({place}, {{}} + 1.0)", whole)
             if buffer.is_short:
+                source = self._value(buffer.source, channel + PIECE * (when >= PIECE and channel != SAMPLE))
                 return (f"run.where({{0}} < 1.0, {{1}}, run.gather({place}, {{0}}))", whole, source)
             return (f"run.read_delayed({place})",)
 

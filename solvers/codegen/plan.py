@@ -31,8 +31,13 @@ class Plan:
 
     def can_become(self, new: Plan) -> bool:
         """Whether a run under way can go on with another plan's parameters."""
-        code, new_code = ((plan.program.source, plan.program.fingerprints) for plan in (self, new))
-        return code == new_code and (self.delays, self.is_whole) == (new.delays, new.is_whole)
+        ours, theirs = self.program, new.program
+        is_alike = ours.source == theirs.source or (ours.layout is not None and ours.layout == theirs.layout)
+        return (
+            is_alike
+            and ours.fingerprints == theirs.fingerprints
+            and (self.delays, self.is_whole) == (new.delays, new.is_whole)
+        )
 
     def take(self, runs: np.ndarray) -> Plan:
         """The plan for some of the runs."""

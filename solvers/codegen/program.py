@@ -4,6 +4,7 @@ The module has each traced step function as straight-line code, and five section
 delay buffers. `refresh` does what is only needed now and then, so that the steps in between are free of branches. In
 each step `sample` computes what holds at the sample, `observe` adds what only a recording needs, and `advance`
 integrates and hands over to the next step. Block names never appear in it, so diagrams of one structure share a kernel.
+Where `refresh` can find a jump inside the step, further sections take that step in pieces: see `split_step.py`.
 """
 
 import dataclasses
@@ -26,10 +27,12 @@ from loopwright.graph.tracing.printing import IMPORTS, python_function
 from loopwright.solvers.methods import METHODS
 from loopwright.solvers.methods.method import SAMPLE, At
 
-from .discretisation import EVENT, Discretisation
+from .discretisation import EVENT, LOOK, PIECE
 from .newton import SCRATCH_PER_UNKNOWN, SHARED_SCRATCH
+from .pieces import SplittingDiscretisation
 from .screening import NO_SCREEN, Screen, limits_for
 from .slots import Assignment, ParameterSource, written
+from .split_step import Doubt, SplitStep
 
 Section: TypeAlias = Callable[..., Any]
 """A function of the program. It takes (p, x, w, run), which hold floats in plain Python and vectors in a kernel."""
@@ -70,6 +73,16 @@ class Program:
     """A node of each algebraic loop, by the name of the loop's function."""
     length: int
     screen: Screen = NO_SCREEN
+    doubts: tuple[Doubt, ...] = ()
+    """What `run.doubt` can report. Only a program that splits steps has any."""
+    replayed: frozenset[int] = frozenset()
+    """The nodes that a dead time evaluates at an earlier time."""
+    layout: int | None = None
+    """Programs that agree in this differ at most in whether they split steps, so a run can go on with either."""
+
+    @property
+    def splits(self) -> bool:
+        return bool(self.doubts)
 
     @functools.cached_property
     def observed_count(self) -> int:
@@ -108,7 +121,7 @@ def _place_for(structure: Hashable) -> list[Program]:
 class _Writer:
     def __init__(self, system: System, observed: tuple[int, ...]) -> None:
         self.system = system
-        self.step = step = Discretisation(system, METHODS[system.context.method])
+        self.step = step = SplittingDiscretisation(system, METHODS[system.context.method])
         self.slots = step.slots
         self.slots.new_state(None)  # x[0], the run's health
         self.definitions: list[str] = []
@@ -117,10 +130,21 @@ class _Writer:
         self.slot_nodes: dict[str, int] = {}
         self.observed = dict(zip(observed, step.request(At(node, SAMPLE) for node in observed), strict=True))
         self.watched = step.request(At(node, 0) for node in sorted(step.watched))
+        self.split = SplitStep(step) if step.jumps else None
+        self.guesses = self._guesses_in_pieces()
         step.write_buffers()
-        self.length = len(self.slots.assignments)
+        self.length = sum(LOOK < op.when < PIECE for op in self.slots.assignments)
         self.continuous = {i: node for i, node in enumerate(self.slots.states) if node in system.derivatives}
         self.screen = self._screen()
+
+    def _guesses_in_pieces(self) -> dict[Assignment, tuple[str, ...]]:
+        """Where the algebraic loops of a piece start: at the sample's solution."""
+        assignments, _, order = self._ordered(is_piece=True)
+        torn = [assignments[i] for item in order if isinstance(item, AlgebraicLoop) for i in item.torn]
+        return {
+            op: tuple(self.step.request([At(op.node, SAMPLE)] if op.node in self.system.all_of(n.Call) else []))
+            for op in torn
+        }
 
     def _screen(self) -> Screen:
         system, stage = self.system, self.step.method.embedded_stage
@@ -128,7 +152,7 @@ class _Writer:
         if stage is not None:
             self.step.note_errors(states, stage)
         late = [i for i, node in enumerate(states) if system.stored[node] in system.initial_signals]
-        return Screen(limits_for(system, stage is not None), late)
+        return Screen(limits_for(system, stage is not None, bool(self.step.jumps.blurred)), late)
 
     def _step_functions(self) -> Iterator[str]:
         """The traced functions. The others, and those that must see a change to an object, are called as they are."""
@@ -148,6 +172,10 @@ class _Writer:
         sections["refresh"] += [f"run.wrap({i}, {step.fixed_steps(buffer)})" for i, buffer in enumerate(step.buffers)]
         begin = [f"run.fill({i}, {step.history(buffer)})" for i, buffer in enumerate(step.buffers)]
         bodies = {"begin": begin, **sections}
+        if self.split:
+            bodies["refresh"] += ["run.look_again()"] * any(map(step.jumps.reads_clock, step.jumps.inferred))
+            bodies["refresh"].append(f"return {step.is_split} > 0.0")
+            bodies |= self.split.sections(self._piece())
         for name, body in bodies.items():
             self._define(name, self._in_parts(name, body) if length > LONGEST_WHOLE else body)
         return Program(
@@ -166,7 +194,15 @@ class _Writer:
             loops=self.loops,
             length=length,
             screen=self.screen,
+            doubts=tuple(self.split.doubts) if self.split else (),
+            replayed=frozenset(step.jumps.upstream(step.jumps.replayed)),
+            layout=None if step.jumps.replayed else self._layout(),
         )
+
+    def _layout(self) -> int:
+        nodes = [dataclasses.replace(x, changes="") if isinstance(x, n.TimeEvent) else x for x in self.system.nodes]
+        channels = [(buffer, *passes) for buffer, passes in self.step.channel_passes.items()]
+        return hash((*nodes, *self.slots.states, *channels, *self.observed))
 
     def _returning(self, slots: tuple[str, ...], is_long: bool) -> list[str]:
         """A long program lines its signals up in `w` and returns their range, so that a loop can record them."""
@@ -181,13 +217,30 @@ class _Writer:
         frees = not assignment.targets or (isinstance(self.system.nodes[assignment.node], n.State))
         return (EVENT - 1 if frees else assignment.when), assignment.node
 
-    def _sections(self) -> dict[str, list[str]]:
-        assignments = sorted(self.slots.assignments, key=self._urgency)
+    def _ordered(self, is_piece: bool) -> tuple[list[Assignment], nx.DiGraph, list[int | AlgebraicLoop]]:
+        """The assignments of a step or of a piece, the graph of what they need, and their order."""
+        assignments = sorted((op for op in self.slots.assignments if (op.when >= PIECE) == is_piece), key=self._urgency)
         maker = {slot: i for i, op in enumerate(assignments) for slot in op.targets}
         graph = nx.DiGraph()
         graph.add_nodes_from(range(len(assignments)))
         graph.add_edges_from((maker[slot], i) for i, op in enumerate(assignments) for slot in op.reads if slot in maker)
-        order = evaluation_order(graph)
+        return assignments, graph, evaluation_order(graph)
+
+    def _statements(self, assignments: list[Assignment], item: int | AlgebraicLoop) -> list[str]:
+        members = [assignments[i] for i in (item.members if isinstance(item, AlgebraicLoop) else [item])]
+        if isinstance(item, AlgebraicLoop):
+            statement = self._loop(members, [assignments[i] for i in item.torn])
+        else:
+            statement = _assignment(members[0], members[0].targets)
+        return [statement, *self._watch([slot for op in members if op.is_watched for slot in op.targets])]
+
+    def _piece(self) -> list[str]:
+        assignments, _, order = self._ordered(is_piece=True)
+        return [statement for item in order for statement in self._statements(assignments, item)]
+
+    def _sections(self) -> dict[str, list[str]]:
+        assignments, graph, order = self._ordered(is_piece=False)
+        maker = {slot: i for i, op in enumerate(assignments) for slot in op.targets}
 
         # What the next step, a watch or a loop's first guess depends on is computed in every step.
         roots = {maker[slot] for slot in [*self.slots.next_states.values(), *self.watched] if slot in maker}
@@ -197,17 +250,12 @@ class _Writer:
 
         sections: dict[str, list[str]] = {"refresh": [], "sample": [], "observe": [], "advance": []}
         for item in order:
-            members = item.members if isinstance(item, AlgebraicLoop) else [item]
-            if assignments[members[0]].when == EVENT:
-                sections["refresh"].append(self._timer(assignments[members[0]]))
-                continue
-            at_sample = assignments[members[0]].when == SAMPLE
-            body = sections["advance" if not at_sample else "sample" if members[0] in essential else "observe"]
-            if isinstance(item, AlgebraicLoop):
-                body.append(self._loop([assignments[i] for i in members], [assignments[i] for i in item.torn]))
+            first = item.members[0] if isinstance(item, AlgebraicLoop) else item
+            if (when := assignments[first].when) == EVENT:
+                sections["refresh"].append(self._timer(assignments[first]))
             else:
-                body.append(_assignment(assignments[item], assignments[item].targets))
-            body += self._watch([slot for i in members if assignments[i].is_watched for slot in assignments[i].targets])
+                name = {LOOK: "refresh", SAMPLE: "sample" if first in essential else "observe"}.get(when, "advance")
+                sections[name] += self._statements(assignments, item)
         return sections
 
     @staticmethod
@@ -228,8 +276,11 @@ class _Writer:
         guesses = tuple(slot for op in torn for slot in op.targets)
         body = [_assignment(op, results.get(op, op.targets)) for op in members]
         self._define(name, [*body, f"return {written(tuple(slot for op in torn for slot in results[op]))}"])
-        last = tuple(self.slots.new_state(None) for _ in guesses)
-        self.slots.next_states.update(zip(last, guesses, strict=True))
+        if torn[0].when >= PIECE:
+            last = tuple(slot for op in torn for slot in self.guesses[op] or ["0.0"] * len(op.targets))
+        else:
+            last = tuple(self.slots.new_state(None) for _ in guesses)
+            self.slots.next_states.update(zip(last, guesses, strict=True))
         scratch = self.slots.work_size
         self.slots.new_work(SHARED_SCRATCH + SCRATCH_PER_UNKNOWN * len(guesses))
         unknowns = tuple(int(slot[2:-1]) for slot in guesses)

@@ -35,16 +35,25 @@ LOCAL_ERROR_WITH_DELAYS = 0.003  # the stages do not show the error of interpola
 LATE_SWITCH_BEND = 0.2
 
 
-def limits_for(system: System, has_embedded_solution: bool) -> Limits:
-    """Logic and resets that follow a moving signal are up to a step late, so any method is of first order there."""
+def limits_for(system: System, has_embedded_solution: bool, has_blurred_jump: bool) -> Limits:
+    """Logic and resets that follow a moving signal are up to a step late, so any method is of first order there.
+
+    So it is where a dead time blurs a jump on its way to something nonlinear.
+    """
     if not has_embedded_solution:
         return FIRST_ORDER
     nodes = system.nodes
     acting = reachable(system.derivatives, lambda i: [*nodes[i].feedthrough(), *nodes[i].dynamics()])
-    switches = [one.update for i, one in system.updates.items() if one.logic and one.period is None and i in acting]
+    integrating = {system.owners[i] for i in system.derivatives}  # such as a controller that holds its last output
+    each_step = {i: one for i, one in system.updates.items() if one.period is None and i in acting}
+    switches = [one.update for i, one in each_step.items() if one.logic or system.owners[i] in integrating]
     switches += [one.jump for one in system.derivatives.values() if one.jump is not None and one.is_reset]
     causes = reachable(switches, lambda i: nodes[i].feedthrough())
-    is_late = system.clocks["t"] in causes or any(isinstance(nodes[i], n.State | n.DelayRead) for i in causes)
+    is_late = (
+        has_blurred_jump
+        or system.clocks["t"] in causes
+        or any(isinstance(nodes[i], n.State | n.DelayRead) for i in causes)
+    )
     return Limits(LOCAL_ERROR_WITH_DELAYS if system.delays else LOCAL_ERROR, LATE_SWITCH_BEND if is_late else INFINITY)
 
 

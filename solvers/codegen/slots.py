@@ -13,9 +13,12 @@ from loopwright.graph.tracing.arguments import Nested
 
 
 class ParameterSource(NamedTuple):
-    """What fills a `p` slot: a constant's value, a dead time's whole steps or the fraction left, or a share of dt."""
+    """What fills a `p` slot: a constant's value, a dead time's whole steps or the fraction left, or a share of dt.
 
-    kind: Literal["value", "whole", "fraction", "dt"]
+    The "bridge" is the step until which replayed dead times are read from their buffers.
+    """
+
+    kind: Literal["value", "whole", "fraction", "dt", "bridge"]
     node: int = 0
     share: float = 1.0
 

@@ -39,7 +39,7 @@ class KernelEmitter:
         self._control = Vector(builder, builder.ptrtoint(control, INT))
         count(self._run.k[Header.BATCHES], self._batch)
 
-    def _section(self, name: str) -> Sequence[Vector] | range:
+    def _section(self, name: str) -> Any:
         return self._run.section(self._sections[name])
 
     def _batch(self, batch: Vector) -> None:
@@ -58,11 +58,12 @@ class KernelEmitter:
         if self.program.screen.late_starts:
             run.expect_event(vector.where(now == 0, now + 1, k[Header.NEXT_EVENT]))
         run.w[0] = now.to_float()
-        self._section("refresh")
+        is_split = self._section("refresh")
 
         # A single run mostly records every sample, and does that inside its loop over steps.
         is_last = now == k[Header.LAST_SAMPLE]
-        with builder.if_then((is_last if self.width == 1 else is_last | self._is_recorded()).value):
+        needs_sample = is_last if self.width == 1 else is_last | self._is_recorded()
+        with builder.if_then((needs_sample | is_split.any() if self.program.splits else needs_sample).value):
             self._section("sample")
             observed = self._section("observe")
             with builder.if_then(self._is_recorded().value):
@@ -71,6 +72,8 @@ class KernelEmitter:
                 final = k[Header.FINAL] + batch * k[Header.FINAL_ROW_BYTES]
                 run.record(observed, final, self._control + 8 * self.layout.final_columns)
                 builder.branch(done)
+            if self.program.splits:
+                self._split(is_split, stepped)
         if self.width > 1:
             run.expect_event(self._next_record.get())
 
@@ -81,6 +84,8 @@ class KernelEmitter:
         self._steps(is_whole=False)
         builder.branch(stepped)
         builder.position_at_end(stepped)
+        if self.program.splits:
+            self._commit()
         with builder.if_then((k[Header.STEP] == 1).value, likely=False):
             self._log.start(self.program.screen.late_starts)
         with builder.if_then((k[Header.STEP] & (WINDOW - 1) == 0).value):
@@ -89,6 +94,25 @@ class KernelEmitter:
         builder.position_at_end(done)
         self._log.judge()
         run.x.write_out()
+
+    def _split(self, is_split: Vector, stepped: ir.Block) -> None:
+        """Take this step in pieces in the lanes that need it. If those are all, the ordinary step is left out."""
+        k, builder = self._run.k, self._run.builder
+        with builder.if_then(is_split.any().value, likely=False):
+            self._section("split")
+            k[Header.HAS_SPLIT] = 1
+            self._run.look_again()
+            with builder.if_then((~(~is_split).any()).value):
+                k[Header.STEP] = k[Header.STEP] + 1
+                builder.branch(stepped)
+
+    def _commit(self) -> None:
+        k = self._run.k
+        with self._run.builder.if_then((k[Header.HAS_SPLIT] != 0).value, likely=False):
+            k[Header.STEP], k[Header.HAS_SPLIT] = k[Header.STEP] - 1, 0
+            self._section("commit")
+            k[Header.STEP] = k[Header.STEP] + 1
+            self._log.write()
 
     def _begin(self, batch: Vector) -> None:
         run, k, builder, program = self._run, self._run.k, self._run.builder, self.program

@@ -127,6 +127,35 @@ class Emitter:
         """End the coming stretch of plain steps no later than this."""
         self.k[Header.NEXT_EVENT] = vector.minimum(self.k[Header.NEXT_EVENT], step)
 
+    def look_again(self) -> None:
+        self.expect_event(self.k[Header.STEP] + 1)
+
+    def later(self, results: Sequence[Vector], steps: Vector) -> tuple[Vector, ...]:
+        return (*results[:-1], results[-1] + steps)
+
+    def each_piece(self, piece: Section, next_piece: Section, is_active: int) -> None:
+        def body() -> None:
+            self.section(piece)
+            self.section(next_piece)
+
+        self.repeat(lambda: self.w[is_active] > 0.0, body)
+
+    def keep(self, slot: int, value: Vector) -> None:
+        """Hold a value across the ordinary step, in memory and so out of its way."""
+        (self.k[Header.WORK] + 8 * self.width * slot).store(value)
+
+    def kept(self, slot: int) -> Vector:
+        return (self.k[Header.WORK] + 8 * self.width * slot).load(self.width)
+
+    def amend(self, buffer: int, channel: int, test: Vector, value: Vector) -> None:
+        self.push(buffer, channel, vector.where(test, value, self.read_delayed(buffer, channel)))
+
+    def doubt(self, number: int, test: Vector) -> None:
+        first = self.k[Header.DOUBTS] + self.k[Header.BATCH] * (16 * self.width)
+        is_new = test & (first.load(self.width) < 0.0)
+        for place, value in ((first, self.number(number)), (first + 8 * self.width, self.w[0])):
+            place.store(vector.where(is_new, value, place.load(self.width)))
+
     def _ring(self, buffer: int) -> RingBuffer:
         return RingBuffer(self.k, self.layout.buffer(buffer), self.program.buffers[buffer][1], self.width)
 

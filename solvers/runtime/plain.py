@@ -42,7 +42,7 @@ class PlainRun:
         self.p, self.x = space.parameters[batch, :, 0], space.states[batch, :, 0]
         self.w: newton.Bank = np.zeros(self.program.work_size)
         self.step = space.step
-        self.squared_errors = np.zeros(len(self.program.continuous))
+        self.squared_errors, self.doubts = np.zeros(len(self.program.continuous)), np.zeros(2)
         self._delays = [0.0] * len(self.program.buffers)
         self._timers = [0.0] * self.program.timers
         self.sections: dict[str, Section] = {}
@@ -80,11 +80,11 @@ class PlainRun:
                 self.sections["begin"](*banks)
             while not space.stop[0]:
                 self.w[0] = self.step
-                refresh(*banks)
+                is_split = refresh(*banks)
                 sample(*banks)
                 row, rest = divmod(self.step - first_record, every)
                 is_recorded = row >= 0 and rest == 0
-                if is_recorded or self.step == last:
+                if is_recorded or is_split or self.step == last:
                     shown = observe(*banks)
                     observed = np.array([self.w[slot] for slot in shown] if isinstance(shown, range) else shown)
                     if is_recorded and rows is not None:
@@ -92,7 +92,8 @@ class PlainRun:
                     if self.step == last:
                         space.final[self.batch, :, 0] = observed[space.finals]
                         return
-                advance(*banks)
+                for section in (self.sections["split"], self.sections["commit"]) if is_split else (advance,):
+                    section(*banks)
                 self.step += 1
                 if after_step:
                     after_step()
@@ -122,8 +123,33 @@ class PlainRun:
         return table if table.ndim == 1 else table[self.batch]
 
     def when_due(self, timer: int, section: Section) -> None:
-        if self.step >= self._timers[timer]:
+        if not self._timers[timer] >= self.step + 1:
             self._timers[timer] = section(self.p, self.x, self.w, self)
+
+    def look_again(self) -> None:
+        """A plain run looks in every step anyway."""
+
+    def later(self, results: Sequence[float], steps: float) -> tuple[float, ...]:
+        return (*results[:-1], results[-1] + steps)
+
+    def each_piece(self, piece: Section, next_piece: Section, is_active: int) -> None:
+        while self.w[is_active] > 0.0:
+            self.apart(piece)
+            self.apart(next_piece)
+
+    def keep(self, slot: int, value: float) -> None:
+        self.w[slot] = value
+
+    def kept(self, slot: int) -> float:
+        return self.w[slot]
+
+    def amend(self, buffer: int, channel: int, test: bool, value: float) -> None:
+        if test:
+            self.push(buffer, channel, value)
+
+    def doubt(self, number: int, test: bool) -> None:
+        if test and self.doubts[0] < 0:
+            self.doubts[:] = number, self.step
 
     def wrap(self, buffer: int, steps: float | None) -> None:
         self._delays[buffer] = steps or 0.0

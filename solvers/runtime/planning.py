@@ -77,6 +77,8 @@ def _lay_out(system: System, settings: RunSettings, runs: int, starts: Mapping[i
     def parameter(source: ParameterSource) -> Number:
         if source.kind == "value":
             return values[source.node]
+        if source.kind == "bridge":
+            return 0.0
         return source.share * dt if source.kind == "dt" else split(source.node)[source.kind]
 
     def start(node: int) -> Number:

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from loopwright.blocks.core.parameters import Number
 from loopwright.solvers.codegen.control_block import ControlLayout, Header
 from loopwright.solvers.codegen.plan import Plan
 from loopwright.solvers.codegen.program import Program
@@ -28,25 +29,42 @@ def width_for(program: Program) -> int:
     return lanes * (1 if program.is_long or len(program.continuous) > 3 * lanes else 2)
 
 
+def _replayed_numbers(plan: Plan) -> list[Number]:
+    program = plan.program
+    nodes = [*(source.node if source.kind == "value" else None for source in program.parameters), *program.tables]
+    return [x for node, x in zip(nodes, [*plan.parameters, *plan.tables], strict=True) if node in program.replayed]
+
+
 class Workspace(RunMemory):
     """Runs in progress, which can be advanced."""
 
     def __init__(self, plan: Plan, width: int, finals: Sequence[int], traced: Sequence[int], jit: bool = True) -> None:
+        self._bridge = 0
         super().__init__(plan, width, finals, traced, jit)
         states = len(plan.program.continuous)
         self.log = aligned(LOG_ROWS, states, width)
         self.squared_errors = aligned(states, width)
         self.motion = aligned(states, len(Motion._fields), width)
         self.suspicion = np.zeros((self.batches, width))
+        self.doubts = np.full((self.batches, 2, width), -1.0)
+        """The number of each run's first doubt, if it has one, and the step of that."""
+
+    def use(self, plan: Plan) -> None:
+        """A replayed source does not know what it was before a change, so its buffer takes over for a dead time."""
+        if self.step and not all(map(np.array_equal, _replayed_numbers(self.plan), _replayed_numbers(plan))):
+            self._bridge = self.step + sum(most + 1 for _, most in plan.delays)
+        super().use(plan)
+        if self._bridge:
+            self.parameters[:, [source.kind == "bridge" for source in plan.program.parameters]] = self._bridge
 
     def copy(self) -> Self:
         twin = super().copy()
         twin.log, twin.motion, twin.suspicion = copied(self.log), copied(self.motion), self.suspicion.copy()
-        twin.squared_errors = copied(self.squared_errors)
+        twin.squared_errors, twin.doubts = copied(self.squared_errors), self.doubts.copy()
         return twin
 
     def is_suspect(self) -> np.ndarray:
-        return self.suspicion.ravel()[: self.plan.runs] > 0
+        return self.by_run((self.suspicion > 0) | (self.doubts[:, 0] >= 0)) | bool(self._bridge)
 
     def advance(self, last: int, trace: np.ndarray | None = None, every: int = 1, offset: int = 0) -> None:
         """Go on to sample `last`. Each sample n that `every` divides goes to row n / every − offset of `trace`.
@@ -61,6 +79,7 @@ class Workspace(RunMemory):
         else:
             for batch in range(self.batches):
                 run = PlainRun(self, batch)
+                run.doubts = self.doubts[batch, :, 0]
                 log = PlainLog(run, self.motion[..., 0], self.squared_errors[:, 0])
                 run.advance(last, None if rows is None else rows[batch], first_record, every, log.write)
                 self.suspicion[batch] = log.suspicion()
@@ -93,6 +112,7 @@ class Workspace(RunMemory):
             Header.SQUARED_ERRORS: self.squared_errors.ctypes.data,
             Header.MOTION: self.motion.ctypes.data,
             Header.SUSPICION: self.suspicion.ctypes.data,
+            Header.DOUBTS: self.doubts.ctypes.data,
             Header.STOP: self.stop.ctypes.data,
             Header.CALLBACK: ctypes.c_void_p.from_buffer(callback).value,
         }

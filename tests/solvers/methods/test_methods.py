@@ -140,4 +140,4 @@ def test_the_amplification_is_the_exponential_up_to_the_order(method):
 
 
 def test_type_checkers_know_every_method():
-    assert set(typing.get_args(MethodName)) == set(METHODS)
+    assert set(typing.get_args(MethodName)) == {*METHODS, "auto"}
