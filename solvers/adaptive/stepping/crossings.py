@@ -29,7 +29,8 @@ def scan(run: Batch) -> None:
     No state need depend on a margin, so one that its polynomial does not follow counts as an error of the step.
     """
     s = run.solver
-    s.high = 2.0
+    # A margin may have a jump or a pole of its own, as the slope of a root has; that must not stop the run.
+    s.high, is_smooth = 2.0, ~s.is_live & ~s.frees_corners & (s.step > 1e-8 * s.time + 1e-12 * s.dt)
     for margin in run.margins():
         values = listed(margin.nodes)
         polynomial = through_nodes(values)
@@ -37,13 +38,14 @@ def scan(run: Batch) -> None:
         room = run.maximum(polynomial[0] - swing, 0.0)
         run.update(margin, s.is_active & (abs(values[0]) < HUGE), peak=run.maximum(margin.peak, abs(values[0])))
         least = allowed_error(run, run.number(0.0), margin.peak) - s.atol + 1e-290
-        blame(run, margin, doubt / (2e-4 * swing + 0.02 * room + 4.0 * margin.noise + least))
+        allowed = 2e-4 * swing + 0.02 * room + 4.0 * margin.noise + least
+        blame(run, margin, run.where(is_smooth, doubt / allowed, 0.0))
         margin.is_turning_back = (values[0] <= 1e3 * margin.noise) & (horner(polynomial, -1.0)[1] < 0.0)
         is_near = polynomial[0] - swing < 4.0 * doubt
         for _ in run.when(is_near):
             for share, value in zip(SHARES, values, strict=True):
                 run.update(s, value < 0.0, high=run.minimum(s.high, share))
-            _scan_between_nodes(run, polynomial, 4.0 * doubt - 2.0 * margin.noise, is_near)
+            _scan_between_nodes(run, polynomial, 4.0 * doubt - 2.0 * margin.noise, is_near & is_smooth)
 
 
 def _scan_between_nodes(run: Batch, polynomial: list[Lane], least: Lane, is_near: Mask) -> None:

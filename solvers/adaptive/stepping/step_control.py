@@ -147,8 +147,10 @@ def _judge_trouble(run: Batch) -> None:
     s, shortest = run.solver, _shortest_step(run)
     has_no_value, is_shortest = s.is_active & ~(s.taint == 0.0), s.step <= 1.5 * shortest
     run.fail(is_shortest & has_no_value & s.is_live, Status.NOT_FINITE, s.worst)
-    run.update(s, has_no_value & s.is_active, wish=0.3 * s.step)
-    # A locked switch may have led beyond the range in which the equations have a value.
+    # A locked switch may have led beyond the range in which the equations have a value, so first try without locks.
+    unlocks = has_no_value & ~s.is_live & run.has(r.MODES)
+    run.update(s, has_no_value & s.is_active, wish=run.where(unlocks, s.step, 0.3 * s.step))
+    s.was_rejected = s.was_rejected & ~unlocks
     s.is_live, s.is_cautious = s.is_live | has_no_value, s.is_cautious | has_no_value
     is_forced = is_shortest & s.has_verdict & ~s.is_accepted
     forced_steps = run.where(s.step > 100.0 * shortest, 0.0, s.forced_steps + run.where(is_forced, 1.0, 0.0))
@@ -176,7 +178,8 @@ def _end_at_crossing(run: Batch) -> None:
     s.is_accepted = is_accepted = s.is_accepted & s.is_active
     for _ in run.when(is_accepted & run.has(r.DELAYS)):
         dead_times.append(run, is_accepted)
-    is_cut = is_accepted & (s.share < 1.0)
-    run.update(s, is_cut, end=s.time + s.share * s.step, wish=s.step * run.where(s.share < 0.01, 0.25, 1.0))
+    run.update(s, is_accepted & (s.share < 1.0), end=s.time + s.share * s.step)
+    run.update(s, s.has_crossed, wish=run.minimum(s.wish, s.step * run.where(s.share < 0.01, 0.25, 2.0)))
     run.update(s, is_accepted & ~s.has_crossed & (s.step > 1e-9 * s.time), quick_events=0.0)
-    s.is_event, s.has_guess = s.is_event | (is_accepted & (s.has_crossed | s.frees_corners)), s.step < 0.0
+    s.is_event = s.is_event | (is_accepted & (s.has_crossed | s.frees_corners | s.is_live))  # to lock them again
+    s.has_guess = s.step < 0.0

@@ -81,6 +81,14 @@ def test_a_root_behind_the_switch_that_guards_it():
     assert run["y"][-1] == approx(2 / 3, rel=1e-5)
 
 
+@pytest.mark.parametrize("tol", [1e-3, 1e-9])
+def test_the_infinite_slope_of_a_root_does_not_stop_a_run(tol):
+    root = b.Sqrt(signed=True)(b.Sine(1, 2 * np.pi, mean=300) - 300)
+    run = run_of(4 * np.pi, tol=tol, travel=b.TotalVariation()(b.Delay(1)(root)), area=b.IAE()(root))
+    assert run["travel"][-1] == approx(8 - np.sqrt(np.sin(1)), rel=max(tol, 1e-5))
+    assert run["area"][-1] == approx(4 * 2.3962804694711837, rel=30 * tol)  # each is 2 √(2/π) Γ(3/4)²
+
+
 def test_equations_that_end_with_the_run():
     assert area((1 - b.Time()) ** 1.5, 1) == approx(0.4, rel=1e-7)
 
