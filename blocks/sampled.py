@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from .core.block import SingleInput
+from .core.events import has_events, left_limit
 from .core.model import Model
 from .core.parameters import Numeric, OptionalNumeric, param
 from .core.terms import Term, bind
@@ -11,10 +12,10 @@ from .signals import OptionalSignal, SignalLike, Wired
 
 
 class SampleHold(SingleInput):
-    """y(t) = u(k · sample_time) until the next multiple of `sample_time`; without one, u at each step.
+    """y(t) = u(k · sample_time) until the next multiple of `sample_time`; without one, u at each step or instant.
 
-    A multiple that falls between two steps is taken at the later one. While the optional input `hold` is not 0, no
-    sample is taken and y keeps its value, at first y0.
+    With a fixed step, a multiple that falls between two steps is taken at the later one. While the optional input
+    `hold` is not 0, no sample is taken and y keeps its value, at first y0.
 
     >>> d["analyser"] = b.SampleHold(sample_time=2)(d["x"])
     """
@@ -31,14 +32,16 @@ class SampleHold(SingleInput):
         def unless_held(kept: Term, fresh: Term) -> Term:
             return bind(where, "hold", kept, fresh) if m.has("hold") else fresh
 
-        m.discrete(
-            "taken", unless_held("last_taken", "u"), start="y0", every=self.sample_time, steady=unless_held("y0", "u")
-        )
+        steady = unless_held("y0", "u")
+        if has_events(m) and self.sample_time is None:
+            m.let("taken", unless_held(left_limit(m, "before", "taken", start="y0", steady=steady), "u"))
+        else:
+            m.discrete("taken", unless_held("last_taken", "u"), start="y0", every=self.sample_time, steady=steady)
         m.output("y", "taken")
 
 
 class UnitDelay(SingleInput):
-    """y[k] = u[k − 1], and y[0] = y0: the input one `sample_time` ago, or without one a step ago, held in between.
+    """y[k] = u[k − 1], and y[0] = y0: the input one `sample_time` ago, or without one `dt` ago, held in between.
 
     It has no direct feedthrough.
 

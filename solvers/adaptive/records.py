@@ -99,10 +99,9 @@ class Solver(SlotRecord):
     # Settings, which the equations copy from the parameters.
     tol, atol, dt, longest_step, stiff_from = Field(), Field(), Field(), Field(), Field()
 
-    # The equations read these four, and write the next two.
+    # The equations read these three, and write the next two.
     now = Field()
     is_live = Flag()  # the switches follow their conditions, and are not locked
-    frees_corners = Flag()  # the same for minima and maxima alone, which are then not located
     is_settling = Flag()  # an event is being evaluated
     health = Field()  # 0, or NaN if a value was not finite
     deadline = Field()  # the next time event
@@ -134,6 +133,7 @@ class Solver(SlotRecord):
     low, high, estimate, weight, last_side, rounds = Field(), Field(), Field(), Field(), Field(), Field()
     is_searching, has_crossed, is_beyond, is_close, is_quick, has_changed = (Flag() for _ in range(6))
     last_crossing, quick_events, quiet_passes = Field(), Field(), Field()
+    is_abrupt = Flag()  # the event made a state or a rate jump
     cursor = Field()
 
 
@@ -145,7 +145,7 @@ class StateRecord(SlotRecord):
     rate, jumped, rounding = Field(), Field(), Field()
 
     start, start_rate, start_speed, end, end_rate = Field(), Field(), Field(), Field(), Field()
-    peak, noise, error = Field(), Field(), Field()
+    peak, peak_rate, noise, error = Field(), Field(), Field(), Field()
     polynomial = Row(4)  # the coefficients of share, share², … in the change over the step
     stages = Row(8)
     gap, rate_gap = Field(), Field()  # between two stages at one time
@@ -157,7 +157,8 @@ class Margin(SlotRecord):
 
     value, rounding = Field(), Field()
     noise, peak, low, high = Field(), Field(), Field(), Field()
-    is_turning_back = Flag()
+    is_turning_back, is_ignored = Flag(), Flag()
+    slight_crossings = Field()
     nodes = Row(NODES)
 
 

@@ -181,7 +181,8 @@ class Flattening:
         for limit, is_there, bound in ((state.lo, side < 0.0, graph.maximum), (state.hi, side > 0.0, graph.minimum)):
             if limit is not None:
                 value = value if self.view is View.EVENT else graph.where(is_there, self[limit], value)
-                value = value if self.view is View.STEP else bound(value, self[limit])
+                inside = bound(value, self[limit])
+                value = graph.where(self._locker.is_live, inside, value) if self.view is View.STEP else inside
         return value
 
     def _delayed(self, index: int, buffer: n.DelayBuffer) -> Expr:

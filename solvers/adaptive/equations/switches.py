@@ -30,8 +30,7 @@ class SwitchLocker:
     def __init__(self, graph: Formulas) -> None:
         self.graph = graph
         self.switches: dict[Hashable, LockedSwitch] = {}
-        self._is_live = graph.read(Slot(SOLVER, 0, "is_live")) > 0.0
-        self._frees_corners = graph.read(Slot(SOLVER, 0, "frees_corners")) > 0.0
+        self.is_live = graph.read(Slot(SOLVER, 0, "is_live")) > 0.0
         self._orderings: dict[Expr, tuple[str, Expr, Expr]] = {}
 
     def apply(self, node: int, place: int, name: str, operands: list[Expr]) -> Expr:
@@ -66,7 +65,7 @@ class SwitchLocker:
 
     def _lock(self, key: tuple[int, int], new_mode: Expr, *margins: Expr) -> Expr:
         self.switches[key] = LockedSwitch(key[0], self._mode(key), new_mode, margins)
-        return self.graph.where(self._is_live, new_mode, self._mode(key))
+        return self.graph.where(self.is_live, new_mode, self._mode(key))
 
     def _margin(self, key: tuple[int, int], name: str, a: Expr, b: Expr) -> Expr:
         graph, holds = self.graph, self._mode(key) > 0.0
@@ -87,8 +86,7 @@ class SwitchLocker:
         graph = self.graph
         is_tie = abs(a - b) < TIE * (abs(a) + abs(b)) + 1e-300
         new_mode = graph.where(is_tie, self._mode(key), graph.where(graph.apply(name, a, b), 1.0, 0.0))
-        locked = self._lock(key, new_mode, graph.where(self._frees_corners, HUGE, self._margin(key, name, a, b)))
-        return graph.where(self._frees_corners, new_mode, locked) > 0.0
+        return self._lock(key, new_mode, self._margin(key, name, a, b)) > 0.0
 
     def _floor(self, key: tuple[int, int], x: Expr) -> Expr:
         mode = self._mode(key)

@@ -1,11 +1,13 @@
 """Find the first switching condition that a step crosses, and when."""
 
+import functools
+
 from loopwright.solvers.adaptive import records as r
 from loopwright.solvers.adaptive.records import HUGE, NODES, Lane, Margin, Mask
 
 from .batch import Batch
 from .interpolation import SHARES, evaluate_inside, horner, listed, misfit, through_nodes
-from .tolerance import allowed_error, blame
+from .tolerance import blame
 
 SCAN_POINTS = 32
 MOST_ROUNDS = 100
@@ -30,21 +32,22 @@ def scan(run: Batch) -> None:
     """
     s = run.solver
     # A margin may have a jump or a pole of its own, as the slope of a root has; that must not stop the run.
-    s.high, is_smooth = 2.0, ~s.is_live & ~s.frees_corners & (s.step > 1e-8 * s.time + 1e-12 * s.dt)
+    s.high, is_long = 2.0, s.step > run.where(s.is_live, s.dt, 1e-8 * s.time + 1e-12 * s.dt)
     for margin in run.margins():
+        is_smooth = is_long & ~margin.is_ignored
         values = listed(margin.nodes)
         polynomial = through_nodes(values)
         swing, doubt = sum(map(abs, polynomial[2:]), abs(polynomial[1])), misfit(polynomial)
         room = run.maximum(polynomial[0] - swing, 0.0)
         run.update(margin, s.is_active & (abs(values[0]) < HUGE), peak=run.maximum(margin.peak, abs(values[0])))
-        least = allowed_error(run, run.number(0.0), margin.peak) - s.atol + 1e-290
+        least = 1e-6 * s.tol * margin.peak + 1e-290
         allowed = 2e-4 * swing + 0.02 * room + 4.0 * margin.noise + least
         blame(run, margin, run.where(is_smooth, doubt / allowed, 0.0))
         margin.is_turning_back = (values[0] <= 1e3 * margin.noise) & (horner(polynomial, -1.0)[1] < 0.0)
-        is_near = polynomial[0] - swing < 4.0 * doubt
+        is_near = (polynomial[0] - swing < 4.0 * doubt) & ~margin.is_ignored
         for _ in run.when(is_near):
             for share, value in zip(SHARES, values, strict=True):
-                run.update(s, value < 0.0, high=run.minimum(s.high, share))
+                run.update(s, is_near & (value < 0.0), high=run.minimum(s.high, share))
             _scan_between_nodes(run, polynomial, 4.0 * doubt - 2.0 * margin.noise, is_near & is_smooth)
 
 
@@ -70,7 +73,7 @@ def _look(run: Batch) -> None:
     run.call(evaluate_inside)
     s.is_beyond, s.is_close = s.estimate < -1.0, s.estimate > -1.0
     for margin in run.margins():
-        margin.value = _clear_of_noise(run, margin)
+        margin.value = run.where(margin.is_ignored, HUGE, _clear_of_noise(run, margin))
         s.is_beyond, s.is_close = s.is_beyond | (margin.value < 0.0), s.is_close & (margin.value >= -margin.noise)
 
 
@@ -121,6 +124,17 @@ def _narrow(run: Batch) -> None:
         run.update(s, moves_low, low=s.estimate)
         s.weight, s.last_side, s.rounds = run.maximum(0.5 * factor, 1e-3), side, s.rounds + 1.0
         s.is_searching = is_open & ~(s.is_beyond & s.is_close)
+
+
+def count_slight_crossings(run: Batch) -> None:
+    """Count the steps in a row in which a margin is negative somewhere, and yet never far from 0."""
+    s = run.solver
+    for margin in run.margins():
+        values = listed(margin.nodes)
+        least, most = functools.reduce(run.minimum, values), functools.reduce(run.maximum, values)
+        is_slight = (most - least <= run.maximum(100.0 * s.tol, 1e-6) * margin.peak) | (s.quick_events > 0.0)
+        count = run.where(least < 0.0, run.minimum(margin.slight_crossings + 1.0, 8.0), margin.slight_crossings - 0.25)
+        run.update(margin, s.is_accepted, slight_crossings=run.where(is_slight, run.maximum(count, 0.0), 0.0))
 
 
 def _count_quick_events(run: Batch) -> None:

@@ -139,6 +139,7 @@ def append(run: Batch, is_accepted: Mask) -> None:
             least = 2.0 * _allowed(run, delay) * reach * reach + 30.0 * delay.noise + 1e-13 * abs(later[0])
             is_break = is_accepted & s.follows_event & (gap > least)
             run.update(delay, is_break, latest_break=s.time, upcoming=run.minimum(delay.upcoming, s.time))
+            s.wants_rounding = s.wants_rounding | is_break  # the margin to it has just become finite
         store_row(run, delay, [s.time, 1.0 / s.step, delay.latest_break, *fit], is_accepted)
     run.update(s, is_accepted, rows=s.rows + 1.0)
 

@@ -7,7 +7,8 @@ from loopwright.solvers.adaptive.records import Mask
 from .batch import Batch
 from .interpolation import evaluate_inside
 
-QUICK_EVENTS_AT_A_CORNER = 4
+SLIGHT_CROSSINGS_TO_IGNORE = 3
+SLIGHT_JUMP = 1e-4  # of a rate's peak
 MOST_PASSES = 50  # over one event, and two more for each held value
 
 
@@ -43,7 +44,8 @@ def _evaluate_end(run: Batch, mask: Mask) -> None:
         run.take_over(r.MODES, is_event)
     for state in run.states():
         end = run.where(is_event, state.jumped, state.trial)
-        run.update(state, mask, end=end, end_rate=state.rate, start_speed=state.speed)
+        peak_rate = run.maximum(state.peak_rate, abs(state.start_rate))
+        run.update(state, mask, end=end, end_rate=state.rate, start_speed=state.speed, peak_rate=peak_rate)
 
 
 def _take_inputs(run: Batch, mask: Mask) -> None:
@@ -60,7 +62,7 @@ def settle(run: Batch) -> None:
     s = run.solver
     s.is_settling, s.now, s.quiet_passes, s.rounds = s.is_active & s.is_event, s.time, 0.0, 0.0
     most = MOST_PASSES + 2.0 * run.number(run.count(r.HELD))
-    was_live = s.is_live
+    was_live, s.is_abrupt = s.is_live, s.time < 0.0
     s.is_live = s.is_live | s.is_settling
     for _ in run.whilst(lambda: s.is_settling):
         _update(run)
@@ -70,9 +72,11 @@ def settle(run: Batch) -> None:
         s.is_settling = s.is_settling & s.is_active & (s.quiet_passes < run.number(run.setting(Control.QUIET_PASSES)))
     has_settled = s.is_active & s.is_event
     s.follows_event, s.wants_rounding = s.follows_event | has_settled, s.wants_rounding | has_settled
-    # A solution that runs along a corner crosses it by its error alone. That is no chatter, so step over it.
-    s.frees_corners = (s.frees_corners & ~has_settled) | (has_settled & (s.quick_events >= QUICK_EVENTS_AT_A_CORNER))
     s.is_live, s.is_event = was_live, s.is_event & ~has_settled
+    # A solution that runs along a corner crosses it by its error alone. That is no chatter, so step over it.
+    for margin in run.margins():
+        is_grazed = has_settled & ~s.is_abrupt & (margin.slight_crossings >= SLIGHT_CROSSINGS_TO_IGNORE)
+        margin.is_ignored, s.is_live = is_grazed | (margin.is_ignored & ~has_settled), s.is_live | is_grazed
 
 
 def _run_section(run: Batch, section: Control) -> Mask:
@@ -95,6 +99,7 @@ def _update(run: Batch) -> None:
         run.update(s, is_new, worst=run.number(held.base))
         run.update(held, mask, value=held.new)
     for state in run.states():
+        s.is_abrupt = s.is_abrupt | (mask & (abs(state.jumped - state.start) > 1e-12 * abs(state.start)))
         run.update(state, mask, start=state.jumped, peak=run.maximum(state.peak, abs(state.jumped)))
         s.largest = run.maximum(s.largest, state.peak)
     run.take_over(r.GUESSES, mask)
@@ -102,10 +107,11 @@ def _update(run: Batch) -> None:
 
 
 def _lock_switches(run: Batch) -> None:
-    mask = _run_section(run, Control.EVALUATE)
+    s, mask = run.solver, _run_section(run, Control.EVALUATE)
     run.take_over(r.MODES, mask)
     _take_inputs(run, mask)
     for state in run.states():
         # The rate of a fast state is mostly error, so its speed is the interpolant's, plus what the event adds.
-        speed = state.start_speed + run.finite_or_zero(state.rate - state.start_rate)
-        run.update(state, mask, start_speed=speed, start_rate=state.rate)
+        jump = run.finite_or_zero(state.rate - state.start_rate)
+        s.is_abrupt = s.is_abrupt | (mask & (abs(jump) > SLIGHT_JUMP * state.peak_rate + 1e3 * state.noise))
+        run.update(state, mask, start_speed=state.start_speed + jump, start_rate=state.rate)

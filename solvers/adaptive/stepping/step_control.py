@@ -67,7 +67,9 @@ def _choose_length(run: Batch) -> None:
 
 def _estimate_rounding(run: Batch) -> None:
     s = run.solver
-    is_wanted = s.is_active & (s.wants_rounding | _is_multiple(run, s.attempts, ATTEMPTS_PER_ROUNDING))
+    is_due = _is_multiple(run, s.attempts, ATTEMPTS_PER_ROUNDING)
+    is_due = is_due | (run.has(r.MARGINS) & _is_multiple(run, s.attempts, ATTEMPTS_PER_ROUNDING // 4))
+    is_wanted = s.is_active & (s.wants_rounding | is_due)
     for _ in run.when(is_wanted):
         s.now, s.wants_rounding = s.time, s.wants_rounding & ~is_wanted
         for state in run.states():
@@ -176,10 +178,11 @@ def _end_at_crossing(run: Batch) -> None:
     s.has_crossed = s.step < 0.0
     crossings.locate(run, s.is_accepted)
     s.is_accepted = is_accepted = s.is_accepted & s.is_active
+    crossings.count_slight_crossings(run)
     for _ in run.when(is_accepted & run.has(r.DELAYS)):
         dead_times.append(run, is_accepted)
     run.update(s, is_accepted & (s.share < 1.0), end=s.time + s.share * s.step)
     run.update(s, s.has_crossed, wish=run.minimum(s.wish, s.step * run.where(s.share < 0.01, 0.25, 2.0)))
     run.update(s, is_accepted & ~s.has_crossed & (s.step > 1e-9 * s.time), quick_events=0.0)
-    s.is_event = s.is_event | (is_accepted & (s.has_crossed | s.frees_corners | s.is_live))  # to lock them again
+    s.is_event = s.is_event | (is_accepted & (s.has_crossed | s.is_live))  # to lock them again
     s.has_guess = s.step < 0.0

@@ -4,14 +4,15 @@ from loopwright.solvers.adaptive.records import HUGE, Lane, SlotRecord
 
 from .batch import Batch
 
-LEAST_SHARE_OF_PEAK = 1e-6  # a value that has died away need not be followed for ever
+LEAST_SHARE_OF_PEAK = 1e-20  # a value that has died away need not be followed for ever
 LEAST_SIZE = 1e-18  # and one that starts from 0 has no size yet
 
 
 def allowed_error(run: Batch, size: Lane, peak: Lane) -> Lane:
     """For a value of this size, which has been as large as `peak`."""
     s = run.solver
-    least = LEAST_SHARE_OF_PEAK * peak + LEAST_SIZE * run.minimum(s.largest, 1.0) + 1e-290
+    unborn = LEAST_SIZE * run.minimum(s.largest, 1.0)
+    least = run.where(peak > unborn, LEAST_SHARE_OF_PEAK * peak, unborn) + 1e-290
     return s.tol * run.maximum(size, least) + s.atol
 
 
@@ -27,7 +28,7 @@ def measure_states(run: Batch) -> None:
     s = run.solver
     s.error, s.gap, s.rate_gap = 0.0, 0.0, 0.0
     # Close to a pole all is rounding, and that must not excuse a step across it.
-    most_noise = run.where(s.step < 1e-10 * s.time, 1e-9 * s.largest, HUGE)
+    most_noise = run.where(s.step < 1e-10 * s.time, 1e-9 * s.largest + 1e-18, HUGE)
     for state in run.states():
         size = run.maximum(abs(state.start), abs(state.end))
         # Rounding in a rate adds up over the step, or over the state's time constant if that is shorter.

@@ -84,6 +84,15 @@ def test_a_dead_time_that_grows_faster_than_time_and_falls_to_zero(jit):
     assert run["area"][-1] == approx(8 * right((np.arange(4e6) + 0.5) * 2e-6).mean(), abs=2e-5)
 
 
+@pytest.mark.parametrize("tol", [1e-3, 1e-6])
+def test_a_dead_time_that_jumps_both_ways(tol):
+    d = lw.Diagram("pipe", t_end=20, tol=tol)
+    d["y"] = b.VariableDelay(3)(b.Sine(1, 5.3) + b.Steps(0, {3.123: 0.5}), theta=b.Steps(1, {5.01: 2.5, 12.01: 0.2}))
+    run = lw.simulate(d)
+    source = np.maximum(run.t - np.select([run.t >= 12.01, run.t >= 5.01], [0.2, 2.5], 1), 0)
+    assert run["y"] == approx(np.sin(2 * np.pi * source / 5.3) + 0.5 * (source >= 3.123), abs=tol)
+
+
 def test_a_steady_start_with_offsets_stays_at_rest_without_chasing_rounding():
     d = lw.Diagram("rest", t_end=1000, start="steady")
     d["u"] = b.PID(0.3, 7, 1)(sp=300.1, pv=d["T"])

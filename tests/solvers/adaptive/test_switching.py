@@ -89,6 +89,24 @@ def test_the_infinite_slope_of_a_root_does_not_stop_a_run(tol):
     assert run["area"][-1] == approx(4 * 2.3962804694711837, rel=30 * tol)  # each is 2 √(2/π) Γ(3/4)²
 
 
+@pytest.mark.parametrize("tol", [1e-3, 1e-7])
+def test_levels_that_come_to_rest_at_a_root(tol):
+    def levelling(high, low):
+        flow = np.sign(high - low) * np.sqrt(abs(high - low))
+        return -flow, flow
+
+    d = lw.Diagram("tanks", t_end=5, tol=tol)
+    d["pair"] = b.ODE(levelling, {"high": 1, "low": 0})()
+    d["limited"] = b.Integrator(y0=1, lo=0)(-np.sqrt(d["limited"]))
+    run = lw.simulate(d)
+    assert run["pair"] == approx(0.5 + np.maximum(1 - run.t, 0) ** 2 / 2, abs=10 * tol)
+    assert run["limited"] == approx(np.maximum(1 - run.t / 2, 0) ** 2, abs=10 * tol)
+
+
+def test_a_hold_without_a_sample_time_follows_until_it_is_set():
+    assert area(b.SampleHold()(b.Time(), hold=b.Time() > 1.05), 100) == approx(1.05**2 / 2 + 1.05 * 98.95)
+
+
 def test_equations_that_end_with_the_run():
     assert area((1 - b.Time()) ** 1.5, 1) == approx(0.4, rel=1e-7)
 
@@ -168,4 +186,5 @@ def test_functions_that_cannot_be_traced_or_have_no_vector_form():
 
     run = run_of(2, tol=1e-6, x=b.Integrator()(b.ODE(hidden, {"x": 0})()), y=b.ODE(lambda y: np.tanh(-y), {"y": 1})())
     assert run["x"][-1] == approx(2 - 1.234 - 1e-5, rel=1e-5)
+    assert area(b.Function(lambda t: np.interp(t, [50, 50.5, 51], [0, 1, 0]))(b.Time()), 100) == approx(0.5)
     assert np.sinh(run["y"]) == approx(np.sinh(1) * np.exp(-run.t), rel=1e-5)

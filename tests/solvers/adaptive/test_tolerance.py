@@ -156,6 +156,13 @@ def test_a_small_state_is_as_right_as_a_large_one_beside_it():
     assert lw.simulate(d, atol=1e-6)["x.small"] != pytest.approx(run["x.small"], rel=1e-3, abs=0)
 
 
+def test_a_state_that_dies_away_and_grows_back():
+    d = lw.Diagram("culture", t_end=40)
+    d["x"] = b.ODE(lambda x, t: (t - 20) * x / 5, {"x": 1})()
+    run = lw.simulate(d)
+    assert run["x"] == pytest.approx(np.exp(run.t * (run.t - 40) / 10), rel=1e-5, abs=0)
+
+
 @pytest.mark.parametrize("speed", [1e2, 1e5, 1e10])
 def test_a_fast_state_is_right_between_the_steps(speed):
     d = lw.Diagram("Prothero and Robinson", t_end=20)
