@@ -6,10 +6,10 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
-from loopwright.blocks.core.events import following_state, has_events, thin_share
+from loopwright.blocks.core.events import following_state, has_events, pooled, thin_share
 from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.parameters import Condition, Number, in_all_runs
-from loopwright.blocks.core.terms import Term, bind, weighted_sum
+from loopwright.blocks.core.terms import Term, bind, minus, weighted_sum
 from loopwright.blocks.errors import suggest
 from loopwright.blocks.ops import Value, clip, maximum, sqrt, where
 
@@ -35,11 +35,19 @@ def _clamping(sp: Value, pv: Value, ki: Value, track: Value, v: Value) -> Value:
     return where(rate * (v - track) > 0.0, 0.0, rate)
 
 
-def _sliding(sp: Value, pv: Value, ki: Value, track: Value, v: Value, bias: Value, share: Value) -> Value:
-    """`_clamping`, which fades out over a thin layer. While v slides along its limit, a sharp stop would chatter."""
-    rate, excess = ki * (sp - pv), v - track
-    layer = share * sqrt(v * v + bias * bias) + 1e-100
-    return where(rate * excess > 0.0, rate * maximum(1.0 - abs(excess) / layer, 0.0), rate)
+def _nearness(track: Value, v: Value, bias: Value, share: Value) -> tuple[Value, Value]:
+    """1 where v is the applied value, falling to 0 over a thin layer; and that times the distance."""
+    nearness = maximum(1.0 - abs(v - track) / (share * sqrt(v * v + bias * bias) + 1e-100), 0.0)
+    return nearness, nearness * (v - track)
+
+
+def _sliding(sp: Value, pv: Value, ki: Value, excess: Value, nearness: Value, rivals: Value, side: Value) -> Value:
+    """`_clamping` without chatter while v slides along the applied value.
+
+    Controllers that slide along each other take turns at a selector, so they share the time in which they integrate.
+    """
+    rate = ki * (sp - pv)
+    return where(rate * (excess + side) > 0.0, rate * nearness / maximum(rivals, 1.0), rate)
 
 
 def _scaled_difference(k: Value, a: Value, b: Value) -> Value:
@@ -208,11 +216,16 @@ class ControlLaw:
             kt = 1 / m.dt if self.kc is None else _derived(_per_time, 1.0, self.setting("ti"))
             rate, rest = bind(_clamping, "sp", pv, ki, track, v), bind(_tracking, "sp", pv, ki, track, v, kt)
             if has_events(m) and self.sample_time is None:
-                rate = bind(_sliding, "sp", pv, ki, track, v, self.name("bias"), thin_share(m))
+                rate = bind(_sliding, "sp", pv, ki, bind(minus, v, track), *self._layer(track, v))
         if not in_all_runs(integrates):
             towards_u0 = bind(_scaled_difference, 1.0, self.u0, self.name("bias"))
             rest = bind(where, integrates * 1.0, rest or rate, towards_u0)
         return rate if rest is None else m.let(self.name("rate"), rate, rest=rest)
+
+    def _layer(self, track: Term, v: str) -> tuple[str, ...]:
+        m, names = self.m, [self.name(name) for name in ("nearness", "offset", "rivals", "side")]
+        own = m.let(names[:2], bind(_nearness, track, v, self.name("bias"), thin_share(m)))
+        return own[0], *(pooled(m, names[2:], own, self.port("track")) if self.has("track") else own)
 
     def _is_plain_pi(self) -> bool:
         """Whether v = kc · e + bias and tt = ti."""

@@ -68,6 +68,11 @@ def slope(m: Model, name: str, value: Term) -> str:
     return m._add("slope", name, value=value)
 
 
+def pooled(m: Model, names: Sequence[str], values: Sequence[str], port: str) -> Sequence[str]:
+    """The sums of `values` over all blocks that pool them and have the same signal at this `port`."""
+    return m._add("pooled", names, values=values, port=port)
+
+
 def locate(m: Model, *values: Term) -> None:
     """Make an event of each switch on the way to these values, even if no continuous state depends on them."""
     for value in values if has_events(m) else ():

@@ -16,7 +16,6 @@ from loopwright.diagrams.checks import Check
 from ._mixing import baton_checks, region_checks, with_baton
 
 diagram = with_baton("Mixing air and methanol: the baton")
-needs_fixed_step = "The maximum of methanol is held by a delay of one step, which is short only beside a fixed step."
 block_diagram = {"open": False}
 
 

@@ -35,6 +35,8 @@ class NodeList:
         """The nodes that turn NaN to fail a run, each with its reason."""
         self.located: list[int] = []
         """The nodes whose switches are events under error control, even if no continuous state depends on them."""
+        self.pools: dict[tuple[int, int], list[int]] = {}
+        """The nodes that stand for each sum over blocks that share a signal."""
         self.initial_signals: dict[int, int] = {}
         """For each stored value that starts from a signal and not from a number, that signal's node."""
         self._tracings: dict[n.Call | CallForm, Tracing] = {}

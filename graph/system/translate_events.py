@@ -10,7 +10,7 @@ import numpy as np
 from loopwright.blocks.core.events import tick
 from loopwright.blocks.core.model import Definition
 from loopwright.blocks.core.parameters import Number
-from loopwright.blocks.core.terms import Term
+from loopwright.blocks.core.terms import Term, plus
 from loopwright.blocks.ops import Value
 
 from . import nodes as n
@@ -89,6 +89,16 @@ class EventTranslator(BlockTranslator):
 
     def _define_slope(self, definition: Definition, value: Term) -> None:
         self._fill(definition.names[0], n.Slope(self._single(value), self._single(0.0)))
+
+    def _define_pooled(self, definition: Definition, values: Term, port: Term) -> None:
+        for place, (name, value) in enumerate(zip(definition.names, self._each(definition, values), strict=True)):
+            members = self.system.pools.setdefault((self._single(port), place), [])
+            if members:
+                total = self.system.node(members[0], n.Alias).source
+                value = self._add(n.Call(self.system.function_number(plus), (total, value)))
+            members.append(self._single(name))
+            for member in members:
+                self.system.nodes[member] = n.Alias(value)
 
     def _define_located(self, definition: Definition, value: Term) -> None:
         self.system.located.append(self._single(value))

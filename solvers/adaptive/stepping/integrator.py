@@ -62,7 +62,7 @@ def _record(run: Batch, takes_last: Mask, takes_any: Mask) -> None:
     def is_due() -> Mask:
         moment = s.next_sample * s.dt
         is_inside = s.is_pending & (moment < s.end * (1.0 - SLACK))
-        is_here = ~s.is_pending & ~s.is_event & (moment <= s.time * (1.0 + SLACK))
+        is_here = ~s.is_pending & ~s.is_event & (s.time >= moment * (1.0 - SLACK))
         is_wanted = (takes_any & (s.next_sample < last)) | (takes_last & (s.next_sample == last))
         return (is_inside | is_here) & is_wanted & (s.status == 0.0)
 

@@ -61,7 +61,8 @@ def _choose_length(run: Batch) -> None:
         sample = run.apply("floor", s.end / s.dt) * s.dt
         run.update(s, s.is_cautious & (sample > s.time * (1.0 + SLACK)), end=sample)
     event = dead_times.next_event(run)
-    s.end = run.where((s.end >= event * (1.0 - SLACK)) & (event > s.time), event, s.end)
+    reaches = s.end >= event * run.where(s.was_rejected, 1.0, 1.0 - SLACK)
+    s.end = run.where(reaches & (event > s.time), event, s.end)
     s.step = s.end - s.time
 
 

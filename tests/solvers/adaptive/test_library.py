@@ -93,6 +93,13 @@ def test_controllers_agree_with_a_very_short_step(antiwindup, tol):
     assert lw.simulate(d, tol=tol)["y"] == approx(fine["y"], abs=5e-5 + 5 * tol)
 
 
+def test_clamped_controllers_that_slide_along_each_other_take_turns():
+    d = lw.Diagram("override", t_end=3)
+    d["w"] = b.Min()(*(b.PI(1, ti, antiwindup="clamping")(sp=1, pv=0, track=d["w"]) for ti in (1, 1 / 3, 1 / 2)))
+    # Each must cover the whole way in its share of the time.
+    assert lw.simulate(d)["w"][-1] == approx(1 + 3 / (1 + 1 / 3 + 1 / 2), rel=1e-5)
+
+
 @pytest.mark.parametrize("tol", [1e-3, 1e-6, 1e-9])
 def test_tanks_run_empty_and_full_whatever_dt(tol):
     d = lw.Diagram("tanks", t_end=30, dt=0.1, method="auto", tol=tol)
