@@ -3,7 +3,7 @@
 import enum
 import itertools
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
 import networkx as nx
 
@@ -110,8 +110,6 @@ class Flattening:
                 return self.system.nodes[call].feedthrough()
             case n.Slope() if self.view is not View.STEP:
                 return ()
-            case n.Alternatives():
-                return (self._alternative(node),)
             case n.State(jump=int(jump)) if index in self.symbols.self_resetting and self.view is not View.EVENT:
                 return jump, self.system.stored[index]
             case n.State(jump=jump):
@@ -123,9 +121,26 @@ class Flattening:
                 return (self.system.clocks["n"],)
         return node.feedthrough()
 
-    def _alternative(self, node: n.Alternatives) -> int:
-        """Only a source that counts steps has a mean. Integrating it keeps its area, as with a fixed step."""
-        return node.point if self.view is View.SAMPLE or node.mean is None else node.mean
+    def _stepwise(self, index: int, node: n.Alternatives) -> Expr:
+        """A source that counts steps. Within one it jumps at the time that explains its mean, or else is that mean."""
+        graph, point = self.graph, self[node.point]
+        if self.view is View.SAMPLE or node.mean is None:
+            return point
+        mean, end = self[node.mean], point if node.end is None else self[node.end]
+        if point.varies or end.varies or mean.varies:
+            return mean
+        apply, share = self._applier(index), (mean - end) / (point - end)
+        jumps_once = (share > 0.0) & (share <= 1.0)
+        steps = graph.where(jumps_once, self.symbols.just_after / self.symbols.dt, 0.0)
+        is_before = apply("less", [steps - apply("floor", [steps]), graph.where(jumps_once, share, 1.0)])
+        return graph.where(jumps_once, graph.where(is_before, point, end), mean)
+
+    def _applier(self, index: int) -> Callable[[str, list[Expr]], Expr]:
+        """What applies the primitives of one node, and within a step locks their switches."""
+        if self.view is not View.STEP:
+            return lambda name, operands: self.graph.apply(name, *operands)
+        places = itertools.count()
+        return lambda name, operands: self._locker.apply(index, next(places), name, operands)
 
     def _formulas(self, index: int) -> tuple[Expr, ...]:
         symbols, is_event = self.symbols, self.view is View.EVENT
@@ -168,6 +183,8 @@ class Flattening:
                 return self.slope(self[source]) if self.view is View.STEP else graph.read(Slot(SLOPES, index))
             case n.State(jump=int(jump)) if index in symbols.self_resetting and not is_event:
                 return graph.where(symbols.held((index, "follows")) > 0.0, self[jump], self[self.system.stored[index]])
+            case n.Alternatives():
+                return self._stepwise(index, node)
             case n.Pre(state):
                 return self._limited(state)
             case n.DelayRead(buffer):
@@ -191,14 +208,8 @@ class Flattening:
         return graph.where(lag > 0.0, value, self[buffer.source]) if buffer.is_short else value
 
     def _call(self, index: int, call: n.Call, arguments: list[Expr]) -> tuple[Expr, ...]:
-        graph, places = self.graph, itertools.count()
+        graph, apply = self.graph, self._applier(index)
         trace, _, is_live, is_library = self.system.tracing(call)
-
-        def apply(name: str, operands: list[Expr]) -> Expr:
-            if self.view is View.STEP:
-                return self._locker.apply(index, next(places), name, operands)
-            return graph.apply(name, *operands)
-
         if trace is None or is_live:
             results = graph.items(graph.make("call", arguments, self.system.form(call)), max(call.size, 1))
         else:

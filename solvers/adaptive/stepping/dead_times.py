@@ -43,7 +43,7 @@ def read(run: Batch) -> None:
     moment = s.now - delay.lag
     _pass_breaks(run, delay, moment + SLACK * s.now)
     row_at(run, delay, _between_breaks(run, delay, moment))
-    delay.value, delay.slope = value_at(delay, moment)
+    delay.value, delay.slope = value_at(run, delay, moment)
     is_ahead = s.has_guess & (moment > s.time + 1e-9 * s.step + SLACK * s.time) & (delay.lag > 0.0)
     for _ in run.when(is_ahead):
         value, slope = horner(listed(delay.guess), 2.0 * (moment - s.time) / s.step - 1.0)
@@ -92,7 +92,7 @@ def _check_short_rows(run: Batch, delay: DelayRecord) -> None:
         values = []
         for share in SHARES:
             row_at(run, delay, run.minimum(first + share * span, last))
-            values.append(value_at(delay, first + share * span)[0])
+            values.append(value_at(run, delay, first + share * span)[0])
         smooth, s.cursor = through_nodes(values), first_row + 1.0
         allowed = (
             5.0 * allowed_error(run, run.maximum(abs(values[0]), abs(values[-1])), delay.peak) + 30.0 * delay.noise
@@ -101,7 +101,7 @@ def _check_short_rows(run: Batch, delay: DelayRecord) -> None:
             is_checked = is_inside() & s.has_short_row
             moment = run.where(is_checked, load(run, delay, s.cursor, BEGINS), delay.begins)
             row_at(run, delay, moment)
-            gap = abs(value_at(delay, moment)[0] - horner(smooth, 2.0 * (moment - first) / span - 1.0)[0])
+            gap = abs(value_at(run, delay, moment)[0] - horner(smooth, 2.0 * (moment - first) / span - 1.0)[0])
             blame(run, delay, run.where(is_checked, gap / allowed, 0.0))
             s.cursor = s.cursor + 1.0
 
@@ -131,7 +131,7 @@ def append(run: Batch, is_accepted: Mask) -> None:
         for _ in run.when(is_accepted & s.follows_event):
             row_at(run, delay, s.time)
             ahead = LOOK_AHEAD / run.maximum(delay.per_step, 1.0 / s.step)
-            earlier = [value_at(delay, s.time + x)[0] for x in (0.0, ahead)]
+            earlier = [value_at(run, delay, s.time + x)[0] for x in (0.0, ahead)]
             later = [horner(fit, 2.0 * x / s.step - 1.0)[0] for x in (0.0, ahead)]
             gap = run.maximum(abs(later[0] - earlier[0]), abs(later[1] - earlier[1]))
             # A corner hardly shows in a short row, but the step that reads it may be as long as the dead time.

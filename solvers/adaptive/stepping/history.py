@@ -9,6 +9,7 @@ from .interpolation import horner, listed
 
 BEGINS, PER_STEP, LATEST_BREAK, POLYNOMIAL = range(4)
 ROW_SIZE = POLYNOMIAL + NODES
+REACH = 2.0  # a row itself spans −1 to 1
 
 
 def _capacity(run: Batch) -> Lane:
@@ -77,9 +78,10 @@ def row_at(run: Batch, delay: DelayRecord, moment: Lane) -> None:
         run.call(_seek)
 
 
-def value_at(delay: DelayRecord, moment: Lane) -> tuple[Lane, Lane]:
-    """The value and the slope of the row that was loaded last."""
-    value, slope = horner(listed(delay.polynomial), 2.0 * (moment - delay.begins) * delay.per_step - 1.0)
+def value_at(run: Batch, delay: DelayRecord, moment: Lane) -> tuple[Lane, Lane]:
+    """The value and the slope of the row that was loaded last. Far outside a row its polynomial means nothing."""
+    z = 2.0 * (moment - delay.begins) * delay.per_step - 1.0
+    value, slope = horner(listed(delay.polynomial), run.minimum(run.maximum(z, -REACH), REACH))
     return value, 2.0 * slope * delay.per_step
 
 

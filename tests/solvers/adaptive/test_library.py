@@ -133,3 +133,19 @@ def test_what_a_block_states_for_each_step_happens_at_each_sample():
     fixed, auto = (lw.drive(Counter(), 0.25, u=u, method=method) for method in ("rk4", "auto"))
     for name in fixed:
         assert auto[name] == approx(fixed[name], abs=1e-12), name
+
+
+class OwnStep(lw.Block):
+    """From 0 to 2 at step 5.3."""
+
+    inputs = ()
+
+    def define(self, m):
+        m.timed(["now", "mean", "last"], lambda n: (2.0 * (n > 5), 2 * min(max(n - 4.3, 0), 1), 2.0 * (n > 4), n + 1))
+        m.output(m.let("y", "now", mean="mean", end="last"))
+
+
+def test_a_source_that_counts_steps_jumps_at_the_time_that_explains_its_mean():
+    d = lw.Diagram("own", t_end=1, dt=0.1, method="auto")
+    d["y"] = b.Integrator()(OwnStep()() ** 2)
+    assert lw.simulate(d)["y"][-1] == approx(4 * 0.47)

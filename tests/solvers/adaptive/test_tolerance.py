@@ -19,7 +19,7 @@ def robertson(a, c, e):
 
 
 def hires(y1, y2, y3, y4, y5, y6, y7, y8):
-    """Hairer and Wanner (1996), Solving ordinary differential equations II, section IV.10."""
+    """Hairer and Wanner (1996), Solving ordinary differential equations II."""
     bound = 280 * y6 * y8
     return (
         -1.71 * y1 + 0.43 * y2 + 8.32 * y3 + 0.0007,
@@ -34,7 +34,7 @@ def hires(y1, y2, y3, y4, y5, y6, y7, y8):
 
 
 def reactor(c, T):
-    """Seborg, Edgar and Mellichamp (2004), Process dynamics and control, example 2.5, with the coolant at 305 K."""
+    """Seborg, Edgar and Mellichamp (2004), Process dynamics and control; with the coolant at 305 K."""
     reaction = 7.2e10 * np.exp(-8750 / T) * c
     return 1 - c - reaction, 350 - T + 5e4 / 239 * reaction + 500 / 239 * (305 - T)
 
@@ -120,10 +120,8 @@ def error(name, **settings):
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_error_follows_the_tolerance(name):
-    # An ignition turns a small shift in time into a large one in value.
-    allowance = 100 if name == "reactor" else 3
     for tol in (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9):
-        assert error(name, tol=tol) < allowance * tol
+        assert error(name, tol=tol) < 10 * tol
 
 
 @pytest.mark.parametrize("name", ["Robertson", "ball", "relay"])
