@@ -9,9 +9,7 @@ from loopwright.blocks.core.reachability import reachable
 from loopwright.blocks.measures import Measure
 from loopwright.graph.system import nodes as n
 from loopwright.graph.system.system import System
-from loopwright.graph.tracing.expressions import Trace
-
-_STEPPED = ("floor", "rint", "remainder", "where", "lookup")
+from loopwright.solvers.codegen.screening import is_continuous
 
 
 class Signals(NamedTuple):
@@ -31,19 +29,6 @@ class Signals(NamedTuple):
     """Whether it follows a block like `Stiction`, where one slip more or less is a matter of chance."""
     upstream: list[list[int]]
     """The signals that it depends on, and itself."""
-
-
-def is_continuous(trace: Trace | None) -> bool:
-    """Whether a function has at most the corners of limits and selectors: each choice is between the two compared."""
-    if trace is None:
-        return False
-    for one in trace.instructions:
-        conditions = [x for x in one.operands if trace.instructions[x].kind.name == "BOOLEAN"]
-        if one.name == "where" and set(trace.instructions[one.operands[0]].operands) == set(one.operands[1:]):
-            continue
-        if one.name in _STEPPED or conditions:
-            return False
-    return all(trace.instructions[result].kind.name != "BOOLEAN" for result in trace.results)
 
 
 def signals_of(system: System) -> Signals:

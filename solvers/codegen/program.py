@@ -152,7 +152,7 @@ class _Writer:
         if stage is not None:
             self.step.note_errors(states, stage)
         late = [i for i, node in enumerate(states) if system.stored[node] in system.initial_signals]
-        return Screen(limits_for(system, stage is not None, bool(self.step.jumps.blurred)), late)
+        return Screen(limits_for(system, self.step.method, bool(self.step.jumps.blurred)), late)
 
     def _step_functions(self) -> Iterator[str]:
         """The traced functions. The others, and those that must see a change to an object, are called as they are."""

@@ -11,6 +11,9 @@ from loopwright.blocks.core.reachability import reachable
 from loopwright.blocks.ops import Value
 from loopwright.graph.system import nodes as n
 from loopwright.graph.system.system import System
+from loopwright.graph.tracing.expressions import Trace
+from loopwright.graph.tracing.primitives import BOOLEAN
+from loopwright.solvers.methods.method import Method
 
 from .newton import INFINITY, Machine
 
@@ -31,16 +34,30 @@ class Limits(NamedTuple):
 
 FIRST_ORDER = Limits(bend=0.12, drift=0.007)
 LOCAL_ERROR = 0.008
+SMOOTH_LOCAL_ERROR = 0.016  # for a method of high order, where no rate jumps inside a step
 LOCAL_ERROR_WITH_DELAYS = 0.003  # the stages do not show the error of interpolating a dead time
 LATE_SWITCH_BEND = 0.2
 
 
-def limits_for(system: System, has_embedded_solution: bool, has_blurred_jump: bool) -> Limits:
+def is_continuous(trace: Trace | None) -> bool:
+    """Whether a function has at most the corners of limits and selectors: each choice is between the two compared."""
+    if trace is None:
+        return False
+    for one in trace.instructions:
+        conditions = [x for x in one.operands if trace.instructions[x].kind is BOOLEAN]
+        if one.name == "where" and set(trace.instructions[one.operands[0]].operands) == set(one.operands[1:]):
+            continue
+        if one.name in ("floor", "rint", "remainder", "where", "lookup") or conditions:
+            return False
+    return all(trace.instructions[result].kind is not BOOLEAN for result in trace.results)
+
+
+def limits_for(system: System, method: Method, has_blurred_jump: bool) -> Limits:
     """Logic and resets that follow a moving signal are up to a step late, so any method is of first order there.
 
     So it is where a dead time blurs a jump on its way to something nonlinear.
     """
-    if not has_embedded_solution:
+    if method.embedded_stage is None:
         return FIRST_ORDER
     nodes = system.nodes
     acting = reachable(system.derivatives, lambda i: [*nodes[i].feedthrough(), *nodes[i].dynamics()])
@@ -54,7 +71,10 @@ def limits_for(system: System, has_embedded_solution: bool, has_blurred_jump: bo
         or system.clocks["t"] in causes
         or any(isinstance(nodes[i], n.State | n.DelayRead) for i in causes)
     )
-    return Limits(LOCAL_ERROR_WITH_DELAYS if system.delays else LOCAL_ERROR, LATE_SWITCH_BEND if is_late else INFINITY)
+    calls = [call for i, call in system.all_of(n.Call).items() if i in acting]
+    is_smooth = method.order >= 4 and all(is_continuous(system.tracing(call).trace) for call in calls)
+    local_error = LOCAL_ERROR_WITH_DELAYS if system.delays else SMOOTH_LOCAL_ERROR if is_smooth else LOCAL_ERROR
+    return Limits(local_error, LATE_SWITCH_BEND if is_late else INFINITY)
 
 
 class Motion(NamedTuple):

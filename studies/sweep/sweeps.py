@@ -173,10 +173,9 @@ def run_sweep(
         with ProgressBar(diagram.name, runs, progress) as bar:
             _make_runs(backend, plan, results, store, bar)
             if np.isnan(errors := results.errors[:watched]).any():
-                system = system_for(diagram, settings, scenarios.overrides, scenarios.streams)
                 with _stored(errors, store):
                     tick = functools.partial(bar.show, runs)
-                    warning = judge_suspects(system, settings, plan, results.request, backend, errors, tick)
+                    warning = judge_suspects(diagram, settings, scenarios, results.request, backend, errors, tick)
     except KeyboardInterrupt:
         if not results.finished.any():
             raise
