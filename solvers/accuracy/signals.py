@@ -7,6 +7,7 @@ import numpy as np
 
 from loopwright.blocks.core.reachability import reachable
 from loopwright.blocks.measures import Measure
+from loopwright.blocks.process.inventory import Inventory
 from loopwright.graph.system import nodes as n
 from loopwright.graph.system.system import System
 from loopwright.solvers.codegen.screening import is_continuous
@@ -53,8 +54,11 @@ def signals_of(system: System) -> Signals:
     memories = {i: x for i, x in memories.items() if owners[i] in switching}
     resets = [i for i, state in system.derivatives.items() if state.is_reset]
     held = [i for i in moving if isinstance(nodes[i], n.ZeroOrderHold)]
+    # A vessel that runs full or dry makes its flows jump, over a step or two, by a gain of 1 / dt.
+    vessels = {name for name, instance in system.netlist.instances.items() if isinstance(instance.block, Inventory)}
+    gains = [i for i, x in system.values.items() if owners[i] in vessels and np.all(x == 1 / system.context.dt)]
     starting = set(at_once[system.is_initial])
-    jumping = reachable([*(stepped - starting), *held, *system.all_of(n.DelayRead)], at_once.__getitem__)
+    jumping = reachable([*(stepped - starting), *held, *gains, *system.all_of(n.DelayRead)], at_once.__getitem__)
     integrating = {owners[i] for i in system.derivatives}
     measures = {name for name, instance in system.netlist.instances.items() if isinstance(instance.block, Measure)}
     counted = downstream(i for i in system.updates if owners[i] in measures)  # these only repeat what they measure

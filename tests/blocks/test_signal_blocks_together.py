@@ -9,6 +9,7 @@ from loopwright.solvers.native import steps
 from loopwright.solvers.settings import settings_for
 from loopwright.solvers.simulation import run_once
 
+pytestmark = pytest.mark.filterwarnings("ignore::loopwright.AccuracyWarning")  # some steps are long on purpose
 VALUES = np.linspace(0.5, 1.5, 19)  # more than a register holds, and no multiple of it
 
 

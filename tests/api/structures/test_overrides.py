@@ -9,6 +9,7 @@ from loopwright.diagrams.switching import barn
 from loopwright.diagrams.switching._barn import steady_state
 from loopwright.structures import Constraint, override, selector_chain
 
+pytestmark = pytest.mark.filterwarnings("ignore::loopwright.AccuracyWarning")  # some steps are long on purpose
 PI = b.PI(0.5, 1)
 
 

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import loopwright as lw
 from loopwright import blocks as b
 
+pytestmark = pytest.mark.filterwarnings("ignore::loopwright.AccuracyWarning")  # some steps are long on purpose
 LIMITS = {"lo": -0.5, "hi": 0.8}
 
 

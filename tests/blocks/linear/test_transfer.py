@@ -7,6 +7,7 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright.blocks.linear.realisation import held_step
 
+pytestmark = pytest.mark.filterwarnings("ignore::loopwright.AccuracyWarning")  # some steps are long on purpose
 METHODS = ["rk4", "heun", "euler", "zoh"]
 HELD = np.random.default_rng(1).normal(size=40)
 

@@ -4,6 +4,8 @@ import pytest
 import loopwright as lw
 from loopwright import blocks as b
 
+pytestmark = pytest.mark.filterwarnings("ignore::loopwright.AccuracyWarning")  # some steps are long on purpose
+
 PUBLISHED = {1: 0.01000, 11: 0.15154, 21: 0.49872, 31: 0.84687, 41: 0.99000}
 REFLUX, BOILUP = 2.70629, 3.20629
 

@@ -5,6 +5,8 @@ from scipy.integrate import solve_ivp
 import loopwright as lw
 from loopwright import blocks as b
 
+pytestmark = pytest.mark.filterwarnings("ignore::loopwright.AccuracyWarning")  # some steps are long on purpose
+
 METHODS = ["rk4", "heun", "euler", "zoh"]
 A_TO_B = ({"A": 1}, {"B": 1}, 0.5, 0)
 

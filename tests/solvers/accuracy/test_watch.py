@@ -132,6 +132,14 @@ def test_jumps_noise_stiction_and_relays_raise_no_alarm(method):
     assert lw.sweep(d, runs=8, method=method).accurate.all()
 
 
+@pytest.mark.parametrize("method", ["rk4", "zoh"])
+def test_a_tank_that_runs_full_and_dry_raises_no_alarm(method):
+    d = lw.Diagram("tank", t_end=60, dt=0.02)
+    d["tank"] = b.Tank(10)(inflow=b.Steps(2, {20: 0}), demand=0.7)
+    d["fast"] = b.Lag(0.025)(1)  # makes the run a suspect
+    assert lw.simulate(d, method=method).accurate
+
+
 def test_a_relay_that_switches_much_too_late_is_found():
     d = lw.Diagram("relay", t_end=100, dt=0.7)
     d["level"] = b.Integrator()(2 * b.OnOff(on=-1, off=1)(d["level"]) - 1)

@@ -9,6 +9,8 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright import ops
 
+pytestmark = pytest.mark.filterwarnings("ignore::loopwright.AccuracyWarning")  # some steps are long on purpose
+
 
 def with_branch(u, limit=0.6):
     if u > limit:

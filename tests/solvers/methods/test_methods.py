@@ -13,6 +13,7 @@ from loopwright.graph.diagram import MethodName
 from loopwright.solvers.methods import METHODS
 from loopwright.solvers.methods.runge_kutta import RungeKutta
 
+pytestmark = pytest.mark.filterwarnings("ignore::loopwright.AccuracyWarning")  # some steps are long on purpose
 ORDERS = {"rk4": 4, "heun": 2, "euler": 1, "zoh": 1}
 
 

@@ -6,6 +6,8 @@ import pytest
 import loopwright as lw
 from loopwright import blocks as b
 
+pytestmark = pytest.mark.filterwarnings("ignore::loopwright.AccuracyWarning")  # some steps are long on purpose
+
 
 @pytest.mark.parametrize(("lanes", "method"), [(2, "zoh"), (4, "heun"), (8, "zoh"), (8, "rk4")])
 def test_swept_dead_times_at_every_register_size(lanes, method, monkeypatch):

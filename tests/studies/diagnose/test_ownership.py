@@ -8,6 +8,8 @@ from loopwright import blocks as b
 from loopwright.diagrams import catalogue
 from loopwright.diagrams.switching import _barn
 
+pytestmark = pytest.mark.filterwarnings("ignore::loopwright.AccuracyWarning")  # some steps are long on purpose
+
 
 def ramping(**signals):
     """A controller "c" whose output is t, and a plant after the signal "u"."""

@@ -17,6 +17,7 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright.studies.sweep import checkpoints, chunks
 
+pytestmark = pytest.mark.filterwarnings("ignore::loopwright.AccuracyWarning")  # some steps are long on purpose
 VERSION_1 = Path(__file__).parent / "checkpoint_v1"
 SOURCE = """
 import loopwright as lw

@@ -9,6 +9,7 @@ from loopwright import blocks as b
 from loopwright.diagrams.split_range.fig6_setpoint import diagram as room
 from loopwright.studies.sweep import chunks, robust, sweeps
 
+pytestmark = pytest.mark.filterwarnings("ignore::loopwright.AccuracyWarning")  # some steps are long on purpose
 PLANTS = {"a": [1.0, 2.0, 3.0, 10.0]}
 
 
