@@ -1,8 +1,6 @@
 """A diagram's equations, before any method is applied: what every solver and analysis reads."""
 
 import functools
-from collections.abc import Iterator
-from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -13,7 +11,6 @@ from loopwright.blocks.errors import DiagramError, UnknownNameError, suggest
 from loopwright.graph.diagram import Diagram, Overrides
 from loopwright.graph.instances import Fixed, PerRun, Port
 from loopwright.graph.netlist import Netlist
-from loopwright.graph.tracing.expressions import Trace
 
 from . import nodes as n
 from .models import model_of
@@ -22,18 +19,11 @@ from .translate import BlockTranslator
 from .translate_events import EventTranslator
 
 
-class SwitchingCondition(NamedTuple):
-    """The system is smooth while `condition`, applied to the arguments of the node `call`, keeps its value."""
-
-    call: int
-    condition: Trace
-
-
 class System(NodeList):
     """The equations of a diagram, for one run or for all runs of a sweep.
 
-    Its parts are `derivatives`, `outputs`, `updates`, `delays` and `switching_conditions`. They refer to nodes, and
-    each `Call` among those has the expression graph of its step function: see `tracing`.
+    Its parts are `derivatives`, `outputs`, `updates` and `delays`. They refer to nodes, and each `Call` among those
+    has the expression graph of its step function, with its switching conditions: see `tracing`.
     """
 
     def __init__(self, diagram: Diagram, context: Context, overrides: Overrides | None = None) -> None:
@@ -69,12 +59,6 @@ class System(NodeList):
     def delays(self) -> dict[int, n.DelayBuffer]:
         """The dead times, each with what it delays."""
         return self.all_of(n.DelayBuffer)
-
-    def switching_conditions(self) -> Iterator[SwitchingCondition]:
-        """The comparisons, corners and steps inside the traced calls. The limits of a state are in `derivatives`."""
-        for index, call in self.all_of(n.Call).items():
-            if trace := self.tracing(call).trace:
-                yield from (SwitchingCondition(index, condition) for condition in trace.switching_conditions())
 
     @functools.cached_property
     def stored(self) -> dict[int, int]:

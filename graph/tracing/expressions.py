@@ -72,20 +72,3 @@ class Trace:
             PRIMITIVES[one.name].can_fail if one.operands else not math.isfinite(one.number)
             for one in self.instructions
         )
-
-    def switching_conditions(self) -> list[Trace]:
-        """For each discontinuity, a graph whose result stays the same until that is crossed."""
-        conditions = []
-        for index, one in enumerate(self.instructions):
-            if not (one.operands and PRIMITIVES[one.name].switches):
-                continue
-            end = len(self.instructions)
-            if one.name == "absolute":
-                more = [Instruction("constant", Kind.REAL), Instruction("less", Kind.BOOLEAN, (*one.operands, end))]
-            elif one.name == "remainder":
-                more = [one._replace(name="divide"), Instruction("floor", Kind.REAL, (end,))]
-            else:
-                more = []
-            longer = Trace(self.shape, (*self.instructions, *more), ())
-            conditions.append(longer.with_results([end + 1 if more else index]))
-        return conditions

@@ -72,18 +72,21 @@ class PlainBatch(Batch):
         while condition():
             yield
 
+    def one_by_one(self, mask: Mask) -> Iterable[Batch]:
+        return (self,) if mask else ()
+
     def call(self, procedure: Callable[[Batch], None]) -> None:
         procedure(self)
 
     def section(self, name: Control) -> None:
         self._sections[name.name.lower()](*self._banks)
 
-    def load_history(self, place: Lane) -> Lane:
-        return self._history[int(place)]
+    def load_history(self, place: Lane, offset: int) -> Lane:
+        return self._history[int(place) + offset]
 
-    def store_history(self, place: Lane, value: Lane, mask: Mask) -> None:
+    def store_history(self, place: Lane, values: list[Lane], mask: Mask) -> None:
         if mask:
-            self._history[int(place)] = value
+            self._history[int(place) : int(place) + len(values)] = values
 
     def store_trace(self, row: Lane, column: int, value: Lane, mask: Mask) -> None:
         if mask and self.rows is not None:

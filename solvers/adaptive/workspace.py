@@ -13,6 +13,7 @@ from .control import Control, Task
 from .memory import EventMemory
 from .plain import PlainBatch
 from .records import Status
+from .stepping.history import ROW_SIZE
 
 NEVER = 2**52
 OPERATIONS_PER_CALL = 2_000_000  # a single run returns this often, so that Ctrl-C works
@@ -88,7 +89,8 @@ class EventWorkspace(EventMemory):
         return batch, is_done
 
     def _call_kernel(self, settings: dict[Control, int], rows: np.ndarray | None) -> tuple[int, bool]:
-        from .native import integrator_kernel, section_addresses  # importing Numba takes a while
+        from .native_batch import integrator_kernel  # importing Numba takes a while
+        from .native_sections import section_addresses
 
         calls = PythonCalls(self.plan)
         callback, arrays = CALLBACK(calls.serve), self.index_arrays()
@@ -100,7 +102,7 @@ class EventWorkspace(EventMemory):
             Control.FINAL: self.final,
             Control.STATUS: self.status,
             Control.STOP: self.stop,
-            Control.SPARE: np.empty(1),
+            Control.SPARE: np.empty(ROW_SIZE),
             Control.TRACE: self.work if rows is None else rows,
         }
         addresses = {name: array.ctypes.data for name, array in arrays.items()} | section_addresses(

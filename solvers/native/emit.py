@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Protocol
 
 from llvmlite import ir
 
@@ -22,6 +22,15 @@ from .delay_buffers import RingBuffer
 from .vector import FLOAT, INT, Vector, call_helper, count, repeat
 
 
+class CallSite(Protocol):
+    """What a call of a step function needs of the function that it is emitted into."""
+
+    builder: ir.IRBuilder
+    width: int
+
+    def callback(self) -> Vector: ...
+
+
 @dataclasses.dataclass
 class KernelState:
     """What the functions of one kernel share while they are emitted."""
@@ -30,7 +39,7 @@ class KernelState:
     width: int
     context: Any = None
     """Numba's."""
-    emitter: Emitter = dataclasses.field(init=False)
+    emitter: CallSite = dataclasses.field(init=False)
     """That of the function that is being emitted now."""
 
 

@@ -32,7 +32,8 @@ def failure_of(healthy: RunMemory, failed: RunMemory, system: System, every: int
 def compile_kernels(plan: Plan, width: int) -> None:
     """Compile what a plan's runs need, or fetch it from the cache."""
     if isinstance(plan, EventPlan):
-        from loopwright.solvers.adaptive.native import integrator_kernel, section_addresses
+        from loopwright.solvers.adaptive.native_batch import integrator_kernel
+        from loopwright.solvers.adaptive.native_sections import section_addresses
 
         integrator_kernel(width)
         section_addresses(plan, width)

@@ -17,7 +17,7 @@ from .formulas import Expr, Slot, needed_by, readers_of
 
 _Data = TypeVar("_Data")
 
-PART_LENGTH = 400  # LLVM's time grows faster than a function's length
+PART_LENGTH = 120  # LLVM's time grows faster than a function's length
 
 
 class Printer:
@@ -42,7 +42,10 @@ class Printer:
         stores: list[list[tuple[int, Expr]]] = [[] for _ in parts]
         places = [*zip(map(self.place_of, outputs), outputs.values(), strict=True)]
         for place, formula in [*places, *((place, formula) for formula, place in self._handed_over.items())]:
-            stores[home.get(formula, 0)].append((place, formula))
+            if formula not in home and len(stores[-1]) >= PART_LENGTH:  # bare copies fill parts of their own
+                parts.append([])
+                stores.append([])
+            stores[home.get(formula, -1)].append((place, formula))
         bodies = [list(self._body(part, stored)) for part, stored in zip(parts, stores, strict=True)]
         if len(parts) == 1:
             return _function(name, bodies[0])

@@ -7,7 +7,7 @@ that was crossed. While the run `is_live`, switches follow their conditions.
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from loopwright.graph.tracing.primitives import COMPARISONS
+from loopwright.graph.tracing.primitives import COMPARISONS, PRIMITIVES
 from loopwright.solvers.adaptive.records import HUGE, MODES, SOLVER
 
 from .formulas import Expr, Formulas, Slot
@@ -58,6 +58,7 @@ class SwitchLocker:
                 return self._search(key, table, x)
             case "lookup" | "uniform" | "normal", [source, index] if index.varies:
                 return graph.apply(name, source, self._floor(key, index))
+        assert not PRIMITIVES[name].switches, f"{name} needs a case here"
         return graph.apply(name, *operands)
 
     def _mode(self, key: tuple[int, int]) -> Expr:

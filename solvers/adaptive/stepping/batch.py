@@ -55,6 +55,10 @@ class Batch(abc.ABC):
         """For as long as the condition holds in any lane."""
 
     @abc.abstractmethod
+    def one_by_one(self, mask: Mask) -> "Iterable[Batch]":
+        """Each lane of a mask, as a batch of its own. For a few lanes that beats gathering for all."""
+
+    @abc.abstractmethod
     def call(self, procedure: "Callable[[Batch], None]") -> None:
         """Run a procedure that is used in several places, and compiled once."""
 
@@ -63,10 +67,10 @@ class Batch(abc.ABC):
         """Run a section of the diagram's program."""
 
     @abc.abstractmethod
-    def load_history(self, place: Lane) -> Lane: ...
+    def load_history(self, place: Lane, offset: int) -> Lane: ...
 
     @abc.abstractmethod
-    def store_history(self, place: Lane, value: Lane, mask: Mask) -> None: ...
+    def store_history(self, place: Lane, values: list[Lane], mask: Mask) -> None: ...
 
     @abc.abstractmethod
     def store_trace(self, row: Lane, column: int, value: Lane, mask: Mask) -> None: ...

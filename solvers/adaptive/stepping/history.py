@@ -17,22 +17,20 @@ def _capacity(run: Batch) -> Lane:
 
 
 def _place(run: Batch, delay: DelayRecord, row: Lane) -> Lane:
-    """Each history is a ring."""
+    """Each history is a ring, with a power of two of rows."""
     capacity = _capacity(run)
-    return (delay.number * capacity + row - capacity * run.apply("floor", row / capacity)) * float(ROW_SIZE)
+    return (delay.number * capacity + row - capacity * run.apply("floor", row * (1.0 / capacity))) * float(ROW_SIZE)
 
 
 def load(run: Batch, delay: DelayRecord, row: Lane, field: int) -> Lane:
     """One field of a row."""
-    return run.load_history(_place(run, delay, row) + float(field))
+    return run.load_history(_place(run, delay, row), field)
 
 
 def store_row(run: Batch, delay: DelayRecord, fields: list[Lane], mask: Mask) -> None:
     """Write the next row."""
-    place = _place(run, delay, run.solver.rows)
-    for offset, value in enumerate(fields):
-        run.store_history(place + float(offset), value, mask)
-    delay.ends = -HUGE  # the row that was read last may have a new end
+    run.store_history(_place(run, delay, run.solver.rows), fields, mask)
+    run.update(delay, mask, ends=run.minimum(delay.ends, fields[BEGINS]))  # if the loaded row was the last
 
 
 def begin(run: Batch) -> None:
@@ -46,34 +44,35 @@ def begin(run: Batch) -> None:
     s.rows = 1.0
 
 
+def _is_loaded(delay: DelayRecord) -> Mask:
+    return ~((delay.sought < delay.begins) | (delay.sought >= delay.ends))
+
+
 def _seek(run: Batch) -> None:
     """Load the row that holds at the time `sought` into the chosen delay."""
-    s, delay = run.solver, run.chosen_delay()
-    oldest = run.maximum(s.rows - _capacity(run), 0.0)
+    for lane in run.one_by_one(~_is_loaded(run.chosen_delay())):
+        _seek_in_lane(lane, lane.chosen_delay())
+
+
+def _seek_in_lane(run: Batch, delay: DelayRecord) -> None:
+    rows = run.solver.rows
+    oldest = run.maximum(rows - _capacity(run), 0.0)
     delay.row = run.maximum(delay.row, oldest)
-
-    def is_early() -> Mask:
-        return (delay.row + 1.0 < s.rows) & (load(run, delay, delay.row + 1.0, BEGINS) <= delay.sought)
-
-    def is_late() -> Mask:
-        return (delay.row > oldest) & (load(run, delay, delay.row, BEGINS) > delay.sought)
-
-    for is_off, move in ((is_early, 1.0), (is_late, -1.0)):
-        s.is_seeking = is_off()
-        for _ in run.whilst(lambda: s.is_seeking):
-            run.update(delay, s.is_seeking, row=delay.row + move)
-            s.is_seeking = is_off()
+    for _ in run.whilst(lambda: (delay.row + 1.0 < rows) & (load(run, delay, delay.row + 1.0, BEGINS) <= delay.sought)):
+        delay.row = delay.row + 1.0
+    for _ in run.whilst(lambda: (delay.row > oldest) & (load(run, delay, delay.row, BEGINS) > delay.sought)):
+        delay.row = delay.row - 1.0
     place = _place(run, delay, delay.row)
-    delay.begins, delay.per_step = run.load_history(place + float(BEGINS)), run.load_history(place + float(PER_STEP))
-    delay.ends = run.where(delay.row + 1.0 < s.rows, load(run, delay, delay.row + 1.0, BEGINS), HUGE)
+    delay.begins, delay.per_step = run.load_history(place, BEGINS), run.load_history(place, PER_STEP)
+    delay.ends = run.where(delay.row + 1.0 < rows, load(run, delay, delay.row + 1.0, BEGINS), HUGE)
     for power in range(NODES):
-        delay.polynomial[power] = run.load_history(place + float(POLYNOMIAL + power))
+        delay.polynomial[power] = run.load_history(place, POLYNOMIAL + power)
 
 
 def row_at(run: Batch, delay: DelayRecord, moment: Lane) -> None:
     """Load the row that holds at a moment."""
     delay.sought = moment
-    for _ in run.when((moment < delay.begins) | (moment >= delay.ends)):
+    for _ in run.when(~_is_loaded(delay)):
         run.choose_delay(delay)
         run.call(_seek)
 

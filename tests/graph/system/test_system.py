@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 import pytest
 
 import loopwright as lw
@@ -35,32 +34,6 @@ def test_the_parts_are_in_time_and_not_in_steps():
     assert algebraic_value(system, derivative.rate, {state: 1.0, delayed: 3.0}) == (2 * 3 - 1) / 4
     assert algebraic_value(system, system.outputs["y"]["y"], {state: 1.5}) == 1.5
     assert system.nodes == system_of(loop(), 0.013, "euler").nodes
-
-
-def switches_along(block, u):
-    """The values of u between which one of the block's switching conditions changes."""
-    d = lw.Diagram("switches")
-    d["u"], d["y"] = b.Time(), block(d["u"])
-    system, found = system_of(d), set()
-    for call, condition in system.switching_conditions():
-        arguments = [algebraic_value(system, i, {system.signals["u"]: u}) for i in system.nodes[call].feedthrough()]
-        (side,) = condition(*arguments)
-        found |= set(((u[1:] + u[:-1]) / 2)[side[1:] != side[:-1]].round(9))
-    return sorted(found)
-
-
-@pytest.mark.parametrize(
-    ("block", "edges"),
-    [
-        (b.Saturate(-1, 2), [-1, 2]),
-        (b.Function(lambda u: u if u > 1 else abs(u + 2)), [-2, 1]),
-        (b.Function(lambda u: math.floor(u / 2) + u % 2.5), [-2.5, -2, 0, 2, 2.5]),
-        (b.Lookup(np.arange(20) - 0.5, np.arange(20) ** 2), [-0.5, 0.5, 1.5, 2.5]),
-        (b.Exp(), []),
-    ],
-)
-def test_switching_conditions_change_at_the_corners_and_nowhere_else(block, edges):
-    assert switches_along(block, np.arange(-2.95, 3, 0.1)) == edges
 
 
 def test_slopes_through_branches_and_math_are_exact_at_any_scale():

@@ -187,4 +187,7 @@ def test_functions_that_cannot_be_traced_or_have_no_vector_form():
     run = run_of(2, tol=1e-6, x=b.Integrator()(b.ODE(hidden, {"x": 0})()), y=b.ODE(lambda y: np.tanh(-y), {"y": 1})())
     assert run["x"][-1] == approx(2 - 1.234 - 1e-5, rel=1e-5)
     assert area(b.Function(lambda t: np.interp(t, [50, 50.5, 51], [0, 1, 0]))(b.Time()), 100) == approx(0.5)
+    assert area(np.sinh(b.Time()) - np.cosh(b.Time()) + np.arctan2(1, 1 + 0 * b.Time()), 1) == approx(
+        np.expm1(-1) + np.pi / 4
+    )
     assert np.sinh(run["y"]) == approx(np.sinh(1) * np.exp(-run.t), rel=1e-5)

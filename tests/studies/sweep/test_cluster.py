@@ -106,6 +106,13 @@ def test_a_function_that_numba_cannot_compile_runs_on_the_workers(client):
     assert lw.sweep(d, {"x": [2, 1]}, client=client)["y"].tolist() == [7, 5]
 
 
+def test_error_control_gives_the_numbers_of_threads(client):
+    d = lw.Diagram("relay", t_end=10)
+    d["y"] = b.FOPTD(1, 2, 0.3)(b.FOPTD(1, d.param("lag", 1))(b.OnOff(0.4, 0.6)(d["y"])))
+    params = {"lag": stats.loguniform(1e-6, 1)}
+    assert lw.sweep(d, params, 50, client=client)["y"].tolist() == lw.sweep(d, params, 50)["y"].tolist()
+
+
 def test_a_worker_that_differs_is_refused(client, monkeypatch, tmp_path):
     from loopwright.studies.sweep import cluster
 
