@@ -198,8 +198,7 @@ def integrator_kernel(width: int) -> Kernel:
 
     def emit(context: Any, builder: ir.IRBuilder, control: ir.Value, scope: dict[str, Any]) -> None:
         work = work_pointer(builder, control, width)
-        builder.call(
-            EmittingBatch(builder, control, work, width).function("run_batches", _run_batches), [control, work]
-        )
+        run = EmittingBatch(builder, control, work, width)
+        builder.call(run.function("run_batches", _run_batches), [control, work])
 
     return cached_kernel(("integrator", width), "", emit)

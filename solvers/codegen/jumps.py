@@ -9,8 +9,10 @@ from collections.abc import Collection, Iterable
 
 import networkx as nx
 
+from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.reachability import reachable
-from loopwright.blocks.nonlinear.friction import Backlash
+from loopwright.blocks.logic import OffDelay, OnDelay
+from loopwright.blocks.nonlinear.friction import Backlash, StickSlip, Stiction
 from loopwright.blocks.nonlinear.limits import RateLimit
 from loopwright.graph.system import nodes as n
 from loopwright.graph.system.recurrence import computes_with
@@ -45,7 +47,7 @@ class Jumps:
         self.system, nodes = system, system.nodes
         self.switches = {i: one.update for i, one in system.updates.items() if self._is_switch(i, one)}
         """The memory and the held value of each latch or relay, which can be updated again inside a step."""
-        self.carries = {i for i, one in system.updates.items() if one.at_end and self._restarts(system.owners[i])}
+        self.carries = {i for i, one in system.updates.items() if one.at_end and self._restarts(i)}
         """What rate limits and backlash carry over, which they can also do from piece to piece."""
         self._users: list[list[int]] = [[] for _ in nodes]
         held = set(self.switches.values())
@@ -64,6 +66,8 @@ class Jumps:
         """The reads of a dead time that evaluate their sources at the earlier time."""
         self.blurred: dict[int, list[int]] = {}
         """The buffers that pass a jump to something nonlinear as its mean, with the time events before each."""
+        self.unseen: dict[int, list[int]] = {}
+        """The timers and sticking valves that would miss a short pulse, with the time events before each."""
         self._find(checked)
         self.changing = self.downstream([*self.events, *self.inferred, *self.replayed])
         """What can jump inside a step."""
@@ -86,8 +90,11 @@ class Jumps:
             return (node.source,)
         return () if isinstance(node, n.State) else node.feedthrough()
 
-    def _restarts(self, block: str) -> bool:
-        return isinstance(self.system.netlist.instances[block].block, RateLimit | Backlash)
+    def _block_of(self, node: int) -> Block:
+        return self.system.netlist.instances[self.system.owners[node]].block
+
+    def _restarts(self, node: int) -> bool:
+        return isinstance(self._block_of(node), RateLimit | Backlash)
 
     def _is_switch(self, index: int, memory: n.Memory) -> bool:
         system = self.system
@@ -95,7 +102,7 @@ class Jumps:
             return False
         own = {i for i in system.updates if system.owners[i] == system.owners[index]}
         if not memory.logic:
-            return self._restarts(system.owners[index]) and any(system.updates[i].at_end for i in own)
+            return self._restarts(index) and any(system.updates[i].at_end for i in own)
         return not computes_with(system, [system.node(memory.update, n.ZeroOrderHold).source], own)
 
     def _find_sources(self) -> tuple[dict[int, int], list[int]]:
@@ -131,8 +138,12 @@ class Jumps:
                 elif is_felt:
                     self.blurred[read.buffer] = [library[i] for i in sorted(jumping & needs) if i in inside]
         # Each source is judged alone, so that a run's pieces do not depend on where other runs of a sweep jump.
-        blurred = {event for events in self.blurred.values() for event in events}
-        self.events = {i: library[i] for i in inside if library[i] in blurred or self._is_felt([i], checked)}
+        for index, memory in system.updates.items():
+            if isinstance(self._block_of(index), OnDelay | OffDelay | Stiction | StickSlip) and memory.period is None:
+                needs = self.upstream([memory.update])
+                self.unseen[index] = [library[i] for i in inside if i in jumping and i in needs]
+        doubted = {event for events in (self.blurred | self.unseen).values() for event in events}
+        self.events = {i: library[i] for i in inside if library[i] in doubted or self._is_felt([i], checked)}
         self.inferred = [i for i in users if self._is_felt([i], checked)]
 
     def reads_clock(self, source: int) -> bool:
@@ -148,9 +159,7 @@ class Jumps:
         if isinstance(node, n.DelayBuffer):
             return node.longest is None
         if {system.clocks["n"], system.clocks["elapsed"]} & {*node.feedthrough()}:  # which may have to be whole steps
-            return type(system.netlist.instances[system.owners[index]].block).__module__.startswith(
-                "loopwright.blocks."
-            )
+            return type(self._block_of(index)).__module__.startswith("loopwright.blocks.")
         return node.is_algebraic or isinstance(node, n.Clock | n.DelayRead)
 
     def _has_few_routes(self, needs: set[int]) -> bool:

@@ -16,6 +16,7 @@ from .slots import Assignment
 TOO_MANY = f"the sources jump more than {MOST_PIECES:,} times in one step"
 UNRESOLVED = "its mean over a step does not tell when it jumps, and goes into something nonlinear"
 SMEARED = "its dead time passes a pulse shorter than a step on as a mean, to something nonlinear"
+UNSEEN = "it reads its input at the samples, and a pulse is shorter than a step"
 
 
 class Doubt(NamedTuple):
@@ -78,9 +79,9 @@ class SplitStep:
             is_pulse = f"(abs({mean} - {now}) > 2.0 * abs({last} - {now}))"
             has_end = step.system.node(source, n.Alternatives).end is not None
             self._doubt(source, UNRESOLVED, f"({step.inferred(source)[0]} > 0.0)" + f" & {is_pulse}" * has_end)
-        for buffer, events in jumps.blurred.items():
+        for node, events in (jumps.blurred | jumps.unseen).items():
             for brief in map(step.is_brief, events):
-                self._doubt(buffer, SMEARED, f"{brief} > 0.0", brief)
+                self._doubt(node, SMEARED if node in jumps.blurred else UNSEEN, f"{brief} > 0.0", brief)
 
     def _note_errors(self, states: list[int]) -> None:
         step, stage = self.step, self.step.method.embedded_stage

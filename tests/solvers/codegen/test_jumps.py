@@ -168,6 +168,15 @@ def test_a_short_pulse_that_a_dead_time_must_smear_is_warned_of():
     assert mc.accurate.tolist() == [False, False, True, True]
 
 
+@pytest.mark.parametrize("block", [b.OffDelay(0.3), b.Stiction(0.1)])
+def test_a_block_that_reads_the_samples_warns_of_a_pulse_between_them(block):
+    d = lw.Diagram("missed", t_end=1, dt=0.1)
+    d["pulse"] = b.Pulse(1, 0.01, start=0.52)
+    d["y"] = block(d["pulse"])
+    with pytest.warns(lw.AccuracyWarning, match=r"'y'.*shorter than a step.*t = 0\.5"):
+        assert lw.sweep(d, {"pulse.width": [0.01, 0.3]}).accurate.tolist() == [False, True]
+
+
 def plant(jump=0.52):
     """A nonlinear plant with an algebraic loop, and a dead time in its feedback."""
     d = lw.Diagram("plant", t_end=3, dt=0.05)
