@@ -36,8 +36,8 @@ def test_the_method_in_the_architecture_page_works(monkeypatch):
     (source,) = re.findall(r"^```py\n(.*?)^```", (ROOT / "docs/architecture.md").read_text("utf-8"), re.S | re.M)
     exec(source, scope := {"__package__": methods.__name__})
     monkeypatch.setitem(methods.METHODS, "ralston", scope["Ralston"]())
-    run = lw.drive(lw.blocks.Lag(1), dt=0.5, method="ralston", u=[1, 1])
-    assert run["y"][1] == pytest.approx(0.5 - 0.5**2 / 2)  # 1 − exp(−t), to second order
+    run = lw.drive(lw.blocks.Lag(1), dt=0.1, method="ralston", u=[1, 1])
+    assert run["y"][1] == pytest.approx(0.1 - 0.1**2 / 2)  # 1 − exp(−t), to second order
 
 
 def test_generated_pages_are_current():

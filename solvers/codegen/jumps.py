@@ -5,13 +5,14 @@ step is split at the jumps. Behind a dead time, the sources are evaluated at the
 """
 
 import enum
+import itertools
 from collections.abc import Collection, Iterable
 
 import networkx as nx
 
 from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.reachability import reachable
-from loopwright.blocks.logic import OffDelay, OnDelay
+from loopwright.blocks.logic import Latch, OffDelay, OnDelay
 from loopwright.blocks.nonlinear.friction import Backlash, StickSlip, Stiction
 from loopwright.blocks.nonlinear.limits import RateLimit
 from loopwright.graph.system import nodes as n
@@ -90,6 +91,19 @@ class Jumps:
             return (node.source,)
         return () if isinstance(node, n.State) else node.feedthrough()
 
+    def _passed_on_to(self, target: int) -> set[int]:
+        """What can bring a pulse to a node. A latch passes on only those that both set and reset it."""
+        nodes = self.system.nodes
+
+        def sources(index: int) -> Iterable[int]:
+            node = nodes[index]
+            if not (isinstance(node, n.ZeroOrderHold) and isinstance(self._block_of(index), Latch)):
+                return self._sources(index)
+            inputs = [self.upstream([i]) for i in nodes[node.source].feedthrough()]
+            return {i for one, other in itertools.combinations(inputs, 2) for i in one & other}
+
+        return reachable([target], sources)
+
     def _block_of(self, node: int) -> Block:
         return self.system.netlist.instances[self.system.owners[node]].block
 
@@ -137,12 +151,12 @@ class Jumps:
                     self.replayed.add(index)
                 elif is_felt:
                     self.blurred[read.buffer] = [library[i] for i in sorted(jumping & needs) if i in inside]
-        # Each source is judged alone, so that a run's pieces do not depend on where other runs of a sweep jump.
         for index, memory in system.updates.items():
             if isinstance(self._block_of(index), OnDelay | OffDelay | Stiction | StickSlip) and memory.period is None:
-                needs = self.upstream([memory.update])
+                needs = self._passed_on_to(memory.update)
                 self.unseen[index] = [library[i] for i in inside if i in jumping and i in needs]
         doubted = {event for events in (self.blurred | self.unseen).values() for event in events}
+        # Each source is judged alone, so that a run's pieces do not depend on where other runs of a sweep jump.
         self.events = {i: library[i] for i in inside if library[i] in doubted or self._is_felt([i], checked)}
         self.inferred = [i for i in users if self._is_felt([i], checked)]
 

@@ -77,6 +77,7 @@ def settle(run: Batch) -> None:
     for margin in run.margins():
         is_grazed = has_settled & ~s.is_abrupt & (margin.slight_crossings >= SLIGHT_CROSSINGS_TO_IGNORE)
         margin.is_ignored, s.is_live = is_grazed | (margin.is_ignored & ~has_settled), s.is_live | is_grazed
+        run.update(margin, has_settled & s.is_abrupt, slight_crossings=0.0)
 
 
 def _run_section(run: Batch, section: Control) -> Mask:

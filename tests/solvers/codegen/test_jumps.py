@@ -168,7 +168,15 @@ def test_a_short_pulse_that_a_dead_time_must_smear_is_warned_of():
     assert mc.accurate.tolist() == [False, False, True, True]
 
 
-@pytest.mark.parametrize("block", [b.OffDelay(0.3), b.Stiction(0.1)])
+@pytest.mark.parametrize(
+    "block",
+    [
+        b.OffDelay(0.3),
+        b.Stiction(0.1),
+        lambda u: b.OffDelay(0.3)(b.OnOff(on=0.6, off=0.4)(u)),
+        lambda u: b.OffDelay(0.3)(b.Latch()(set=u, reset=1 - u)),
+    ],
+)
 def test_a_block_that_reads_the_samples_warns_of_a_pulse_between_them(block):
     d = lw.Diagram("missed", t_end=1, dt=0.1)
     d["pulse"] = b.Pulse(1, 0.01, start=0.52)
