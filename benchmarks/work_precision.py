@@ -81,7 +81,7 @@ def measure(name: str, python: str, repeats: int) -> tuple[Curves, list[str]]:
     points = {
         OURS: [x for share in (0.0, *problem.atol_shares) for x in curve("auto", ours, share, reference, repeats)]
     }
-    job, versions = {"problem": name, "rates": rates, "reference": reference, "repeats": min(repeats, 2)}, []
+    job, versions = {"problem": name, "rates": rates, "reference": reference, "repeats": repeats}, []
     for peer, script in PEERS.items():
         reply = call_peer(python, script, job)
         points[peer] = [Point(*point) for point in reply["points"]]

@@ -58,10 +58,7 @@ class EventMemory(RunMemory):
         program = self.program
         tables = [(rows.ctypes.data, rows.shape[-1], 8 * rows.shape[-1] * (rows.ndim == 2)) for rows in self.tables]
         arrays = {Control.TRACED: self.traced, Control.FINALS: self.finals, Control.TABLES: tables}
-        pattern = {Control.ROW_STARTS: program.row_starts, Control.DIAGONALS: program.diagonals}
-        return (
-            {name: np.array(x, np.int64) for name, x in arrays.items()} | pattern | {Control.COLUMNS: program.columns}
-        )
+        return {name: np.array(x, np.int64) for name, x in arrays.items()} | program.pattern
 
     def control(self, settings: dict[Control, int]) -> list[int]:
         """The control array, with what the sizes of things decide, and then `settings`."""

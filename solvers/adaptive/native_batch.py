@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -10,7 +10,7 @@ from numba.core import cgutils
 
 from loopwright.solvers.native import vector, vector_math
 from loopwright.solvers.native.kernel import Kernel, cached_kernel
-from loopwright.solvers.native.vector import FLOAT, INT, Vector, of_width
+from loopwright.solvers.native.vector import FLOAT, INT, FusingBuilder, Vector, of_width
 
 from . import records as r
 from .control import Control
@@ -56,7 +56,7 @@ class EmittingBatch(Batch):
             function.attributes.alignstack = 64
             for argument in function.args:
                 argument.add_attribute("noalias")
-            inner = self._like(ir.IRBuilder(function.append_basic_block("entry")), *function.args)
+            inner = self._like(FusingBuilder(function.append_basic_block("entry")), *function.args)
             emit(inner)
             inner.builder.ret_void()
         return self.builder.module.globals[name]
@@ -93,7 +93,7 @@ class EmittingBatch(Batch):
         upper = ((base.bits_as(INT) >> 32) | 0x4330000000000000).bits_as(FLOAT) - (vector_math.WHOLE + 1023 * 2.0**20)
         return ((upper * exponent + (vector_math.WHOLE + 1023 * 2.0**20)).bits_as(INT) << 32).bits_as(FLOAT)
 
-    def range(self, start: Any, stop: Any) -> Iterator[Any]:
+    def range(self, start: Any, stop: Any) -> Iterable[Any]:
         zero = Vector(self.builder, INT(0))
         with cgutils.for_range(self.builder, zero.like(stop).value, zero.like(start).value) as loop:
             yield zero.wrap(loop.index)
@@ -175,10 +175,9 @@ def work_pointer(builder: ir.IRBuilder, control: ir.Value, width: int) -> ir.Val
     return builder.inttoptr(work, of_width(FLOAT, width).as_pointer())
 
 
-def _run_batches(run: EmittingBatch) -> None:
+def run_batches(run: EmittingBatch) -> None:
     """Each batch from BATCH on. It stops at one whose history is full, and leaves that one's number in BATCH."""
     k, builder = run.control, run.builder
-    run.publish(Control.READ_HISTORY, run.function("read_history", dead_times.read))
     done = builder.append_basic_block("done")
     for batch in run.range(k[Control.BATCH], k[Control.BATCHES]):
         k[Control.BATCH] = batch
@@ -199,6 +198,7 @@ def integrator_kernel(width: int) -> Kernel:
     def emit(context: Any, builder: ir.IRBuilder, control: ir.Value, scope: dict[str, Any]) -> None:
         work = work_pointer(builder, control, width)
         run = EmittingBatch(builder, control, work, width)
-        builder.call(run.function("run_batches", _run_batches), [control, work])
+        run.publish(Control.READ_HISTORY, run.function("read_history", dead_times.read))
+        builder.call(run.function("run_batches", run_batches), [control, work])
 
     return cached_kernel(("integrator", width), "", emit)

@@ -31,16 +31,24 @@ _IN_VECTORS = ("sqrt", "exp", "log", "sin", "cos", "floor", "power", "lookup", "
 
 
 @dataclasses.dataclass
-class _Shared(KernelState):
+class SharedBySections(KernelState):
     """`steps` has each opaque call by its number, and each primitive without a vector form by its name."""
 
+    sections: dict[str, Section] = dataclasses.field(default_factory=dict)
     steps: dict[int | str, Step] = dataclasses.field(default_factory=dict)
+
+    @classmethod
+    def of(cls, plan: Plan, width: int, context: object, sections: dict[str, Section]) -> SharedBySections:
+        shared = cls(plan.program, width, context, sections)
+        for number, form in enumerate(plan.program.steps.values()):
+            shared.steps[number] = Step(plan.functions[form.function], form, number, shared)
+        return shared
 
 
 class SectionEmitter(EmittingBatch):
     """The `run` of a program's sections."""
 
-    def __init__(self, builder: ir.IRBuilder, control: ir.Value, work: ir.Value, shared: _Shared) -> None:
+    def __init__(self, builder: ir.IRBuilder, control: ir.Value, work: ir.Value, shared: SharedBySections) -> None:
         super().__init__(builder, control, work, shared.width)
         self.shared = shared
 
@@ -51,13 +59,14 @@ class SectionEmitter(EmittingBatch):
         address = self.control[name] + self.control[Control.BATCH] * (8 * self.width * size)
         return StridedBank(self.builder, self.builder.inttoptr(address.value, self._pointers[1].type), self.number(0.0))
 
-    def function_of(self, section: Section) -> ir.Function:
-        def emit(run: SectionEmitter) -> None:
-            program, self.shared.emitter = self.shared.program, run
-            parameters = run._bank(Control.PARAMETERS, len(program.parameters))
-            section(parameters, run._bank(Control.STARTS, len(program.states)), run.w, run)
+    def inline(self, section: Section) -> None:
+        """Emit a section here."""
+        program, self.shared.emitter = self.shared.program, self
+        parameters = self._bank(Control.PARAMETERS, len(program.parameters))
+        section(parameters, self._bank(Control.STARTS, len(program.states)), self.w, self)
 
-        return self.function(section.__name__, emit)
+    def function_of(self, section: Section) -> ir.Function:
+        return self.function(section.__name__, lambda run: run.inline(section))
 
     def apart(self, section: Section) -> None:
         self.builder.call(self.function_of(section), self._pointers)
@@ -120,9 +129,7 @@ def section_addresses(plan: Plan, width: int) -> dict[Control, int]:
     program = plan.program
 
     def emit(context: Any, builder: ir.IRBuilder, control: ir.Value, scope: dict[str, Any]) -> None:
-        shared = _Shared(program, width, context)
-        for number, form in enumerate(program.steps.values()):
-            shared.steps[number] = Step(plan.functions[form.function], form, number, shared)
+        shared = SharedBySections.of(plan, width, context, scope)
         run = SectionEmitter(builder, control, work_pointer(builder, control, width), shared)
         for name in SECTIONS:
             run.publish(Control[name.upper()], run.function_of(scope[name]))

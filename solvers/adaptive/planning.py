@@ -12,9 +12,11 @@ from loopwright.graph.system.system import System
 from loopwright.solvers.codegen.plan import Plan
 from loopwright.solvers.settings import RunSettings
 
-from .equations.program import event_program_for
+from . import records as r
+from .equations.program import EventProgram, event_program_for
 
 LOCAL_SHARE = 0.2  # of the tolerance, for each step: errors add up
+LEAST_RUNS_TO_UNROLL, LARGEST_TO_UNROLL = 4096, 1200  # about a dozen states
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -22,9 +24,18 @@ class EventPlan(Plan):
     """A plan whose program is an `EventProgram`."""
 
     longest_delays: list[float]
+    is_unrolled: bool
+    """Whether the sweep gets an integrator of its own."""
 
     def can_become(self, new: Plan) -> bool:
         return super().can_become(new) and isinstance(new, EventPlan) and new.longest_delays == self.longest_delays
+
+
+def _pays_to_unroll(program: EventProgram, runs: int) -> bool:
+    """It takes longer the more equations there are, and gains nothing where steps are probed for crossings."""
+    is_smooth = not any(program.groups[group.number][1] for group in (r.MARGINS, r.DELAYS, r.GUESSES))
+    is_small = program.length + program.work_size <= LARGEST_TO_UNROLL
+    return runs >= LEAST_RUNS_TO_UNROLL and is_smooth and is_small and not program.steps
 
 
 def event_plan_for(system: System, settings: RunSettings, runs: int, starts: Mapping[int, Number]) -> EventPlan:
@@ -53,5 +64,6 @@ def event_plan_for(system: System, settings: RunSettings, runs: int, starts: Map
         tables=[np.asarray(values[node]) for node in program.tables],
         delays=[],
         is_whole=True,
+        is_unrolled=_pays_to_unroll(program, runs),
         longest_delays=[float(np.max(values[x.longest or x.time])) for x in system.delays.values()],
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,11 +13,23 @@ from loopwright.solvers.runtime.python_calls import CALLBACK, PythonCalls
 from .control import Control, Task
 from .memory import EventMemory
 from .plain import PlainBatch
+from .planning import EventPlan
 from .records import Status
 from .stepping.history import ROW_SIZE
 
 NEVER = 2**52
 OPERATIONS_PER_CALL = 2_000_000  # a single run returns this often, so that Ctrl-C works
+
+
+def event_kernel(plan: Plan, width: int) -> tuple[Callable[[np.ndarray], None], dict[Control, int]]:
+    """A plan's compiled integrator, and the addresses of the sections that it calls."""
+    from .native_batch import integrator_kernel  # importing Numba takes a while
+    from .native_sections import section_addresses
+    from .native_unrolled import unrolled_kernel
+
+    if isinstance(plan, EventPlan) and plan.is_unrolled and width > 1:
+        return unrolled_kernel(plan, width), {}
+    return integrator_kernel(width), section_addresses(plan, width)
 
 
 class EventWorkspace(EventMemory):
@@ -89,9 +102,6 @@ class EventWorkspace(EventMemory):
         return batch, is_done
 
     def _call_kernel(self, settings: dict[Control, int], rows: np.ndarray | None) -> tuple[int, bool]:
-        from .native_batch import integrator_kernel  # importing Numba takes a while
-        from .native_sections import section_addresses
-
         calls = PythonCalls(self.plan)
         callback, arrays = CALLBACK(calls.serve), self.index_arrays()
         arrays |= {
@@ -105,15 +115,14 @@ class EventWorkspace(EventMemory):
             Control.SPARE: np.empty(ROW_SIZE),
             Control.TRACE: self.work if rows is None else rows,
         }
-        addresses = {name: array.ctypes.data for name, array in arrays.items()} | section_addresses(
-            self.plan, self.width
-        )
+        kernel, sections = event_kernel(self.plan, self.width)
+        addresses = {name: array.ctypes.data for name, array in arrays.items()} | sections
         addresses |= {
             Control.CALLBACK: ctypes.c_void_p.from_buffer(callback).value or 0,
             Control.START_BYTES: self.states.strides[0],
             Control.TRACE_BATCH_BYTES: 0 if rows is None else rows.strides[0],
         }
         control = np.array(self.control(addresses | settings), np.int64)
-        integrator_kernel(self.width)(control)
+        kernel(control)
         calls.report()
         return int(control[Control.BATCH]), bool(control[Control.BUDGET] >= 0)

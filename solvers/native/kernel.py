@@ -115,7 +115,8 @@ def _build(name: str, source: str, emit: Emit, file: Path | None) -> Kernel:
     was_collecting = gc.isenabled()
     gc.disable()  # it would walk the growing IR again and again, which makes compile time more than linear
     try:
-        return numba.njit("void(int64[::1])", cache=file is not None, **FLAGS)(scope[name])
+        flags = FLAGS | {"fastmath": False}  # each emitted instruction has the flags that it is meant to have
+        return numba.njit("void(int64[::1])", cache=file is not None, **flags)(scope[name])
     finally:
         if was_collecting:
             gc.enable()

@@ -16,6 +16,28 @@ def of_width(element: ir.Type, width: int) -> ir.Type:
     return element if width == 1 else ir.VectorType(element, width)
 
 
+class FusingBuilder(ir.IRBuilder):
+    """Fuses each product with the sum that takes it. Left to LLVM, the rounding would depend on the code around."""
+
+    def fmul(self, lhs: ir.Value, rhs: ir.Value, name: str = "", flags: Sequence[str] = ()) -> ir.Value:
+        return super().fmul(lhs, rhs, name)
+
+    def fadd(self, lhs: ir.Value, rhs: ir.Value, name: str = "", flags: Sequence[str] = ()) -> ir.Value:
+        for product, other in ((rhs, lhs), (lhs, rhs)):
+            if _is_product(product):
+                return Vector(self, product.operands[0]).call("fmuladd", product.operands[1], other).value
+        return super().fadd(lhs, rhs, name)
+
+    def fsub(self, lhs: ir.Value, rhs: ir.Value, name: str = "", flags: Sequence[str] = ()) -> ir.Value:
+        if _is_product(rhs):
+            return self.fadd(lhs, self.fmul(self.fneg(rhs.operands[0]), rhs.operands[1]))
+        return self.fadd(lhs, self.fneg(rhs)) if _is_product(lhs) else super().fsub(lhs, rhs, name)
+
+
+def _is_product(value: ir.Value) -> bool:
+    return getattr(value, "opname", None) == "fmul"
+
+
 def _arithmetic(
     on_floats: str, on_integers: str, reflected: bool = False
 ) -> Callable[[Vector, Vector | float], Vector]:
@@ -85,12 +107,13 @@ class Vector:
         first = self.builder.insert_element(ir.Constant(kind, None), self.value, INT(0))
         return self.wrap(self.builder.shuffle_vector(first, first, ir.Constant(of_width(ir.IntType(32), width), None)))
 
-    def call(self, intrinsic: str) -> Vector:
-        """Apply one of LLVM's functions of one float."""
+    def call(self, intrinsic: str, *others: ir.Value) -> Vector:
+        """Apply one of LLVM's functions of floats, to this one and any others."""
         kind = self.value.type
         name = f"llvm.{intrinsic}.{'' if self.width == 1 else f'v{self.width}'}f64"
-        function = cgutils.get_or_insert_function(self.builder.module, ir.FunctionType(kind, [kind]), name)
-        return self.wrap(self.builder.call(function, [self.value]))
+        signature = ir.FunctionType(kind, [kind] * (1 + len(others)))
+        function = cgutils.get_or_insert_function(self.builder.module, signature, name)
+        return self.wrap(self.builder.call(function, [self.value, *others]))
 
     def bits_as(self, element: ir.Type) -> Vector:
         """The same bits, read as another type."""
@@ -222,7 +245,7 @@ def call_helper(
         kind = ir.FunctionType(inlined_result or ir.VoidType(), [x.type for x in arguments])
         function = ir.Function(builder.module, kind, name)
         function.linkage = "internal"
-        inner = ir.IRBuilder(function.append_basic_block("entry"))
+        inner = type(builder)(function.append_basic_block("entry"))
         result = emit(inner, function.args)
         if inlined_result is None:
             function.attributes.add("noinline")

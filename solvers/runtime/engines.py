@@ -6,7 +6,7 @@ from loopwright.blocks.errors import SimulationError
 from loopwright.graph.system.system import System
 from loopwright.solvers.adaptive.failure import explain_event_failure
 from loopwright.solvers.adaptive.planning import EventPlan
-from loopwright.solvers.adaptive.workspace import EventWorkspace
+from loopwright.solvers.adaptive.workspace import EventWorkspace, event_kernel
 from loopwright.solvers.codegen.plan import Plan
 
 from .failure import explain_failure
@@ -32,11 +32,7 @@ def failure_of(healthy: RunMemory, failed: RunMemory, system: System, every: int
 def compile_kernels(plan: Plan, width: int) -> None:
     """Compile what a plan's runs need, or fetch it from the cache."""
     if isinstance(plan, EventPlan):
-        from loopwright.solvers.adaptive.native_batch import integrator_kernel
-        from loopwright.solvers.adaptive.native_sections import section_addresses
-
-        integrator_kernel(width)
-        section_addresses(plan, width)
+        event_kernel(plan, width)
     else:
         from loopwright.solvers.native.kernel import kernel_for
 
@@ -45,8 +41,9 @@ def compile_kernels(plan: Plan, width: int) -> None:
 
 def lanes_for(plan: Plan) -> int:
     """How many runs a sweep computes at once."""
-    if isinstance(plan, EventPlan):  # its values are in memory, so a second register costs nothing and hides latency
+    if isinstance(plan, EventPlan):
         from loopwright.solvers.native import cpu
 
-        return 2 * cpu.register_lanes()
+        # The shared integrator's values are in memory, so a second register costs nothing and hides latency.
+        return cpu.register_lanes() * (1 if plan.is_unrolled else 2)
     return width_for(plan.program)

@@ -10,6 +10,7 @@ import numpy as np
 from loopwright.graph.system.node_list import CallForm
 from loopwright.graph.system.system import System
 from loopwright.solvers.adaptive import records as r
+from loopwright.solvers.adaptive.control import Control
 from loopwright.solvers.codegen.program import Program, cached_program
 from loopwright.solvers.codegen.slots import ParameterSource
 
@@ -38,9 +39,7 @@ class EventProgram(Program):
     """The `w` slot that holds each of the `states` after a sample."""
     user_calls: dict[int, CallForm]
     """The calls of users' functions, by their nodes."""
-    row_starts: np.ndarray
-    diagonals: np.ndarray
-    columns: np.ndarray
+    pattern: dict[Control, np.ndarray]
     """The factorised Jacobian in compressed rows, with the index of each row's diagonal entry."""
     has_slopes: bool
     can_hide_in_time: bool
@@ -73,6 +72,14 @@ class _Layout:
             self.bases |= {(group, key): self.size + i * group.kind.size for i, key in enumerate(members)}
             self.size += len(members) * group.kind.size
 
+    def pattern(self) -> dict[Control, np.ndarray]:
+        starts = np.cumsum([0, *map(len, self.rows)])
+        return {
+            Control.ROW_STARTS: starts,
+            Control.DIAGONALS: starts[:-1] + np.array([row.index(i) for i, row in enumerate(self.rows)], np.int64),
+            Control.COLUMNS: np.fromiter(itertools.chain(*self.rows), np.int64),
+        }
+
     def place_of(self, slot: Slot) -> int:
         return self.bases[slot.group, slot.key] + r.offset_of(slot.group.kind, slot.field)
 
@@ -85,7 +92,6 @@ def _write(system: System, prints: tuple[str, ...], observed: tuple[int, ...]) -
     starts = {formula.data: slot for slot, formula in sections.begin.items() if formula.name == "start"}
     current = {r.STATES: "trial", r.DELAYS: "value"}
     stored = [slot._replace(field=current.get(slot.group, slot.field)) for slot in starts.values()]
-    row_starts = np.cumsum([0, *map(len, layout.rows)])
     settings = printer.numbered("parameter", object)
     blamed = (r.STATES, r.MARGINS, r.DELAYS, r.HELD)
     return EventProgram(
@@ -107,9 +113,7 @@ def _write(system: System, prints: tuple[str, ...], observed: tuple[int, ...]) -
         groups=layout.groups,
         stored_slots=list(map(layout.place_of, stored)),
         user_calls=sections.user_calls,
-        row_starts=row_starts,
-        diagonals=row_starts[:-1] + np.array([row.index(i) for i, row in enumerate(layout.rows)], np.int64),
-        columns=np.fromiter(itertools.chain(*layout.rows), np.int64),
+        pattern=layout.pattern(),
         has_slopes=sections.has_slopes,
         can_hide_in_time=sections.can_hide_in_time,
     )

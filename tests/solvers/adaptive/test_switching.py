@@ -157,6 +157,12 @@ def test_a_jump_that_computes_with_its_state_acts_once():
     assert run_of(2.6 + 0.64, h=Ball()())["h"][-1] == approx(0.8**4)
 
 
+def test_bounces_are_followed_however_small_they_get():
+    with pytest.raises(lw.SimulationError, match="chatters") as caught:
+        run_of(10, h=Ball()())
+    assert caught.value.time == approx(1 + 2 * 0.8 / (1 - 0.8))
+
+
 def test_sampled_controller_reads_at_its_own_times():
     d = lw.Diagram("digital", t_end=7, dt=1, method="auto")
     d["u"] = b.PI(2, 3, sample_time=0.35)(sp=1, pv=d["y"])

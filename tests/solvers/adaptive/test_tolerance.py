@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 
 import loopwright as lw
 from loopwright import blocks as b
+from loopwright.solvers.adaptive.control import Control
 
 
 def radau(rates, start, t):
@@ -191,4 +192,4 @@ def test_a_long_stiff_chain_is_right_and_its_factors_stay_sparse():
     stepper.run_until(0.2)
     matrix, rest = np.eye(cells, k=1) + np.eye(cells, k=-1) - 2 * np.eye(cells), 1 - np.arange(1, 61) / 61
     assert [stepper[f"T{i}"] for i in range(cells)] == pytest.approx(rest - expm(400 * matrix) @ rest, rel=1e-5)
-    assert len(stepper._run.space.plan.program.columns) == 3 * cells - 2
+    assert len(stepper._run.space.plan.program.pattern[Control.COLUMNS]) == 3 * cells - 2
