@@ -6,6 +6,7 @@ BLOCKS of 0 means the room, and RUNS of 0 means `simulate`. It imports no more t
 import json
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -59,6 +60,8 @@ def main(blocks: int, runs: int) -> None:
     diagram, nominal, kept = train(blocks) if blocks else room()
     rng = np.random.default_rng(1)
     values = {name: x * rng.uniform(0.8, 1.2, runs) for name, x in nominal.items()}
+    # A train's far end moves by 1e-12 as the run ends, and is off by some per cent of that.
+    warnings.simplefilter("ignore", lw.AccuracyWarning)
     start = time.perf_counter()
     result = lw.sweep(diagram, values, keep=[kept]) if runs else lw.simulate(diagram)
     seconds = time.perf_counter() - start
