@@ -1,7 +1,7 @@
 """The equations that P, I, PI and PID share. Only the options in use become operations."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
@@ -131,8 +131,8 @@ class ControlLaw:
         """The bias that would give `v` if pv were at sp."""
         return bind(lambda v, rest: v - rest, v, self._unlimited("sp", "sp", 0.0))
 
-    def define(self, jump: Term | None = None, frozen: Term | None = None) -> str:
-        """Define the bias, and return the name of v. `jump` is as for `Model.state`; `frozen` stops the integration."""
+    def define(self, jump: Term | None = None, frozen: Term | None = None, resets: Sequence[str] = ()) -> str:
+        """Define the bias, and return the name of v. `frozen` stops the integration; see also `following_state`."""
         self._check()
         seen = self.m.let(self.name("seen"), self._measurement())
         has_bias = jump is not None or np.any(self._integrates())
@@ -143,7 +143,7 @@ class ControlLaw:
             rate = self._rate(seen if self.form == "series" else "pv")
             rate = rate if frozen is None else bind(where, frozen, 0.0, rate)
             lo, hi = self._bias_limit("lo", -np.inf), self._bias_limit("hi", np.inf)
-            following_state(self.m, bias, self.u0, self.sampled("rate", rate), lo=lo, hi=hi, jump=jump)
+            following_state(self.m, bias, self.u0, self.sampled("rate", rate), lo=lo, hi=hi, jump=jump, resets=resets)
         return v
 
     def _check(self) -> None:

@@ -11,6 +11,7 @@ from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.events import has_events, left_limit
 from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.parameters import Number, Numeric, NumericLimit, OptionalNumeric, param, required
+from loopwright.blocks.core.resets import ResetOn, check_reset, reset_terms
 from loopwright.blocks.core.terms import Term, bind
 from loopwright.blocks.ops import where
 from loopwright.blocks.signals import Expression, NumberLike, OptionalSignal, SignalLike, Wired
@@ -28,6 +29,7 @@ class Controller(Block):
     hi: NumericLimit = param(np.inf)
     u0: Numeric = param(0.0)
     sample_time: OptionalNumeric = param(None, above=0)
+    reset_on: ResetOn = "level"
     inputs = ("sp", "pv")
 
     @property
@@ -43,21 +45,21 @@ class Controller(Block):
         return ControlLaw(m, owner, **values)
 
     def define(self, m: Model) -> None:
-        for value, flag in (("u_manual", "manual"), ("reset_to", "reset")):
-            m.require(m.has(flag) or not m.has(value), f"{value} does nothing unless {flag} is wired too")
+        m.require(m.has("manual") or not m.has("u_manual"), "u_manual does nothing unless manual is wired too")
+        check_reset(m, self.reset_on)
         law = self._law(m)
         jump: Term | None = None
         frozen: Term | None = None
         if m.has("reset"):
-            frozen = law.sampled("reset", "reset")
+            reset, frozen = reset_terms(m, law.sampled("reset", "reset"), self.reset_on)
             target = law.sampled("reset_to", "reset_to") if m.has("reset_to") else "u0"
-            jump = bind(where, frozen, target, "last_bias")
+            jump = bind(where, reset, target, "last_bias")
         if m.has("manual"):
             manual = law.sampled("manual", "manual")
             by_hand = m.let("by_hand", law.limited(_manual_value(law, manual)))
             jump = bind(where, manual, law.bias_for(by_hand), jump or "last_bias")
             frozen = manual if frozen is None else bind(where, manual, 1.0, frozen)
-        v: Term = law.define(jump, frozen)
+        v: Term = law.define(jump, frozen, [port for port in ("reset", "reset_to") if m.has(port)])
         y: Term = "limited"
         if m.has("manual"):
             y, v = bind(where, manual, by_hand, y), bind(where, manual, by_hand, v)
@@ -148,7 +150,8 @@ class PI(Controller):
       values to the constructor. A change of `kc` leaves the bias as it is. If the limits cross, `hi` wins.
     - `manual`: while it is not 0, `y` is `u_manual` limited to lo…hi, or stays where it was if that is not wired.
       The bias follows, so the return to automatic is bumpless.
-    - `reset`: while it is not 0, the bias is `reset_to`, or u0 if that is not wired. `manual` wins over it.
+    - `reset`: while it is not 0, the bias is `reset_to`, or u0 if that is not wired. `manual` wins over it. `reset_on`,
+      and a reset that depends on the controller's own output, are as for `Integrator`.
 
     `antiwindup` is one of:
 

@@ -43,10 +43,14 @@ def left_limit(m: Model, name: _Name, value: Term, *, start: Term = 0.0, steady:
 
 
 def following_state(
-    m: Model, name: str, start: Term, rate: Term, *, lo: Term | None, hi: Term | None, jump: Term | None
-) -> None:
-    """`Model.state`, for a state that follows its `jump` for as long as that is on, also inside an algebraic loop."""
-    m._add("state", name, start=start, rate=rate, exact=None, lo=lo, hi=hi, jump=jump, follows=True)
+    m: Model, name: str, start: Term, rate: Term, *, lo: Term | None, hi: Term | None, jump: Term | None,
+    resets: Sequence[str],
+) -> None:  # fmt: skip
+    """`Model.state`, for a state that follows its `jump` for as long as that is on, also inside an algebraic loop.
+
+    If one of the inputs `resets` depends on the state, the jump is a reset instead, and reads the value before it.
+    """
+    m._add("state", name, start=start, rate=rate, exact=None, lo=lo, hi=hi, jump=jump, resets=tuple(resets))
 
 
 def resolved(m: Model, names: Sequence[str], function: Term, *moments: Number, kind: str = "jumps") -> None:

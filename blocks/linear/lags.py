@@ -7,6 +7,7 @@ import numpy as np
 from loopwright.blocks.core.block import Block, SingleInput
 from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.parameters import Number, Numeric, NumericLimit, in_all_runs, param, required
+from loopwright.blocks.core.resets import ResetOn, check_reset, reset_terms
 from loopwright.blocks.core.terms import Term, bind
 from loopwright.blocks.nonlinear.limits import is_limited
 from loopwright.blocks.ops import Value, clip, where
@@ -39,7 +40,11 @@ class Gain(LinearBlock):
 class Integrator(LinearBlock):
     """dy/dt = k · u, from y0, with y kept within lo…hi.
 
-    The limits may be signals. While `reset` is not 0, y is `reset_to`, which is y0 unless it is wired.
+    The limits may be signals. While `reset` is not 0, y is `reset_to`, which is y0 unless it is wired. With `reset_on`
+    "rising", "falling" or "either", y is set only as `reset` turns on, off or either, and integrates on at once.
+
+    `reset` and `reset_to` may depend on y, and then read its value before the reset. A reset that would change y again
+    if it were repeated, as to half its value, acts once each time that `reset` turns on.
 
     >>> d["volume"] = b.Integrator(y0=2, lo=0, hi=5)(d["flow"], reset=d["drain"])
     """
@@ -48,6 +53,7 @@ class Integrator(LinearBlock):
     y0: Numeric = param(0.0)
     lo: NumericLimit = param(-np.inf)
     hi: NumericLimit = param(np.inf)
+    reset_on: ResetOn = "level"
     optional = ("lo", "hi", "reset", "reset_to")
 
     if TYPE_CHECKING:
@@ -63,13 +69,16 @@ class Integrator(LinearBlock):
     def define(self, m: Model) -> None:
         m.require(self.lo <= self.hi, "lo must not be above hi", "lo", "hi")
         m.require((self.lo <= self.y0) & (self.y0 <= self.hi), "y0 must lie within lo…hi", "y0", "lo", "hi")
-        m.require(m.has("reset") or not m.has("reset_to"), "reset_to does nothing unless reset is wired too")
+        check_reset(m, self.reset_on)
         lo, hi = (name if is_limited(m, name, getattr(self, name)) else None for name in ("lo", "hi"))
         rate: Term = lambda k, u: k * u
         jump = None
         if m.has("reset"):
-            rate = lambda k, u, reset: where(reset, 0.0, k * u)
-            jump = bind(where, "reset", bind(clip, "reset_to" if m.has("reset_to") else "y0", "lo", "hi"), "last_x")
+            target = bind(clip, "reset_to" if m.has("reset_to") else "y0", "lo", "hi")
+            reset, frozen = reset_terms(m, "reset", self.reset_on)
+            jump = bind(where, reset, target, "last_x")
+            if frozen is not None:
+                rate = bind(lambda k, u, frozen: where(frozen, 0.0, k * u), frozen=frozen)
         m.state("x", "y0", rate, lo=lo, hi=hi, jump=jump)
         m.output("y", bind(clip, "x", "lo", "hi") if m.has("lo") or m.has("hi") else "x")
 

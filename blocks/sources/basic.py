@@ -11,7 +11,7 @@ from loopwright.blocks.core.events import has_events, resolved, scheduled, tick
 from loopwright.blocks.core.model import Model, sample_number
 from loopwright.blocks.core.parameters import Argument, Number, Numeric, option, param, required
 from loopwright.blocks.core.terms import bind
-from loopwright.blocks.ops import Table, Value, lookup, maximum, normal, search, where
+from loopwright.blocks.ops import Table, Value, floor, lookup, maximum, normal, search, where
 from loopwright.blocks.signals import NumberLike, Signal, Wired
 
 _Entry = TypeVar("_Entry", covariant=True)
@@ -149,6 +149,17 @@ def _noise(n: Value, period: Value, stream: Value, std: Value, mean: Value) -> t
     return mean + std * normal(stream, number), following
 
 
+def _noise_between(
+    n: Value, period: Value, stream: Value, std: Value, mean: Value
+) -> tuple[Value, Value, Value, Value]:
+    """`_noise` with its mean over the step and its last value, for a sample time that is no multiple of the step."""
+    margin = 1e-9 + 1e-14 * n
+    number = floor((n + margin) / period)
+    edge, now = (number + 1.0) * period, mean + std * normal(stream, number)
+    last = where(edge > n + 1.0 - margin, now, mean + std * normal(stream, number + 1.0))
+    return now, now + (last - now) * (n + 1.0 - edge), last, edge
+
+
 def _noise_at(t: Value, sample_time: Value, stream: Value, std: Value, mean: Value) -> tuple[Value, Value]:
     number, following = tick(t, sample_time)
     return mean + std * normal(stream, number), following
@@ -157,7 +168,8 @@ def _noise_at(t: Value, sample_time: Value, stream: Value, std: Value, mean: Val
 class Noise(Source):
     """y = mean + std · z, with a new standard normal z at each multiple of `sample_time`, held in between.
 
-    The numbers depend on the seed, the run and the block's name, and not on the step size.
+    The numbers depend on the seed, the run and the block's name, and not on the step size. What integrates the signal
+    gets its exact area, so its power is the same at any step.
 
     >>> d["measured"] = d["T"] + b.Noise(std=0.1, sample_time=1)
     """
@@ -169,6 +181,9 @@ class Noise(Source):
     def define(self, m: Model) -> None:
         if has_events(m):
             scheduled(m, ["value"], bind(_noise_at, stream=m.stream()))
+        elif np.any((period := m.period(self.sample_time)) % 1):
+            resolved(m, ["now", "average", "last"], bind(_noise_between, "n", period, m.stream()), period)
+            m.let("value", "now", mean="average", end="last")
         else:
-            m.timed(["value"], bind(_noise, "n", m.period(self.sample_time), m.stream()))
+            m.timed(["value"], bind(_noise, "n", period, m.stream()))
         m.output("y", "value", rest="mean")

@@ -39,6 +39,12 @@ class NodeList:
         """The nodes that stand for each sum over blocks that share a signal."""
         self.initial_signals: dict[int, int] = {}
         """For each stored value that starts from a signal and not from a number, that signal's node."""
+        self.before_jump: dict[int, int] = {}
+        """For each continuous state, the node with its value before any jump at the sample."""
+        self.reset_inputs: dict[int, list[int]] = {}
+        """For each state that can be reset, the nodes that say when and to what."""
+        self.self_resetting: list[int] = []
+        """The states that those nodes depend on at once."""
         self._tracings: dict[n.Call | CallForm, Tracing] = {}
         self._function_numbers: dict[StepFunction, int] = {}
         self.clocks: dict[str, int] = {name: self.add(n.Clock(name), "") for name in ("t", "n", "dt", "elapsed")}

@@ -15,6 +15,8 @@ from loopwright.graph.netlist import Netlist
 from . import nodes as n
 from .models import model_of
 from .node_list import PLACEHOLDER, NodeList
+from .rounding import allow_for_rounding
+from .self_resets import resolve_self_resets
 from .translate import BlockTranslator
 from .translate_events import EventTranslator
 
@@ -40,6 +42,8 @@ class System(NodeList):
         self._recipe = (diagram.copy(), context, dict(overrides or {}))
         with np.errstate(all="ignore"):
             self._translate()
+        allow_for_rounding(self, context.method == "auto")
+        resolve_self_resets(self, context.method == "auto")
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """Step functions cannot be pickled, so a result's system is stated anew from the diagram as it was."""

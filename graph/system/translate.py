@@ -203,11 +203,15 @@ class BlockTranslator:
     def _define_state(self, definition: Definition, start: Term, rate: Term, **terms: Term | None) -> None:
         if self.model.method != "zoh":
             terms["exact"] = None
-        is_reset = terms["jump"] is not None and not terms.get("follows")
+        resets = terms.get("resets")
+        is_reset = terms["jump"] is not None and resets is None
         starts, rates = self._each(definition, start), self._each(definition, rate)
         columns = [self._each_or_none(definition, terms[key]) for key in ("exact", "lo", "hi", "jump")]
         for name, first, slope, exact, lo, hi, jump in zip(definition.names, starts, rates, *columns, strict=True):
             last, pre = f"last_{name}", n.Pre(self._single(name))
+            self.system.before_jump[pre.state] = self._single(last)
+            if jump is not None and (is_reset or resets):
+                self.system.reset_inputs[pre.state] = flatten((self._resolve(resets),)) if resets else [jump]
             if self._is_constant(first):
                 self._fill(last, pre)
             else:

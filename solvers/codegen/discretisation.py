@@ -54,6 +54,7 @@ class Discretisation:
         self._jumps = reachable([*jumping, *system.all_of(n.DelayRead)], self._users.__getitem__)
         moving = [*self._jumps, *system.derivatives, system.clocks["t"], system.clocks["elapsed"]]
         self._varies = reachable(moving, self._users.__getitem__)
+        self._following_limits = _with_moving_limits(system)
         self.watched = self._calls_to_watch()
 
     def _calls_to_watch(self) -> set[int]:
@@ -125,6 +126,8 @@ class Discretisation:
             index = source
 
     def _stands_for(self, index: int, when: int) -> int | None:
+        if index in self._following_limits:
+            return None
         return self.system.nodes[index].stands_for(_INSTANTS.get(when, n.Instant.BETWEEN))
 
     def _computed(self, index: int, when: int) -> tuple[str, ...]:
@@ -153,8 +156,10 @@ class Discretisation:
                 return self._results(source, when)[position]
             case n.Pre(state):
                 return slots.state(state, state, lambda: self._value(state, END))
+            case n.State() if when == SAMPLE and index in self._following_limits:
+                return slots.formula("state", index, when, lambda: self._limited(index, when, "{}", self._jumped(index)))
             case n.State() if when == SAMPLE:
-                return slots.state(index, index, lambda: self._value(index, END))
+                return self._jumped(index)
             case n.State():
                 return slots.formula("state", index, when, lambda: self._integrate(index, node, when))
             case n.Memory(update=update, at_end=at_end):
@@ -187,10 +192,18 @@ class Discretisation:
         template, slots = "{}" + " + {} * {}" * len(slopes), [self._value(*base)]
         for weight, slope in slopes:
             slots += [self._share_of_dt(weight), self._value(*slope)]
-        return self._limited(state, SAMPLE, template, *slots)
+        return self._limited(index, when, template, *slots)
 
-    def _limited(self, state: n.State, when: int, template: str, *slots: str) -> tuple[str, ...]:
-        """A formula, kept within a state's limits as they are in a pass."""
+    def _jumped(self, index: int) -> str:
+        """A state at the sample, before its limits."""
+        jump = self.system.derivatives[index].jump
+        return self.slots.state(index, index, lambda: self._value(index, END)) if jump is None else self._value(jump, SAMPLE)
+
+    def _limited(self, index: int, when: int, template: str, *slots: str) -> tuple[str, ...]:
+        """A formula, kept within a state's limits as they are in a pass, or else as they were when the step began."""
+        state = self.system.derivatives[index]
+        if index not in self._following_limits:
+            when = PIECE if when >= PIECE else SAMPLE
         for name, limit in (("maximum", state.lo), ("minimum", state.hi)):
             if limit is not None:
                 template, slots = f"run.{name}({template}, {{}})", (*slots, self._value(limit, when))
@@ -262,6 +275,18 @@ class Discretisation:
 
         slot = self.slots.formula(("read", channel, older), index, when, make)
         return slot
+
+
+def _with_moving_limits(system: System) -> set[int]:
+    """The states with a limit that can change, and that does not itself depend on the state at the same instant."""
+    nodes = system.nodes
+    limits = {i: [x for x in (state.lo, state.hi) if x is not None] for i, state in system.derivatives.items()}
+    found = set()
+    for index, own in limits.items():
+        needs = reachable(own, lambda i: [*nodes[i].feedthrough(), *limits.get(i, ())])
+        if index not in needs and not all(nodes[i].is_algebraic or i == system.clocks["dt"] for i in needs):
+            found.add(index)
+    return found
 
 
 def _identifier(function: StepFunction) -> str:

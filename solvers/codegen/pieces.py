@@ -141,7 +141,7 @@ class SplittingDiscretisation(ReplayingDiscretisation):
         if when < PIECE:
             return super()._stands_for(index, when)
         if isinstance(node, n.State):
-            return node.jump if when == BOUNDARY and node.jump in self.jumps.changing else None
+            return None
         if isinstance(node, n.ZeroOrderHold):
             return node.source if when == BOUNDARY else None
         if index in self.jumps.inferred:
@@ -168,8 +168,11 @@ class SplittingDiscretisation(ReplayingDiscretisation):
             case n.State() if when == PIECE:
                 is_held = self._is_exact(node) and node.jump not in self.jumps.changing
                 return self._value(index, SAMPLE) if is_held else self.current(index)
-            case n.State() if when == BOUNDARY:
-                return self._value(index, PIECE_END)
+            case n.State(jump=jump) if when == BOUNDARY:
+                at = (jump, when) if jump is not None and jump in self.jumps.changing else (index, PIECE_END)
+                if at[0] == index and index not in self._following_limits:
+                    return self._value(*at)
+                return self.slots.formula("state", index, when, lambda: self._at_boundary(index, self._value(*at)))
             case n.State():
                 return self.slots.formula("state", index, when, lambda: self._integrate_piece(index, node, when))
             case n.ZeroOrderHold():
@@ -216,7 +219,10 @@ class SplittingDiscretisation(ReplayingDiscretisation):
             template, reads = f"({' + '.join(['{} * {}'] * len(slopes)) or '0.0'})", []
             for weight, (rate, stage) in slopes:
                 reads += [self._share_of_dt(weight), self._value(rate, PIECE + stage)]
-        return self._limited(state, PIECE, "{} + {} * " + template, self.current(index), self.share, *reads)
+        return self._limited(index, when, "{} + {} * " + template, self.current(index), self.share, *reads)
+
+    def _at_boundary(self, index: int, slot: str) -> tuple[str, ...]:
+        return self._limited(index, BOUNDARY, "{}", slot) if index in self._following_limits else ("{}", slot)
 
     def _either_side(self, index: int, source: n.Alternatives, when: int) -> tuple[str, ...]:
         assert source.mean is not None

@@ -68,6 +68,7 @@ def limits_for(system: System, method: Method, has_blurred_jump: bool) -> Limits
     causes = reachable(switches, lambda i: nodes[i].feedthrough())
     is_late = (
         has_blurred_jump
+        or bool(system.self_resetting)
         or system.clocks["t"] in causes
         or any(isinstance(nodes[i], n.State | n.DelayRead) for i in causes)
     )

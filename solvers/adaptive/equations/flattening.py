@@ -45,11 +45,7 @@ class Symbols:
         """The states whose reset reads the state itself; and those and the others that cannot follow their jump."""
         system = self.system
         resets = {i: state.jump for i, state in system.derivatives.items() if state.is_reset and state.jump is not None}
-        if not resets:
-            return set(), set()
-        parts = nx.strongly_connected_components(system.feedthrough_graph())
-        looped = resets.keys() & set().union(*(part for part in parts if len(part) > 1))
-        lasts = set(system.all_of(n.Pre))
+        looped, lasts = set(system.self_resetting), set(system.all_of(n.Pre))
         return looped, looped | {i for i, jump in resets.items() if computes_with(system, [jump], lasts)}
 
     def held(self, key: Hashable) -> Expr:
