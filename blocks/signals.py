@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import functools
 import numbers
+import operator
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, NoReturn, Self, TypeAlias, TypeGuard
 
 import numpy as np
 
-from .errors import DiagramError
+from .errors import DiagramError, KeywordError
 
 Real: TypeAlias = float | np.floating | np.integer
 
@@ -19,6 +20,8 @@ OPERATORS: dict[str, Callable[..., float]] = {
     "-": lambda a, b: a - b,
     "*": lambda a, b: a * b,
     "/": lambda a, b: a / b,
+    "//": lambda a, b: a // b,
+    "%": lambda a, b: a % b,
     "**": lambda a, b: a**b,
     "<": lambda a, b: a < b,
     "<=": lambda a, b: a <= b,
@@ -34,9 +37,11 @@ OPERATORS: dict[str, Callable[..., float]] = {
 }
 _SYMBOLS: dict[np.ufunc, str] = {
     np.add: "+", np.subtract: "-", np.multiply: "*", np.divide: "/", np.power: "**",
+    np.floor_divide: "//", np.remainder: "%",
     np.less: "<", np.less_equal: "<=", np.greater: ">", np.greater_equal: ">=", np.equal: "==", np.not_equal: "!=",
-    np.bitwise_and: "and", np.bitwise_or: "or",
+    np.bitwise_and: "and", np.bitwise_or: "or", np.invert: "not",
 }  # fmt: skip
+_ON_BITS = (np.bitwise_xor, np.left_shift, np.right_shift, np.gcd, np.lcm)
 
 
 class Location(NamedTuple):
@@ -93,10 +98,27 @@ def _binary(symbol: str, reflected: bool = False) -> Callable[[Operand, SignalLi
     return method
 
 
+def _refused(symbol: str, cure: str) -> Callable[[Operand, object], NoReturn]:
+    def method(self: Operand, other: object) -> NoReturn:
+        raise KeywordError(f"Signals and parameters have no operator {symbol} ({user_location()}). {cure}")
+
+    return method
+
+
+def _elementwise(ufunc: np.ufunc, *operands: SignalLike) -> Signal:
+    if ufunc in _SYMBOLS:
+        return _apply(_SYMBOLS[ufunc], *operands)
+    if all(isinstance(x, Expression | numbers.Real) for x in operands):
+        return Formula(ufunc, operands)
+    return Wired(ufunc, {f"u[{i}]": operand for i, operand in enumerate(operands)})
+
+
 class Operand:
     """A signal, a block or a subsystem: arithmetic on it makes blocks."""
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *arguments: object, **options: object) -> Signal:
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *arguments: object, **options: object
+    ) -> Signal | tuple[Signal, Signal]:
         """`np.sqrt(signal)` and the like make a block, and so does arithmetic with a NumPy number on the left."""
         scalars = (x.item() if isinstance(x, np.ndarray | np.generic) and not x.ndim else x for x in arguments)
         operands = tuple(filter(_is_signal_like, scalars))
@@ -105,20 +127,58 @@ class Operand:
                 f"A signal is one number at a time, and cannot be combined with an array in {ufunc.__name__}"
                 f" ({user_location()}). TimeSeries makes a source from arrays."
             )
-        if ufunc in _SYMBOLS:
-            return _apply(_SYMBOLS[ufunc], *operands)
-        if all(isinstance(x, Expression | numbers.Real) for x in operands):
-            return Formula(ufunc, operands)
-        return Wired(ufunc, {f"u[{i}]": operand for i, operand in enumerate(operands)})
+        if ufunc is np.divmod:
+            return _apply("//", *operands), _apply("%", *operands)
+        if ufunc.nout > 1 or ufunc.signature or ufunc in _ON_BITS:
+            raise KeywordError(
+                f"np.{ufunc.__name__} cannot be applied to a signal or parameter ({user_location()}), which is one"
+                " real number. Write it with arithmetic, or in a Function block."
+            )
+        return _elementwise(ufunc, *operands)
 
     __add__, __radd__ = _binary("+"), _binary("+", reflected=True)
     __sub__, __rsub__ = _binary("-"), _binary("-", reflected=True)
     __mul__, __rmul__ = _binary("*"), _binary("*", reflected=True)
     __truediv__, __rtruediv__ = _binary("/"), _binary("/", reflected=True)
+    __floordiv__, __rfloordiv__ = _binary("//"), _binary("//", reflected=True)
+    __mod__, __rmod__ = _binary("%"), _binary("%", reflected=True)
     __pow__, __rpow__ = _binary("**"), _binary("**", reflected=True)
     __and__, __rand__ = _binary("and"), _binary("and", reflected=True)
     __or__, __ror__ = _binary("or"), _binary("or", reflected=True)
     __lt__, __le__, __gt__, __ge__ = _binary("<"), _binary("<="), _binary(">"), _binary(">=")
+    __xor__ = __rxor__ = _refused("^", "Write a ** b for a power, and a != b for the exclusive or of two conditions.")
+    __lshift__ = __rlshift__ = __rshift__ = __rrshift__ = _refused("<< or >>", "To connect a block, call it: block(u).")
+    __matmul__ = __rmatmul__ = _refused("@", "Each is one number: multiply with *, or weigh several with Sum.")
+
+    def __divmod__(self, other: SignalLike) -> tuple[Signal, Signal]:
+        return self // other, self % other
+
+    def __rdivmod__(self, other: SignalLike) -> tuple[Signal, Signal]:
+        return other // self, other % self
+
+    def __round__(self, digits: int | None = None) -> Signal:
+        """As NumPy rounds: a half goes to the even neighbour."""
+        if not digits:
+            return _elementwise(np.rint, self)
+        scale = 10.0 ** abs(operator.index(digits))
+        return round(self * scale) / scale if digits > 0 else round(self / scale) * scale
+
+    def __floor__(self) -> Signal:
+        return _elementwise(np.floor, self)
+
+    def __ceil__(self) -> Signal:
+        return _elementwise(np.ceil, self)
+
+    def __trunc__(self) -> Signal:
+        return _elementwise(np.trunc, self)
+
+    def __float__(self) -> NoReturn:
+        raise DiagramError(
+            f"A signal or parameter has no value while the diagram is built ({user_location()})."
+            " To apply a function f to it, write Function(f)(signal)."
+        )
+
+    __int__ = __float__
 
     def __neg__(self) -> Signal:
         return _apply("neg", self)
@@ -139,16 +199,14 @@ class Signal(Operand):
     __eq__, __ne__ = _binary("=="), _binary("!=")  # type: ignore[assignment]  # they give a signal, not a bool
     __hash__ = object.__hash__
 
+    def round(self, decimals: int = 0, out: None = None) -> Signal:
+        """What `np.round` calls."""
+        return round(self, decimals)
+
     def __bool__(self) -> NoReturn:
         raise DiagramError(
             f"A signal or parameter has no value while the diagram is built ({user_location()}), so Python's if, and,"
             " or, min and max cannot use it. Use the blocks Switch, Min and Max, or the operators & | ~."
-        )
-
-    def __float__(self) -> NoReturn:
-        raise DiagramError(
-            f"A signal or parameter has no value while the diagram is built ({user_location()})."
-            " To apply a function f to it, write Function(f)(signal)."
         )
 
 
