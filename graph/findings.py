@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from .system.system import System
 
-KINDS = ("windup", "sign", "fight", "inventory", "step")
+KINDS = ("windup", "sign", "fight", "inventory", "sampling", "step")
 
 
 class Finding(NamedTuple):

@@ -115,8 +115,8 @@ class Model:
         """Add a discrete state, set to `update` at each sample or once in `every` time units, and return its `name`.
 
         It is held in between. `last_<name>` is its value one step earlier, at first `start`. A steady start solves for
-        the `last_<name>` that equals `steady`; with `logic` it repeats `update` until nothing changes; with neither it
-        keeps `start`.
+        the `last_<name>` that equals `steady`, or by default its own update; with `logic` it repeats `update` until
+        nothing changes.
         """
         due = None if every is None else self._due(every)
         return self._add("discrete", name, update=update, start=start, due=due, every=every, steady=steady, logic=logic)
@@ -227,6 +227,7 @@ def sample_number(n: Value, period: Value) -> tuple[Value, Value]:
 
 
 def _is_due(n: Value, period: Value) -> tuple[Value, Value]:
+    """The count of samples if one is due at step `n`, and else 0; and the step at which that changes."""
     number, following = sample_number(n, period)
     due = number > sample_number(n - 1.0, period)[0]
-    return due, ops.where(due, n + 1.0, following)
+    return ops.where(due, number + 1.0, 0.0), ops.where(due, n + 1.0, following)

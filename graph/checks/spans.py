@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from loopwright import blocks as b
 from loopwright.blocks.core.operators import Operator
 from loopwright.blocks.core.parameters import Number
@@ -37,6 +39,7 @@ class Span(NamedTuple):
 
 
 FREE, BOUNDED = Span(-math.inf, math.inf), Span(math.nan, math.nan)
+FAR = 1e12  # beyond any real signal
 
 
 class Passage(NamedTuple):
@@ -89,11 +92,41 @@ def passage(layer: ControlLayer, name: str, port: str, span: Span, outputs: list
     elif isinstance(block, b.Max):
         limits = Span(max(fixed, default=math.nan if rivals else -math.inf), math.inf)
     else:
-        return Passage(False, [], [_computed(layer, inputs[port], wire, span) for wire in outputs])
+        spans = [_computed(layer, inputs[port], wire, span) for wire in outputs]
+        if isinstance(block, (b.Gain, b.Sum, b.Product, Operator, *FILTERS)):
+            return Passage(False, [], spans)
+        cuts = {_levels_off(layer, inputs[port], wire, span, rivals) for wire in outputs}
+        return Passage(False if False in cuts else None if None in cuts else True, rivals, spans)
     is_cut = span.beyond(*limits)
     if rivals:
         is_cut = (is_cut or None) if isinstance(block, b.Controller) and span != FREE else True
     return Passage(is_cut, rivals, [span.limited(limits)])
+
+
+def is_flat_beyond(layer: ControlLayer, entry: int, output: int, known: Mapping[int, Number], way: float) -> np.ndarray:
+    """Whether a formula's output stays as it is, however far its `entry` moves one way from the `known` values."""
+    here, beyond, behind = (
+        np.asarray(algebraic_value(layer.system, output, {**known, entry: x}))
+        for x in (known[entry], np.float64(way * FAR**2), np.float64(-way * FAR**2))
+    )
+    return np.isfinite(here) & (here == beyond) & (here != behind)
+
+
+def _levels_off(layer: ControlLayer, entry: int, output: int, span: Span, rivals: list[int]) -> bool | None:
+    """Whether a formula or a table has a limit within a span, as `np.minimum` does. It is tried at the span's ends."""
+    width = span.hi - span.lo
+    middle, inset = (span.lo + width / 2, 1e-3 * width) if math.isfinite(width) else (0.0, 1e-9)
+    verdicts: set[bool | None] = set()
+    for end, way in ((span.lo, -1.0), (span.hi, 1.0)):
+        x = end - way * inset if math.isfinite(end) else way * FAR
+        for rival in (1.0, middle) if rivals else (1.0,):
+            known: dict[int, Number] = {wire: np.float64(rival) for wire in rivals} | {entry: np.float64(x)}
+            try:
+                if is_flat_beyond(layer, entry, output, known, way):
+                    verdicts.add(None if math.isnan(end) else True)
+            except NotAlgebraicError:
+                return False
+    return True if True in verdicts else None if verdicts else False
 
 
 def _computed(layer: ControlLayer, entry: int, output: int, span: Span) -> Span:

@@ -45,6 +45,10 @@ class NodeList:
         """For each state that can be reset, the nodes that say when and to what."""
         self.self_resetting: list[int] = []
         """The states that those nodes depend on at once."""
+        self.sampled_calls: set[int] = set()
+        """The calls in the discrete updates of users' blocks, which are made at the sample and nowhere else."""
+        self.without_steady: set[int] = set()
+        """The updates of the users' discrete states that do not say what they are at rest."""
         self._tracings: dict[n.Call | CallForm, Tracing] = {}
         self._function_numbers: dict[StepFunction, int] = {}
         self.clocks: dict[str, int] = {name: self.add(n.Clock(name), "") for name in ("t", "n", "dt", "elapsed")}

@@ -214,7 +214,7 @@ class Memory(Node):
     """A discrete state: what `update` was in the step before, at its sample or else just before its end.
 
     `period` is its sample time, if it has one. At steady state it equals `steady`; or, for `logic`, its own update;
-    or else it keeps its start. Under error control, read "event" for "step".
+    or else its start, unless it is a user's. Under error control, read "event" for "step".
     """
 
     start: int

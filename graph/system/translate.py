@@ -1,7 +1,7 @@
 """Turn what one block stated on its `Model` into nodes."""
 
 import dataclasses
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import NoReturn, TypeAlias
 
 import numpy as np
@@ -16,7 +16,9 @@ from loopwright.graph.instances import Instance
 from loopwright.graph.tracing.arguments import Nested, StepFunction, flatten
 
 from . import nodes as n
+from .hidden_names import warn_of_hidden_names
 from .node_list import PLACEHOLDER, NodeList
+from .sampled_calls import when_due
 from .signatures import positional_form
 
 Resolved: TypeAlias = int | Nested[int]
@@ -50,12 +52,13 @@ class BlockTranslator:
         instance: Instance,
         model: Model,
         outputs: Mapping[str, int],
-        run_shapes: Container[tuple[int, ...]],
+        run_shapes: Set[tuple[int, ...]],
     ) -> None:
         """`run_shapes` are those of an array with one value for each run."""
         self.system, self.instance, self.model = system, instance, model
         self.outputs, self.run_shapes = outputs, run_shapes
         self.names: dict[str, Resolved] = {}
+        self.is_library = type(instance.block).__module__.startswith("loopwright.blocks.")
 
     def translate(self, inputs: Mapping[str, int]) -> None:
         """Fill in the block's nodes. Every name gets its place first, since definitions come in any order."""
@@ -66,6 +69,7 @@ class BlockTranslator:
                 self._name(name, self._add(PLACEHOLDER))
                 if definition.kind in ("state", "discrete", "held"):
                     self._name(f"last_{name}", self._add(PLACEHOLDER))
+        self.signals = {*self.names}
         for definition in self._in_order():
             getattr(self, f"_define_{definition.kind}")(definition, **definition.terms)
         for port, wire in self.outputs.items():
@@ -156,6 +160,8 @@ class BlockTranslator:
         node: int | None = None
         for link in reversed(chain):
             self._callable(link.function)
+            if not self.is_library:
+                warn_of_hidden_names(self.instance, link, self.signals)
             try:
                 function, terms = positional_form(link)
             except TypeError as error:
@@ -225,16 +231,32 @@ class BlockTranslator:
         return n.Alias(self._choice(self.system.is_initial, signal, stored))
 
     def _memory(self, memory: n.Memory) -> n.Node:
+        if not self.is_library and memory.steady is None and not memory.logic:
+            self.system.without_steady.add(memory.update)
         if self._is_constant(memory.start):
             return memory
         stored = self._add(dataclasses.replace(memory, start=self._single(0.0)))
         return self._starting_from(self._add(n.ZeroOrderHold(memory.start)), stored)
 
+    def _updates(self, definition: Definition, update: Term, due: int | None) -> list[int]:
+        """The nodes of a discrete update. A user's functions in it are called only at the samples that are due."""
+        system, first = self.system, len(self.system.nodes)
+        updates = self._each(definition, update)
+        for index in () if self.is_library else range(first, len(system.nodes)):
+            if isinstance(call := system.nodes[index], n.Call):
+                system.sampled_calls.add(index)
+                if due is not None:
+                    gated = when_due(
+                        system.functions[call.function], len(call.arguments), call.size, self.run_shapes == {()}
+                    )
+                    system.nodes[index] = n.Call(system.function_number(gated), (due, *call.arguments), call.size)
+        return updates
+
     def _define_discrete(
         self, definition: Definition, update: Term, start: Term, logic: bool = False, **terms: Term | None
     ) -> None:
-        updates, starts = self._each(definition, update), self._each(definition, start)
         columns = [self._each_or_none(definition, terms.get(key)) for key in ("steady", "due", "every")]
+        updates, starts = self._updates(definition, update, columns[1][0]), self._each(definition, start)
         for name, new, first, steady, due, period in zip(definition.names, updates, starts, *columns, strict=True):
             last = f"last_{name}"
             self._fill(name, n.ZeroOrderHold(new if due is None else self._choice(due, new, self._single(last))))

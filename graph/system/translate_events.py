@@ -11,15 +11,15 @@ from loopwright.blocks.core.events import tick
 from loopwright.blocks.core.model import Definition
 from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.core.terms import Term, plus
-from loopwright.blocks.ops import Value
+from loopwright.blocks.ops import Value, where
 
 from . import nodes as n
 from .recurrence import computes_with
 from .translate import BlockTranslator
 
 
-def _differ(a: Value, b: Value) -> Value:
-    return a != b
+def _if_new(number: Value, last: Value) -> Value:
+    return where(number != last, number + 1.0, 0.0)
 
 
 class EventTranslator(BlockTranslator):
@@ -30,24 +30,25 @@ class EventTranslator(BlockTranslator):
         return sorted(self.model._definitions, key=lambda definition: bool(definition.terms.get("logic")))
 
     def _due(self, period: int) -> int:
-        """A node that is 1 in the first pass over an event at a multiple of `period`."""
+        """A node that counts the multiples of `period` from 1 in the first pass over each, and is 0 otherwise."""
         call = self._add(n.Call(self.system.function_number(tick), (self.system.clocks["t"], period), 2))
         number = self._add(n.Element(self._add(n.TimeEvent(call, in_time=True)), 0))
         last = self._add(n.Memory(self._single(-1.0), number))
-        return self._add(n.Call(self.system.function_number(_differ), (number, last)))
+        return self._add(n.Call(self.system.function_number(_if_new), (number, last)))
 
     def _define_discrete(
         self, definition: Definition, update: Term, start: Term, logic: bool = False, **terms: Term | None
     ) -> None:
-        updates, starts = self._each(definition, update), self._each(definition, start)
-        steadies = self._each_or_none(definition, terms["steady"])
+        starts, steadies = self._each(definition, start), self._each_or_none(definition, terms["steady"])
         lasts = {self._single(f"last_{name}") for name in definition.names}
-        if logic and terms["every"] is None and not computes_with(self.system, updates, lasts):  # else it counts steps
+        updates = self._each(definition, update) if logic and terms["every"] is None else []
+        if updates and not computes_with(self.system, updates, lasts):  # else it counts steps
             self._hold(definition, updates, starts, steadies, logic)
             self.system.located += updates
             return
         period = None if terms["every"] is None else self._single(terms["every"])
         due = self._due(self.system.clocks["dt"] if period is None else period)
+        updates = updates or self._updates(definition, update, due)
         for name, new, first, steady in zip(definition.names, updates, starts, steadies, strict=True):
             last = f"last_{name}"
             before = self._add(self._memory(n.Memory(first, self._single(name), False, steady, logic, period)))

@@ -7,6 +7,8 @@ import numpy as np
 
 from loopwright.blocks.signals import Signal
 
+from .conditions import computes_with_conditions, counting
+
 _Leaf = TypeVar("_Leaf")
 _Other = TypeVar("_Other")
 
@@ -32,8 +34,9 @@ def nested_like(shape: Nested[object], leaves: Iterable[_Leaf]) -> Nested[_Leaf]
 
 def call_on_numbers(function: StepFunction, arguments: Sequence[object], size: int) -> list[float]:
     """Call a step function in plain Python. It must return one real number if `size` is 0, and else that many."""
-    returned = function(*arguments)
-    if isinstance(returned, float) and not size:
+    given = map_leaves(counting, tuple(arguments)) if computes_with_conditions(function) else arguments
+    returned = getattr(function, "in_python", function)(*given)
+    if type(returned) in (float, np.float64) and not size:
         return [returned]
     results = list(returned) if isinstance(returned, tuple | list) or np.ndim(returned) else [returned]
     if len(results) != max(size, 1):

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable
 from loopwright.blocks.core.reachability import reachable
 from loopwright.graph.system import nodes as n
 from loopwright.graph.system.node_list import CallForm
+from loopwright.graph.system.overflow import hidden_overflows
 from loopwright.graph.system.system import System
 from loopwright.graph.tracing.arguments import StepFunction, flatten, map_leaves
 from loopwright.solvers.methods.method import END, SAMPLE, At, Method
@@ -55,9 +56,10 @@ class Discretisation:
         moving = [*self._jumps, *system.derivatives, system.clocks["t"], system.clocks["elapsed"]]
         self._varies = reachable(moving, self._users.__getitem__)
         self._following_limits = _with_moving_limits(system)
-        self.watched = self._calls_to_watch()
+        self.can_fail = self._calls_that_can_fail()
+        self.watched = self.can_fail | hidden_overflows(system, self.can_fail)
 
-    def _calls_to_watch(self) -> set[int]:
+    def _calls_that_can_fail(self) -> set[int]:
         """The calls whose results must be checked for infinity and NaN, since a limit or a selector could hide one."""
         system, calls = self.system, self.system.all_of(n.Call)
         # A non-finite rate stays in its state unless a limit or a jump removes it, and an event may well never come.
@@ -157,7 +159,9 @@ class Discretisation:
             case n.Pre(state):
                 return slots.state(state, state, lambda: self._value(state, END))
             case n.State() if when == SAMPLE and index in self._following_limits:
-                return slots.formula("state", index, when, lambda: self._limited(index, when, "{}", self._jumped(index)))
+                return slots.formula(
+                    "state", index, when, lambda: self._limited(index, when, "{}", self._jumped(index))
+                )
             case n.State() if when == SAMPLE:
                 return self._jumped(index)
             case n.State():
@@ -197,7 +201,11 @@ class Discretisation:
     def _jumped(self, index: int) -> str:
         """A state at the sample, before its limits."""
         jump = self.system.derivatives[index].jump
-        return self.slots.state(index, index, lambda: self._value(index, END)) if jump is None else self._value(jump, SAMPLE)
+        return (
+            self.slots.state(index, index, lambda: self._value(index, END))
+            if jump is None
+            else self._value(jump, SAMPLE)
+        )
 
     def _limited(self, index: int, when: int, template: str, *slots: str) -> tuple[str, ...]:
         """A formula, kept within a state's limits as they are in a pass, or else as they were when the step began."""

@@ -271,4 +271,4 @@ class SplittingDiscretisation(ReplayingDiscretisation):
 
     def check_calls(self) -> None:
         """Have each piece compute the calls that can fail a run."""
-        self.request(At(call, PIECE) for call in sorted(self.watched))
+        self.request(At(call, PIECE) for call in sorted(self.can_fail - self.system.sampled_calls))

@@ -20,6 +20,7 @@ from loopwright.blocks.errors import DiagramError
 from loopwright.graph.system import nodes as n
 from loopwright.graph.system.node_list import CallForm
 from loopwright.graph.system.ordering import AlgebraicLoop, evaluation_order
+from loopwright.graph.system.overflow import infinite_constants
 from loopwright.graph.system.system import System
 from loopwright.graph.tracing.captures import captured, place_of
 from loopwright.graph.tracing.digests import fingerprint
@@ -103,7 +104,8 @@ def cached_program(system: System, write: Callable[[tuple[str, ...], tuple[int, 
     """`write` gets the fingerprints of the step functions and the nodes to observe, once for each structure."""
     prints = tuple(map(fingerprint, system.functions))
     observed = tuple(sorted(set(system.signals.values())))
-    place = _place_for((system.context.method, tuple(system.nodes), tuple(system.located), prints, observed))
+    structure = tuple(system.nodes), tuple(system.located), infinite_constants(system)
+    place = _place_for((system.context.method, structure, prints, observed))
     if not place:
         for function in system.functions:
             if any(isinstance(value, Block) for value in captured(function)[1].values()):
@@ -129,7 +131,7 @@ class _Writer:
         self.timers = 0
         self.slot_nodes: dict[str, int] = {}
         self.observed = dict(zip(observed, step.request(At(node, SAMPLE) for node in observed), strict=True))
-        self.watched = step.request(At(node, 0) for node in sorted(step.watched))
+        self.watched = step.request(At(i, SAMPLE if i in system.sampled_calls else 0) for i in sorted(step.watched))
         self.split = SplitStep(step) if step.jumps else None
         self.guesses = self._guesses_in_pieces()
         step.write_buffers()

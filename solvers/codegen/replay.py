@@ -25,7 +25,7 @@ class ReplayingDiscretisation(Discretisation):
 
     def __init__(self, system: System, method: Method) -> None:
         super().__init__(system, method)
-        self.jumps = Jumps(system, self.watched)
+        self.jumps = Jumps(system, self.can_fail - system.sampled_calls)
         self.delayed_events: list[tuple[int, Lags]] = []
         """The time events that have been replayed. A buffer stands for the end of its initial history."""
 

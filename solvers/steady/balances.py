@@ -1,12 +1,13 @@
 """The equations that hold at a steady state: for each unknown, a rate that must be zero."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import Literal, NamedTuple
 
 import networkx as nx
 import numpy as np
 
 from loopwright.blocks.core.parameters import Number
+from loopwright.blocks.core.reachability import reachable
 from loopwright.graph.system import nodes as n
 from loopwright.graph.system.evaluation import NodeValue, StaticModel, element
 from loopwright.graph.system.slopes import Dual, Quantity, select, size_of, slopes_of, value_of
@@ -39,11 +40,14 @@ class Residuals(NamedTuple):
 class Balances:
     """A diagram's unknowns, in stages: each stage depends only on those before it.
 
-    Unless `is_steady`, all keeps its initial value, and only the algebraic loops are unknown.
+    Unless `is_steady`, all keeps its initial value, and only the algebraic loops are unknown. The discrete states that
+    are `kept` keep theirs anyway.
     """
 
-    def __init__(self, system: System, is_steady: bool = True) -> None:
+    def __init__(self, system: System, is_steady: bool = True, kept: Set[int] = frozenset()) -> None:
         self.system, self.is_steady = system, is_steady
+        self.recursive = _recursive_states(system) - kept if is_steady else set()
+        """The discrete states that are to equal their own update, though their block does not say so."""
         self.starts = {i: node.start for i, node in (system.derivatives | system.updates | system.delays).items()}
         same = {} if is_steady else {buffer: self.starts[buffer] for buffer in system.delays}
         unknowns = []
@@ -51,7 +55,7 @@ class Balances:
             node, settles = system.nodes[index], system.netlist.instances[system.owners[index]].block.settles
             if is_steady and isinstance(node, n.State) and settles:
                 unknowns.append(Unknown("state", stored, index))
-            elif is_steady and isinstance(node, n.Memory) and node.steady is not None:
+            elif is_steady and isinstance(node, n.Memory) and (node.steady is not None or index in self.recursive):
                 unknowns.append(Unknown("memory", stored, index))
             elif is_steady and isinstance(node, n.Memory) and node.logic and settles:
                 unknowns.append(Unknown("logic", stored, index))
@@ -75,8 +79,8 @@ class Balances:
         match unknown.kind, self.system.nodes[unknown.owner]:
             case "state", state:
                 return [unknown.owner, *state.dynamics()]
-            case "memory", n.Memory(steady=steady, period=period):
-                return [i for i in (steady, period) if i is not None]
+            case "memory", n.Memory(update=update, steady=steady, period=period):
+                return [update if steady is None else steady, *([] if period is None else [period])]
             case "logic", n.Memory(update=update):
                 return self.system.nodes[update].feedthrough()
         return self.model.needs(unknown.node)
@@ -104,6 +108,19 @@ class Balances:
             part = part_of[unknown.node]
             stages.setdefault((depth[part], min(parts.nodes[part]["members"])), []).append(unknown)
         return [stages[key] for key in sorted(stages)]
+
+
+def _recursive_states(system: System) -> set[int]:
+    """Users' discrete states without a `steady` term. One that no input reaches is a source, as a counter is."""
+    nodes, found = system.nodes, set()
+    for index, memory in system.updates.items():
+        if memory.update in system.without_steady and memory.steady is None and not memory.logic:
+            owner = system.owners[index]
+            needs = reachable([index], lambda i: [*nodes[i].feedthrough(), *nodes[i].dynamics()])
+            is_driven = not needs.isdisjoint([*system.inputs[owner].values(), *system.derivatives])
+            if is_driven and system.netlist.instances[owner].block.settles:
+                found.add(index)
+    return found
 
 
 class Stage:
@@ -187,8 +204,9 @@ class Stage:
                         most = (element(values[limit]) - x) / dt
                         rate = select(is_beyond(value_of(rate), value_of(most)), most, rate)
                 return rate
-            case "memory", n.Memory(steady=int(steady), period=period):
-                return (element(values[steady]) - x) / (dt if period is None else element(values[period]))
+            case "memory", n.Memory(period=period):
+                at_rest = element(values[self.balances.needs(unknown)[0]])
+                return (at_rest - x) / (dt if period is None else element(values[period]))
             case "delay", n.DelayBuffer(source=source):
                 return (element(values[source]) - x) / dt
             case "logic", _:

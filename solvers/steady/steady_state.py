@@ -1,6 +1,7 @@
 """The steady state of a diagram, for one run or for all runs of a sweep."""
 
 import dataclasses
+import warnings
 
 import numpy as np
 
@@ -32,6 +33,38 @@ class SteadyState:
 def steady_state(system: System, runs: int = 1) -> SteadyState:
     """Find the steady state of the inputs at t = 0. No run's result depends on another run."""
     balances = Balances(system)
+    last = result = _search(balances, runs)
+    kept: set[int] = set()
+    while not result.ok.all() and (restless := _restless(balances, last)):
+        kept |= restless
+        balances = Balances(system, kept=kept)
+        last = _search(balances, runs)
+        if (is_new := last.ok & ~result.ok).any():
+            _warn_of_kept(system, kept)
+            starts = {i: np.where(is_new, x, result.starts[i]) if runs > 1 else x for i, x in last.starts.items()}
+            result = dataclasses.replace(result, starts=starts, ok=result.ok | last.ok)
+    return result
+
+
+def _restless(balances: Balances, failed: SteadyState) -> set[int]:
+    """The discrete states to leave at their start in the next attempt: those that were blamed, or else all."""
+    return {
+        index for index in balances.recursive if balances.system.owners[index] == failed.block
+    } or balances.recursive
+
+
+def _warn_of_kept(system: System, kept: set[int]) -> None:
+    for title in sorted({system.title(index) for index in kept}):
+        warnings.warn(
+            f"{title} has a discrete state that does not come to rest, so it keeps its start and the run may drift."
+            " Say what it is at rest with `steady=`, or set `settles = False` on a block that only counts or measures.",
+            RuntimeWarning,
+            stacklevel=1,
+        )
+
+
+def _search(balances: Balances, runs: int) -> SteadyState:
+    system = balances.system
     wanted = system.stored | {buffer: buffer for buffer in system.delays}
     result = SteadyState({system.is_initial: 0.0}, np.ones(runs, bool))
     largest = max(map(len, balances.stages), default=1)
@@ -54,11 +87,17 @@ def steady_state(system: System, runs: int = 1) -> SteadyState:
 
 def operating_point(system: System, is_steady: bool) -> dict[int, tuple[float, ...]]:
     """The results of every node of one run at t = 0: at the steady state, or else at the initial values."""
-    result, tables = SteadyState({}, np.ones(1, bool)), system.all_of(n.LookupTable)
-    with np.errstate(all="ignore"):
-        known = _solve_runs(Balances(system, is_steady), np.arange(1), list(range(len(system.nodes))), result)
-    if not result.ok[0]:
-        raise SimulationError(result.reason, result.block, 0.0)
+    tables, kept = system.all_of(n.LookupTable), set[int]()
+    while True:
+        balances, result = Balances(system, is_steady, kept), SteadyState({}, np.ones(1, bool))
+        with np.errstate(all="ignore"):
+            known = _solve_runs(balances, np.arange(1), list(range(len(system.nodes))), result)
+        if result.ok[0]:
+            break
+        if not balances.recursive:
+            raise SimulationError(result.reason, result.block, 0.0)
+        kept |= _restless(balances, result)
+    _warn_of_kept(system, kept)
     results = {node: x if isinstance(x, tuple) else (x,) for node, x in known.items() if node not in tables}
     return {node: tuple(np.float64(value_of(x)) for x in items) for node, items in results.items()}
 

@@ -12,6 +12,8 @@ from loopwright.graph.checks import windup
 from loopwright.graph.checks.control_layer import ControlLayer, ControlLoop
 from loopwright.graph.checks.fights import competing_integrators
 from loopwright.graph.checks.inventories import uncontrolled_inventories
+from loopwright.graph.checks.sampling import instant_feedback
+from loopwright.graph.checks.spans import is_flat_beyond
 from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
 from loopwright.graph.findings import KINDS, Finding, finding
 from loopwright.graph.system.system import System
@@ -58,14 +60,14 @@ def check(
     tol: float | None = None,
     atol: float | None = None,
 ) -> Findings:
-    """Look for windup, wrong signs, competing integrators, uncontrolled inventories and too long a step.
+    """Look for windup, wrong signs, competing integrators, uncontrolled inventories, and faults of sampling or step.
 
     Args:
         diagram, t_end, dt, method, tol, atol, params, start, seed: as for `simulate`. A fixed step is tried halved too.
 
     Returns:
-        A list of findings, each with a `kind` ("windup", "sign", "fight", "inventory" or "step"), a `block`, its
-        `location`, a `reason` and a `cure`.
+        A list of findings, each with a `kind` ("windup", "sign", "fight", "inventory", "sampling" or "step"), a
+        `block`, its `location`, a `reason` and a `cure`.
 
     Example:
         >>> d["u"] = b.PI(kc=-1, ti=5)(sp=1, pv=d["y"])
@@ -86,7 +88,7 @@ def check(
     if found:
         found.undecided.append("The signs of the controllers, since the diagram cannot run.")
     can_run, layer = not found, ControlLayer(system)
-    found += [*competing_integrators(layer), *uncontrolled_inventories(layer)]
+    found += [*competing_integrators(layer), *uncontrolled_inventories(layer), *instant_feedback(layer)]
     in_doubt = []
     for loop, stops in windup.unseen_stops(layer):
         if certain := [stop for stop in stops if stop.is_certain]:
@@ -168,9 +170,8 @@ def _check_step(
 
 def _windup_in(run: Run, layer: ControlLayer, loop: ControlLoop, stops: list[windup.Stop]) -> Iterator[Finding]:
     """Findings for the stops that hold a controller off, within its limits, for longer than its integral time."""
-    values = Recording(
-        run, wires_behind(layer, [loop.output, *(x for stop in stops for x in (stop.entry, stop.output))])
-    )
+    wires = [x for stop in stops for x in (*layer.system.inputs[stop.block].values(), stop.output)]
+    values = Recording(run, wires_behind(layer, [loop.output, *wires]))
 
     def passes(wire: int, entry: int) -> np.ndarray:
         routes = routes_of(layer, wire, values)
@@ -179,6 +180,9 @@ def _windup_in(run: Run, layer: ControlLayer, loop: ControlLoop, stops: list[win
     for stop in stops:
         if isinstance(layer.blocks[stop.block], b.Valve):
             is_held = abs(values[stop.entry] - 0.5) > 0.5
+        elif stop.output not in layer.deciding:
+            known = {wire: values[wire] for wire in layer.system.inputs[stop.block].values()}
+            is_held = np.any([is_flat_beyond(layer, stop.entry, stop.output, known, way) for way in (-1, 1)], axis=0)
         else:
             outputs = [wire for wire in layer.system.outputs[stop.block].values() if wire in layer.deciding]
             outputs = outputs if isinstance(layer.blocks[stop.block], b.SplitRange) else outputs[:1]

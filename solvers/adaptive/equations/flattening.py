@@ -9,6 +9,7 @@ import networkx as nx
 
 from loopwright.graph.system import nodes as n
 from loopwright.graph.system.ordering import AlgebraicLoop, evaluation_order
+from loopwright.graph.system.overflow import hidden_overflows
 from loopwright.graph.system.recurrence import computes_with
 from loopwright.graph.system.system import System
 from loopwright.graph.tracing.primitives import TABLE
@@ -39,6 +40,7 @@ class Symbols:
         self.sample_number = self.graph.apply("floor", self.just_after / self.dt)
         self.trials = {i: self.graph.read(Slot(STATES, i, "trial"), varies=True) for i in system.derivatives}
         self.speeds = {i: self.graph.read(Slot(STATES, i, "speed"), varies=True) for i in system.derivatives}
+        self.overflows = hidden_overflows(system, ())
         self.self_resetting, self.impulsive = self._impulsive_states()
 
     def _impulsive_states(self) -> tuple[set[int], set[int]]:
@@ -210,7 +212,8 @@ class Flattening:
             results = graph.items(graph.make("call", arguments, self.system.form(call)), max(call.size, 1))
         else:
             results = tuple(trace.evaluate(arguments, apply, graph.constant))
-        if (trace is None or trace.can_fail or not is_library) and index not in self._timed:
+        can_fail = trace is None or trace.can_fail or not is_library or index in self.symbols.overflows
+        if can_fail and index not in self._timed:
             shown = (*results, *arguments * (not is_library))  # for a debugger, and for the text of an exception
             self.checks[index] = graph.make("check", shown, (index, len(results)), varies=False)
         return results

@@ -38,7 +38,7 @@ class EventProgram(Program):
     stored_slots: list[int]
     """The `w` slot that holds each of the `states` after a sample."""
     user_calls: dict[int, CallForm]
-    """The calls of users' functions, by their nodes."""
+    """The inlined calls of users' functions, by their nodes."""
     pattern: dict[Control, np.ndarray]
     """The factorised Jacobian in compressed rows, with the index of each row's diagonal entry."""
     has_slopes: bool

@@ -46,8 +46,9 @@ class Sections:
         self.rounding = self._roundings()
         self.pattern, self.jacobian = self._jacobian()
         self.begin = self._starts()
-        calls = system.all_of(n.Call).items()
-        self.user_calls = {i: system.form(call) for i, call in calls if not system.tracing(call).is_library}
+        tracings = {i: system.tracing(call) for i, call in system.all_of(n.Call).items()}
+        inlined = [i for i, one in tracings.items() if one.trace and not one.is_live and not one.is_library]
+        self.user_calls = {i: system.form(system.node(i, n.Call)) for i in inlined}
         ordered = needed_by(self.evaluate.values())
         self.has_slopes = any(map(set(ordered).__contains__, self.symbols.speeds.values())) or any(
             slot.group is r.SLOPES for slot in self.evaluate
@@ -69,18 +70,24 @@ class Sections:
     def _acts(self, index: int, jump: int) -> Expr:
         """When a jump that is made of the state's own value takes effect: once, as its condition begins to hold."""
         graph, symbols, event = self.graph, self.symbols, self._event
-        is_on, acted = abs(event[jump] - event[index]) > 0.0, Slot(r.HELD, (index, "acted"), "new")
+        is_on, acted = self._would_jump(index), Slot(r.HELD, (index, "acted"), "new")
         if index not in symbols.self_resetting:  # a block's own jump is stated for each sample
             self.settle[acted] = graph.where(is_on, symbols.sample_number + 1.0, 0.0)
             self._deadlines.append(graph.where(is_on, self.settle[acted] * symbols.dt, HUGE))
             return self.settle[acted] > symbols.held(acted.key)
         # The value may only seem to depend on the state, as behind a switch. Then the state can follow it.
-        seeds: dict[Expr, Gradient] = {symbols.trials[index]: {index: graph.constant(1.0)}}
-        gain = symbols.differentiator.gradients([event[jump]], seeds)[0].get(index, graph.constant(0.0))
-        follows = graph.apply("equal", gain, 0.0)
+        seeds: dict[Expr, Gradient] = {symbols.trials[i]: {i: graph.constant(1.0)} for i in symbols.self_resetting}
+        gains = symbols.differentiator.gradients([event[jump]], seeds)[0]
+        others = [i for i in sorted(symbols.self_resetting - {index}) if i in gains]  # which count while they jump too
+        exchanged = [graph.where(self._would_jump(i), abs(gains[i]), 0.0) for i in others]
+        follows = graph.apply("equal", graph.total([abs(gains.get(index, graph.constant(0.0))), *exchanged]), 0.0)
         self.settle[Slot(r.HELD, (index, "follows"), "new")] = graph.where(follows, 1.0, 0.0)
         self.settle[acted] = graph.where(is_on, 1.0, 0.0)
         return follows | (self.settle[acted] > symbols.held(acted.key))
+
+    def _would_jump(self, index: int) -> Expr:
+        (jump,) = self.system.nodes[index].feedthrough()
+        return abs(self._event[jump] - self._event[index]) > 0.0
 
     def _add_limits(self, index: int, state: n.State) -> None:
         """A state stays at a limit for as long as its rate pushes it outwards faster than the limit moves."""

@@ -128,3 +128,13 @@ def test_noise_is_held_and_the_same_at_half_the_step():
 def test_refuses(source, message):
     with pytest.raises(lw.DiagramError, match=message):
         played(source)
+
+
+@pytest.mark.parametrize("method", ["rk4", "zoh"])
+def test_noise_off_the_grid_keeps_its_area_and_its_power(method):
+    d = lw.Diagram("noise", t_end=30, method=method)
+    d["noise"] = b.Noise(2, 0.15, mean=1)
+    d["area"], d["energy"] = b.Integrator()(d["noise"]), b.Integrator()(d["noise"] ** 2)
+    levels, run = lw.simulate(d, dt=0.15)["noise"][:-1], lw.simulate(d, dt=0.1)
+    assert run["area"][::3][1:] == pytest.approx(0.15 * levels.cumsum()[1::2])
+    assert run["energy"][-1] == pytest.approx(0.15 * levels @ levels)

@@ -1,0 +1,104 @@
+"""Make conditions count as 1 or 0 in plain Python, as they do in compiled code.
+
+A step function gets NumPy's floats, which divide by zero as compiled code does. But their comparisons give NumPy's
+booleans, whose sum is an "or". So a function that computes with comparisons gets floats whose comparisons are numbers.
+"""
+
+import dis
+import functools
+import itertools
+import operator
+import types
+import weakref
+from collections.abc import Callable
+
+import numpy as np
+
+from loopwright.blocks.core.reachability import reachable
+
+_TESTS = {
+    "isnan",
+    "isinf",
+    "isfinite",
+    "signbit",
+    "greater",
+    "greater_equal",
+    "less",
+    "less_equal",
+    "equal",
+    "not_equal",
+}
+_BRANCHES = ("POP_JUMP", "TO_BOOL")
+
+
+_verdicts: weakref.WeakKeyDictionary[Callable[..., object], bool] = weakref.WeakKeyDictionary()
+
+
+def computes_with_conditions(function: Callable[..., object]) -> bool:
+    """Whether a user's function, or one that it calls, keeps the result of a comparison."""
+    if function not in _verdicts:
+        own = [one for one in reachable([function], _called_by) if not str(one.__module__).startswith("loopwright.")]
+        _verdicts[function] = any(_keeps_a_condition(one.__code__) for one in own)
+    return _verdicts[function]
+
+
+def _called_by(function):
+    found = [c.cell_contents for c in function.__closure__ or () if c != types.CellType()]
+    found += [function.__globals__.get(name) for name in function.__code__.co_names]
+    return [x for x in found if isinstance(x, types.FunctionType)]
+
+
+@functools.lru_cache(maxsize=4096)
+def _keeps_a_condition(code: types.CodeType) -> bool:
+    """Whether code does more with the result of a comparison than to branch on it."""
+    pairs = itertools.pairwise(one.opname for one in dis.get_instructions(code) if one.opname != "EXTENDED_ARG")
+    is_kept = any(first == "COMPARE_OP" and not second.startswith(_BRANCHES) for first, second in pairs)
+    return is_kept or not _TESTS.isdisjoint(code.co_names)
+
+
+def counting(value: object) -> object:
+    """A float or a boolean as one of those below; anything else as it is."""
+    if isinstance(value, np.bool_ | bool):
+        return Truth(value)
+    return CountingFloat(value) if isinstance(value, float) else value
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Truth):
+        return np.bool_(value)
+    return np.float64(float(value)) if isinstance(value, CountingFloat) else value
+
+
+def _method(operation: Callable[..., object], is_reflected: bool = False) -> Callable[..., object]:
+    def method(*operands: object) -> object:
+        return counting(operation(*map(_plain, operands[::-1] if is_reflected else operands)))
+
+    return method
+
+
+class Truth(int):
+    """1 or 0 in arithmetic, and a boolean for `~`, `&`, `|` and `^`."""
+
+    def __repr__(self) -> str:
+        return repr(bool(self))
+
+
+class CountingFloat(np.float64):
+    """A NumPy float whose comparisons give a `Truth`, also after arithmetic."""
+
+    __hash__ = np.float64.__hash__
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: object, **options: object) -> object:
+        return counting(getattr(ufunc, method)(*map(_plain, operands), **options))
+
+    def __repr__(self) -> str:
+        return repr(_plain(self))
+
+
+for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow"):
+    setattr(CountingFloat, f"__{_name}__", _method(getattr(operator, _name)))
+    setattr(CountingFloat, f"__r{_name}__", _method(getattr(operator, _name), is_reflected=True))
+for _name in ("neg", "pos", "abs", "lt", "le", "gt", "ge", "eq", "ne"):
+    setattr(CountingFloat, f"__{_name}__", _method(getattr(operator, _name)))
+for _name in ("invert", "and", "or", "xor"):
+    setattr(Truth, f"__{_name}__", _method(getattr(operator, f"__{_name}__")))
