@@ -182,6 +182,7 @@ class PI(Controller):
             self, kc: NumberLike, ti: NumberLike, lo: NumberLike | None = -np.inf, hi: NumberLike | None = np.inf,
             u0: NumberLike = 0.0, beta: NumberLike = 1.0, tt: NumberLike | None = None,
             antiwindup: AntiWindup = "tracking", *, sample_time: NumberLike | None = None,
+            reset_on: ResetOn = "level",
         ) -> None: ...  # fmt: skip
 
         def __call__(
@@ -221,7 +222,7 @@ class PID(PI):
             self, kc: NumberLike, ti: NumberLike, td: NumberLike, lo: NumberLike | None = -np.inf,
             hi: NumberLike | None = np.inf, u0: NumberLike = 0.0, beta: NumberLike = 1.0, tt: NumberLike | None = None,
             antiwindup: AntiWindup = "tracking", *, sample_time: NumberLike | None = None, tf: NumberLike | None = None,
-            form: Form = "ideal",
+            form: Form = "ideal", reset_on: ResetOn = "level",
         ) -> None: ...  # fmt: skip
 
         def __call__(

@@ -6,7 +6,6 @@ import networkx as nx
 import numpy as np
 
 from loopwright.graph.findings import Finding, finding
-from loopwright.graph.system import nodes as n
 
 from .control_layer import ControlLayer
 

@@ -148,9 +148,10 @@ def test_the_time_compares_as_it_is_written(method, dt, tenths):
     cases = {
         "equal": (t == third, k == 3), "unequal": (t != third, k != 3), "from": (t >= third, k >= 3),
         "after": (t > third, k > 3), "until": (t <= third, k <= 3), "before": (third > t, k < 3),
-        "scaled": (b.Ramp(2)() == 2 * third, k == 3), "shifted": (t - third >= 0, k >= 3), "endless": (t < np.inf, k >= 0),
+        "scaled": (b.Ramp(2)() == 2 * third, k == 3), "shifted": (t - third >= 0, k >= 3),
         "ticks": (t % period == 0, k % 7 == 0), "duty": (t % period < third, k % 7 < 3), "day": (t // period, k // 7),
         "phase": (t % period, k % 7 * dt), "latched": (b.Latch()(set=t == third, reset=0), k >= 3),
+        "endless": (t < np.inf, k >= 0),
     }  # fmt: skip
     for name, (signal, _) in cases.items():
         d[name] = signal
