@@ -35,7 +35,7 @@ _TIME = rf"(?P<H>\d\d?)[:.]?(?P<M>\d\d|(?<=:)\d)(?:[:.]?(?P<S>\d\d|(?<=:)\d))?{_
 _DATES = [
     re.compile(rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{date}(?:(?:,? +|[T_:-]| - ){_TIME})?", re.IGNORECASE)
     for date in (
-        r"(?P<y>\d{4})[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?)",
+        r"(?P<y>\d{4})(?:[-/]|\. ?)(?P<m>\d\d?)(?:[-/]|\. ?)(?P<d>\d\d?)\.?",
         r"(?P<y>\d{4})(?P<m>\d\d)(?P<d>\d\d)(?=[T _])",
         r"(?P<first>\d\d?)(?:[-/]|\. ?)(?P<second>\d\d?)(?:[-/]|\. ?)(?P<y>\d{4}|\d\d)",
         rf"(?P<d>\d\d?)\.?[-/ ]?{_MONTH}[-/ ]?(?P<y>\d{{4}}|\d\d)",
@@ -62,6 +62,16 @@ _MISSING = re.compile(
 _LONGEST_VALUE = 64
 _TO_ASCII = {0xFF01 + i: 0x21 + i for i in range(94)} | {0x2212: 45, 0xA0: 32, 0x202F: 32, 0x2009: 32}
 _TO_SHAPE = str.maketrans("123456789", "0" * 9)
+HALVES_OF_DAY = {"上午": "AM", "下午": "PM", "午前": "AM", "午後": "PM", "오전": "AM", "오후": "PM"}
+_HALF = "|".join(HALVES_OF_DAY)
+_HALF_FIRST = re.compile(rf" ?({_HALF}|\b[AP]M) ?(\d\d?:[\d:.,]+)")
+
+
+def _plain(text: str) -> str:
+    """Text with ASCII digits and signs, and with the half of the day as AM or PM behind the time."""
+    text = _HALF_FIRST.sub(lambda found: f" {found[2]} {found[1]}", text.translate(_TO_ASCII))
+    text = re.sub(_HALF, lambda found: HALVES_OF_DAY[found[0]], text)
+    return text.replace("\0 ", "\0").removeprefix(" ")
 
 
 def match_number(text: str, mark: str) -> re.Match[str] | None:
@@ -85,6 +95,7 @@ def kind_of(cell: str) -> CellKind:
 
 @lru_cache(maxsize=4096)
 def _kind_of_shape(shape: str) -> CellKind:
+    shape = _plain(shape)
     if not shape:
         return CellKind.EMPTY
     if _MISSING.fullmatch(shape):
@@ -106,8 +117,8 @@ class CellColumn:
         self.cells = grid.cells[:, index]
         joined = "\0".join(self.cells.tolist())
         is_dotted = _is_dotted_clock(self.cells)
-        if is_dotted or not joined.isascii():
-            joined = (joined.replace(".", ":") if is_dotted else joined).translate(_TO_ASCII)
+        if is_dotted or not joined.isascii() or ("M" in joined and _HALF_FIRST.search(joined)):
+            joined = _plain(joined.replace(".", ":") if is_dotted else joined)
             self.cells = np.array(joined.split("\0"), dtype=object)
         shapes = np.array(joined.translate(_TO_SHAPE).split("\0"), dtype=object)
         codes, self._shapes = require("pandas").factorize(shapes)

@@ -21,6 +21,7 @@ _WORDS = re.compile(_WORD)
 _WORDS_WITH_STAMPS = re.compile(rf"\S*\d[-/.]\w+[-/.]\d+ +\d+:\S+(?: [AaPp][Mm]\b)?|{_WORD}")
 _WORDS_WITH_UNITS = re.compile(r'"[^"]*"|[^\s(\[]\S*(?: [(\[][^)\]]*[)\]])?|\S+')
 _PHRASES = re.compile(r"\S+(?: \S+)*")
+_MONITOR_STAMP = re.compile(r"^\[?(\d\d:\d\d:\d\d(?:[.:]\d+)?)(?: -?>|\])(?: +|$)", re.MULTILINE)
 
 Row = tuple[int, list[str]]  # line number, cells
 
@@ -29,6 +30,9 @@ def split_text(text: str, decimal: str | None, needs_time: bool, notes: list[str
     check_size(rows=text.count("\n"))
     if declared := re.match(r'"?sep=(.)"?[;,\t]*\n', text, re.IGNORECASE):
         separator, text = declared[1], text[declared.end() - 1 :]
+    elif _MONITOR_STAMP.search(text[:_SAMPLE]):
+        separator = _find_separator(_MONITOR_STAMP.sub("", text), decimal, needs_time)
+        text = _with_stamps_as_cells(text, separator)
     else:
         separator = _find_separator(text, decimal, needs_time)
     if separator == " ":
@@ -39,6 +43,18 @@ def split_text(text: str, decimal: str | None, needs_time: bool, notes: list[str
         notes.append(f"Skipped line {grid.lines[-1]}, the last, which is cut short.")
         return grid.rows(slice(-1))
     return grid
+
+
+def _with_stamps_as_cells(text: str, separator: str) -> str:
+    """A serial monitor writes "12:00:01.120 -> " before every line that it receives, the header too."""
+    lines = text.split("\n")
+    received = [_split_line(_MONITOR_STAMP.sub("", line), separator) for line in lines[:500]]
+    first = next((number for number, cells in enumerate(received) if _is_data(cells)), 0)
+    above = [
+        f"Timestamp{separator}" * (len(cells) >= len(received[first])) + _MONITOR_STAMP.sub("", line)
+        for line, cells in zip(lines[:first], received, strict=False)
+    ]
+    return "\n".join([*above, _MONITOR_STAMP.sub(lambda found: found[1] + separator, "\n".join(lines[first:]))])
 
 
 def _values(cells: Iterable[str]) -> list[str]:

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 from loopwright.blocks.errors import counted, suggest
@@ -16,12 +16,21 @@ _TIME_WORD = (
     r"time|timestamp|datetime|date|elapsed|zeit|uhrzeit|zeitstempel|datum|tid|tijd|temps|heure|tiempo|hora|fecha"
     r"|tempo|czas|čas|aika|время|дата|时间|時間|時刻"
 )
+_AMOUNT = (
+    r"[ns]?[cdm]?m[23²³]?|s?ft[3³]?|[mµμhk]?l|lit(?:er|re)s?|(?:us)?gal(?:lons?)?|bbl|scf|[mµμk]?g|t|tons?|tonnes?|k?lbs?"
+    r"|[mk]?mol|[kmg]?j|[km]?wh|k?cal|btu|k|°[cf]?|deg ?[cf]?|%|m?bar|k?pa|rad|revs?|[ur1]"
+)
+_RATE = rf"(?:{_AMOUNT}) ?/ ?(?:{_TIME_UNIT}|{_AMOUNT})"
 _UNIT = re.compile(
-    rf"[(\[].*[)\]]|-|.*[%°].{{0,3}}|\w{{1,4}}/\w{{1,4}}|{_TIME_UNIT}|deg ?[cf]?|pct|percent|[kcf]|[mk]?[vawgl]|[mck]?m"
+    rf"[(\[].*[)\]]|-|{_RATE}|.*[%°].{{0,3}}|\w{{1,4}}/\w{{1,4}}|{_TIME_UNIT}|deg ?[cf]?|pct|percent|[kcf]|[mk]?[vawgl]|[mck]?m"
     r"|m[3³]|m?bar[ag]?|[hkm]?pa|psi[ag]?|rpm|hz|pp[mb]|ph|gpm|[dmyhs]{1,4}(?:[-:./ ][dmyhs0]{1,4})+|units?",
     re.IGNORECASE,
 )
-_INDEX = re.compile(r"|#|n|i|no\.?|nr\.?|id|idx|index|row|line|record|sample|scan|count(er)?|unnamed: \d+", re.I)
+_INDEX = re.compile(
+    r"|#|n|i|no\.?|nr\.?|id|idx|row|line|record|sample|scan|count(er)?|level_0|(index|unnamed: \d+)(\.\d+|_[xy])*", re.I
+)
+_MILLISECONDS = re.compile(r"millitm|milli(s|secs?|seconds?)?|ms(ecs?)?", re.I)
+_NO_UNIT = re.compile(r"[-–—?]+|n/?a|none", re.I)
 _CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "cp932", "cp936", "cp949", "cp950")
 
 
@@ -37,6 +46,8 @@ class Heading:
         """Whether it says "time" and no more."""
         if self.unit and not (self.time_unit or re.search(r"[dmyhs]{2}|utc|local|unix|epoch", self.unit, re.I)):
             return False
+        if self.may_be_rate:
+            return False
         words = " ".join(re.findall(r"[^\W_]+", self.name))
         plain = rf"(?:(?:elapsed|run|sim|rel|relative|unix|epoch) ?)?(?:(?:{_TIME_WORD}|stamp) ?)+(?:{_TIME_UNIT})?"
         if re.fullmatch(rf"{plain}|t ?(?:s|sec|ms|min|h)|secs?|seconds|minutes|hours", words, re.IGNORECASE):
@@ -46,18 +57,36 @@ class Heading:
     @property
     def hints_at_time(self) -> bool:
         if self.time_unit:
-            return True
+            return not self.may_be_rate
         return not self.unit and bool(re.search(rf"(?:{_TIME_WORD})(?![a-z])", self.name, re.IGNORECASE))
 
     @property
+    def may_be_rate(self) -> bool:
+        """Strokes/min and t/h are written just as Dauer/min and a time t in hours are."""
+        is_quotient = self.time_unit and re.search(rf"/ ?{re.escape(self.time_unit)}$", self.written)
+        is_time = re.search(rf"{_TIME_WORD}|^t ?/ ?(?![hd]$)", self.written, re.IGNORECASE)
+        return bool(is_quotient and not is_time)
+
+    @property
     def time_unit(self) -> str:
-        """The unit if it is one of time, from a name such as time_s or Minutes too."""
+        """The unit if it is one of time, from a name such as time_s or Minutes too, but not from flow_kg_s."""
+        if not self.unit and _ends_in_rate(self.name):
+            return ""
         unit = self.unit or re.split(r"[ _.]", self.name)[-1]
         return unit if re.fullmatch(_TIME_UNIT, unit, re.IGNORECASE) and (self.unit or unit not in "SHD") else ""
 
     @property
     def is_index(self) -> bool:
         return bool(_INDEX.fullmatch(self.name))
+
+    @property
+    def is_milliseconds(self) -> bool:
+        return bool(_MILLISECONDS.fullmatch(self.name))
+
+
+def _ends_in_rate(name: str) -> bool:
+    is_rate = re.search(rf"[ _.](?:per|pro|(?!1)(?:{_AMOUNT}))[ _.][^ _.]+$", name, re.IGNORECASE)
+    return bool(is_rate and not re.search(_TIME_WORD, name, re.IGNORECASE))
 
 
 def is_unit(cell: str) -> bool:
@@ -74,11 +103,23 @@ def heading(cell: str, unit_cell: str = "", others: Sequence[str] = ()) -> Headi
     name, unit = written, ""
     if match := re.fullmatch(r"(.+?) ?[(\[{（]([^\[\]{}]*)[)\]}）]", written[:200]):
         name, unit = match[1], match[2].strip()
+    elif match := _split_at_rate(written[:200]):
+        name, unit = match[1] or written, match[2]
     elif (match := re.fullmatch(r"(.+?)(?: ?/ ?|, | in | (?=[%°]))(\S+)", written[:200])) and is_unit(match[2]):
         name, unit = match[1], match[2]
-    if unit_cell:
-        name, unit = name if is_unit(unit) else written, re.sub(r"^[(\[](.*)[)\]]$", r"\1", tidy(unit_cell))
-    return Heading(name, unit, written, tuple(tidy(other) for other in others if other))
+    found = Heading(name, unit, written, tuple(tidy(other) for other in others if other))
+    stated = re.sub(r"^[(\[](.*)[)\]]$", r"\1", tidy(unit_cell))
+    if not unit_cell or (_NO_UNIT.fullmatch(stated) and (unit or found.is_time or found.hints_at_time)):
+        return found
+    return replace(found, name=name if is_unit(unit) else written, unit=stated)
+
+
+def _split_at_rate(written: str) -> re.Match[str] | None:
+    """The name and the unit of "Flow m3/h". But "Time t/s" is a time in seconds."""
+    match = re.fullmatch(rf"(?:(.+?)(?: ?/ ?|, | in |[ _]))??({_RATE})", written, re.IGNORECASE)
+    if match and match[2][0] in "tT" and re.match(r". ?/", match[2]):
+        return None if not match[1] or re.search(rf"(?:{_TIME_WORD})(?![a-z])", match[1], re.IGNORECASE) else match
+    return match
 
 
 def unique_names(headings: Sequence[Heading]) -> list[str]:

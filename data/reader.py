@@ -184,7 +184,7 @@ def _set_aside(
     columns: list[CellColumn], headings: list[Heading], clocks: list[FileClock], numbers: dict[int, Numbers]
 ) -> dict[int, str]:
     """Take the time and the row numbers out of `numbers`, and say what each such column is."""
-    timing = [column.index for clock in clocks for column in clock.columns]
+    timing = [column.index for clock in clocks for column in (*clock.columns, clock.milliseconds) if column]
     roles = dict.fromkeys(timing + [each.index for each in columns if each.kind > CellKind.NUMBER], "is the time")
     for place, each in numbers.items():
         heading = headings[place]

@@ -11,7 +11,7 @@ from .cells import CellColumn, CellKind
 from .errors import TrendError, option
 from .names import Heading, find_column
 from .options import Options, TimeColumns
-from .stamps import DAY, Stamps, days_as_ns, mostly_negative, numbers_as_stamps, packed_clock, read_stamps
+from .stamps import DAY, SECOND, Stamps, days_as_ns, mostly_negative, numbers_as_stamps, packed_clock, read_stamps
 from .values import Numbers
 
 
@@ -22,6 +22,7 @@ class FileClock:
     columns: tuple[CellColumn, ...]
     times: Stamps | np.ndarray
     unit: str = "s"
+    milliseconds: CellColumn | None = None  # where they have a column of their own
 
     @property
     def valid(self) -> np.ndarray:
@@ -65,7 +66,7 @@ class ClockFinder:
         """The table's clock; several where each tag has timestamps of its own."""
         if (time := self.options.time) is not None:
             places = [find_column(each, self.headings, self.names) for each in _as_sequence(time)]
-            return [self._pair(*places) if len(places) == 2 else self._chosen(places[0])]
+            return [self._with_milliseconds(self._pair(*places) if len(places) == 2 else self._chosen(places[0]))]
         named = [i for i in self.numbers if self.headings[i].is_time]
         clocks = self._stamp_clocks()
         if clocks and not (named and self._is_coarse(clocks[0])):
@@ -173,7 +174,22 @@ class ClockFinder:
         if times and not clocks:
             serial = [i for i in self.numbers if self._is_named_as_date(i) and _are_whole_dates(self.numbers[i].values)]
             clocks = [self._pair(serial[0], times[0])] if serial else [self._single(time) for time in times]
+        clocks = [self._with_milliseconds(clock) for clock in clocks]
         return [clock for clock in clocks if not self._is_coarse(clock, 0.0)] or clocks or spare
+
+    def _with_milliseconds(self, clock: FileClock) -> FileClock:
+        """Add the column that follows timestamps in whole seconds, if it is their milliseconds."""
+        stamps, place = clock.times, max(column.index for column in clock.columns) + 1
+        if not isinstance(stamps, Stamps) or place not in self.numbers or not self.headings[place].is_milliseconds:
+            return clock
+        values = self.numbers[place].values
+        ns, filled = stamps.ns[stamps.valid], np.nan_to_num(values)
+        is_elapsed = np.ptp(ns) <= SECOND and np.ptp(ns) > 0 and bool((_steps(values) > 0).all())
+        if (ns % SECOND).any() or not np.isin(filled, np.arange(1000)).all() or is_elapsed:
+            return clock
+        self.notes.append(f"{self.names[place]!r} was read as the milliseconds of the timestamps.")
+        exact = replace(stamps, ns=stamps.ns + filled.astype(np.int64) * 10**6, valid=stamps.valid & ~np.isnan(values))
+        return replace(clock, times=exact, milliseconds=self.columns[place])
 
     def _is_coarse(self, clock: FileClock, moving: float = 0.6) -> bool:
         assert isinstance(clock.times, Stamps)
@@ -242,14 +258,16 @@ class ClockFinder:
         even = [
             i
             for i in moving
-            if from_zero(i) and _is_even(values[i], 0.1, 0.9) and len(values[i]) > 4 and not self.headings[i].unit
+            if from_zero(i)
+            and _is_even(values[i], 0.1, 0.9)
+            and (self.headings[i].may_be_rate or (len(values[i]) > 4 and not self.headings[i].unit))
         ]
-        even = [i for i in even if not counts_rows(values[i])]
+        even = [i for i in even if self.headings[i].may_be_rate or not counts_rows(values[i])]
         return even[0] if len(even) == 1 and not self.headings[even[0]].name.lower().startswith("sample") else None
 
     def _may_be_time(self, place: int) -> bool:
         """Whether the first column's heading allows that it is the time."""
-        if not any(each.name for each in self.headings):
+        if self.headings[place].may_be_rate or not any(each.name for each in self.headings):
             return True
         if not (written := self.headings[place].written):
             return not counts_rows(self.numbers[place].values)  # as pandas writes row numbers
