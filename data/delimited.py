@@ -51,7 +51,8 @@ def _with_stamps_as_cells(text: str, separator: str) -> str:
     received = [_split_line(_MONITOR_STAMP.sub("", line), separator) for line in lines[:500]]
     first = next((number for number, cells in enumerate(received) if _is_data(cells)), 0)
     above = [
-        f"Timestamp{separator}" * (len(cells) >= len(received[first])) + _MONITOR_STAMP.sub("", line)
+        f"Timestamp{separator}" * (sum(map(bool, cells)) >= sum(map(bool, received[first])))
+        + _MONITOR_STAMP.sub("", line)
         for line, cells in zip(lines[:first], received, strict=False)
     ]
     return "\n".join([*above, _MONITOR_STAMP.sub(lambda found: found[1] + separator, "\n".join(lines[first:]))])

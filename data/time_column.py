@@ -178,13 +178,15 @@ class ClockFinder:
         return [clock for clock in clocks if not self._is_coarse(clock, 0.0)] or clocks or spare
 
     def _with_milliseconds(self, clock: FileClock) -> FileClock:
-        """Add the column that follows timestamps in whole seconds, if it is their milliseconds."""
-        stamps, place = clock.times, max(column.index for column in clock.columns) + 1
-        if not isinstance(stamps, Stamps) or place not in self.numbers or not self.headings[place].is_milliseconds:
+        """Add the column beside timestamps in whole seconds, if it is their milliseconds."""
+        stamps, last = clock.times, clock.columns[-1].index
+        beside = [i for i in (last + 1, last - 1) if i in self.numbers and self.headings[i].is_milliseconds]
+        if not isinstance(stamps, Stamps) or not beside:
             return clock
+        place = beside[0]
         values = self.numbers[place].values
         ns, filled = stamps.ns[stamps.valid], np.nan_to_num(values)
-        is_elapsed = np.ptp(ns) <= SECOND and np.ptp(ns) > 0 and bool((_steps(values) > 0).all())
+        is_elapsed = 0 < np.ptp(ns) <= SECOND and bool((_steps(values) > 0).all())
         if (ns % SECOND).any() or not np.isin(filled, np.arange(1000)).all() or is_elapsed:
             return clock
         self.notes.append(f"{self.names[place]!r} was read as the milliseconds of the timestamps.")

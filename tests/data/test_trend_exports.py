@@ -81,6 +81,10 @@ def test_milliseconds_in_a_column_of_their_own(read, name, options):
     assert list(trend.columns) == ["OP"]
 
 
+def test_milliseconds_before_their_timestamps(read):
+    same(read("OP,Millitm,Time", "1,100,08:00:00", "2,600,08:00:00", "2,100,08:00:01").t, [0, 0.5, 1])
+
+
 def test_elapsed_milliseconds_are_not_added_to_the_timestamps(read):
     same(read("Time,millis,OP", "08:00:00,0,1", "08:00:01,1000,2", "08:00:02,2000,2").t, [0, 1, 2])
 
