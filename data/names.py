@@ -22,8 +22,9 @@ _AMOUNT = (
 )
 _RATE = rf"(?:{_AMOUNT}) ?/ ?(?:{_TIME_UNIT}|{_AMOUNT})"
 _UNIT = re.compile(
-    rf"[(\[].*[)\]]|-|{_RATE}|.*[%°].{{0,3}}|\w{{1,4}}/\w{{1,4}}|{_TIME_UNIT}|deg ?[cf]?|pct|percent|[kcf]|[mk]?[vawgl]|[mck]?m"
-    r"|m[3³]|m?bar[ag]?|[hkm]?pa|psi[ag]?|rpm|hz|pp[mb]|ph|gpm|[dmyhs]{1,4}(?:[-:./ ][dmyhs0]{1,4})+|units?",
+    rf"[(\[].*[)\]]|-|{_RATE}|.*[%°].{{0,3}}|\w{{1,4}}/\w{{1,4}}|{_TIME_UNIT}|deg ?[cf]?|pct|percent|[kcf]"
+    r"|[mk]?[vawgl]|[mck]?m|m[3³]|m?bar[ag]?|[hkm]?pa|psi[ag]?|rpm|hz|pp[mb]|ph|gpm"
+    r"|[dmyhs]{1,4}(?:[-:./ ][dmyhs0]{1,4})+|units?",
     re.IGNORECASE,
 )
 _INDEX = re.compile(
