@@ -6,12 +6,15 @@ import functools
 import numbers
 import operator
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple, NoReturn, Self, TypeAlias, TypeGuard
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, NoReturn, Self, SupportsIndex, TypeAlias, TypeGuard
 
 import numpy as np
 
+from .core.reachability import post_order
 from .errors import DiagramError, KeywordError
+from .quantities import as_plain, is_huge, is_special
+from .sizes import DEEPEST_EXPRESSION, SHALLOW
 
 Real: TypeAlias = float | np.floating | np.integer
 
@@ -42,6 +45,7 @@ _SYMBOLS: dict[np.ufunc, str] = {
     np.bitwise_and: "and", np.bitwise_or: "or", np.invert: "not",
 }  # fmt: skip
 _ON_BITS = (np.bitwise_xor, np.left_shift, np.right_shift, np.gcd, np.lcm)
+_MOST_NESTED_TERMS = 2000
 
 
 class Location(NamedTuple):
@@ -86,7 +90,16 @@ def _calculate(symbol: str, *operands: float) -> float:
 
 
 def _is_signal_like(thing: object) -> TypeGuard[SignalLike]:
-    return isinstance(thing, Operand | numbers.Real)
+    """Whether it can be an operand. What only seems to be a number is refused."""
+    if isinstance(thing, Operand | float):
+        return True
+    if is_special(thing) or is_huge(thing):
+        as_plain(thing, f"A value in arithmetic on signals or parameters ({user_location()})")
+    return isinstance(thing, numbers.Real)
+
+
+def _is_numpy_scalar(thing: object) -> TypeGuard[np.ndarray | np.generic]:
+    return isinstance(thing, np.ndarray | np.generic) and not thing.ndim and not is_special(thing)
 
 
 def _binary(symbol: str, reflected: bool = False) -> Callable[[Operand, SignalLike], Signal]:
@@ -120,7 +133,7 @@ class Operand:
         self, ufunc: np.ufunc, method: str, *arguments: object, **options: object
     ) -> Signal | tuple[Signal, Signal]:
         """`np.sqrt(signal)` and the like make a block, and so does arithmetic with a NumPy number on the left."""
-        scalars = (x.item() if isinstance(x, np.ndarray | np.generic) and not x.ndim else x for x in arguments)
+        scalars = (x.item() if _is_numpy_scalar(x) else x for x in arguments)
         operands = tuple(filter(_is_signal_like, scalars))
         if method != "__call__" or options or len(operands) < len(arguments):
             raise DiagramError(
@@ -196,6 +209,9 @@ class Operand:
 class Signal(Operand):
     """A value over time. It has no numbers until its diagram runs."""
 
+    _depth = 0
+    """The number of blocks or operations in a row that lead to it, back to a name or a number."""
+
     __eq__, __ne__ = _binary("=="), _binary("!=")  # type: ignore[assignment]  # they give a signal, not a bool
     __hash__ = object.__hash__
 
@@ -236,6 +252,41 @@ class Formula(Expression):
     def __init__(self, function: Callable[..., float], operands: tuple[SignalLike, ...]) -> None:
         self.function = function
         self.operands = operands
+        self._depth = _depth_after(operands)
+        self._terms: int = min(1 + sum(getattr(x, "_terms", 1) for x in operands), _MOST_NESTED_TERMS + 1)
+        """Its length when written out, with shared parts repeated."""
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
+        """A long formula is stored as a list of steps. A short one stays nested, as checkpoints have its digest so."""
+        if self._depth <= SHALLOW and self._terms <= _MOST_NESTED_TERMS:
+            return super().__reduce_ex__(protocol)
+        parts = list(post_order([self], lambda x: (y for y in x.operands if isinstance(y, Formula))))
+        places = {id(part): [place] for place, part in enumerate(parts)}
+        return _from_steps, ([(x.function, [places.get(id(y), y) for y in x.operands]) for x in parts],)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {"function": self.function, "operands": self.operands}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Formula.__init__(self, **state)
+
+
+def _from_steps(steps: Sequence[tuple[Callable[..., float], Sequence[SignalLike | list[int]]]]) -> Formula:
+    """An operand [i] is the result of step i."""
+    made: list[Formula] = []
+    for function, operands in steps:
+        made.append(Formula(function, tuple(made[x[0]] if isinstance(x, list) else x for x in operands)))
+    return made[-1]
+
+
+def _depth_after(operands: Iterable[object]) -> int:
+    depth = 1 + max((x._depth for x in operands if isinstance(x, Signal)), default=0)
+    if depth > DEEPEST_EXPRESSION:
+        raise DiagramError(
+            f"An expression is more than {DEEPEST_EXPRESSION:,} operations deep, which is the limit"
+            f" ({user_location()}). Add many terms with one Sum block, or put the loop inside a Function."
+        )
+    return depth
 
 
 class Wired(Signal):
@@ -245,6 +296,10 @@ class Wired(Signal):
         self.part = part
         self.location = user_location()
         self.inputs = {port: as_signal(signal, f"Input {port!r}") for port, signal in inputs.items()}
+        self._depth = _depth_after(self.inputs.values())
+
+    def __getstate__(self) -> dict[str, object]:
+        return _without_shallow_depth(self)
 
     def __getitem__(self, port: str) -> Signal:
         if not isinstance(port, str):
@@ -259,6 +314,15 @@ class Chosen(Signal):
         self.wired = wired
         self.port = port
         self.location = user_location()
+        self._depth = wired._depth
+
+    def __getstate__(self) -> dict[str, object]:
+        return _without_shallow_depth(self)
+
+
+def _without_shallow_depth(signal: Signal) -> dict[str, object]:
+    """The digest of a function covers a diagram that it reads, and checkpoints have that digest without depths."""
+    return {name: value for name, value in vars(signal).items() if name != "_depth" or signal._depth > SHALLOW}
 
 
 def as_signal(thing: object, role: str) -> Signal | float:
@@ -267,6 +331,8 @@ def as_signal(thing: object, role: str) -> Signal | float:
         return thing
     if isinstance(thing, Operand) and callable(thing):
         return thing()
+    if not isinstance(thing, float):
+        as_plain(thing, f"{role} ({user_location()})")
     if isinstance(thing, numbers.Real):
         if thing != thing:
             raise DiagramError(f"{role} is nan ({user_location()}). Give it a number or a signal.")

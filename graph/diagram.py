@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import copy
+import datetime
 import numbers
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Literal, NamedTuple, Self, TypeAlias
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Literal, NamedTuple, Self, TypeAlias, cast
 
 from loopwright.blocks.core.block import Block, match_ports
+from loopwright.blocks.core.reachability import post_order
 from loopwright.blocks.errors import DiagramError, UnknownNameError, suggest
+from loopwright.blocks.quantities import as_plain, is_duration
 from loopwright.blocks.signals import (
+    Chosen,
     Expression,
     Location,
     NumberLike,
@@ -20,7 +24,11 @@ from loopwright.blocks.signals import (
     as_signal,
     user_location,
 )
+from loopwright.blocks.sizes import MOST_BLOCKS, MOST_SHOWN_WIRES, SHALLOW
 from loopwright.blocks.sources.basic import Constant
+
+from .notebook import current_execution
+from .snapshots import snapshot
 
 MethodName: TypeAlias = Literal["rk4", "heun", "euler", "zoh", "auto"]
 TimeStep: TypeAlias = float | Literal["auto"]
@@ -59,6 +67,9 @@ class Panel(NamedTuple):
 class Sheet:
     """What a diagram and a subsystem share: names for signals and parameters."""
 
+    _executions: dict[str | int, str | None]
+    """Only in a notebook: the execution of a cell that defined each name, and each panel by its place."""
+
     def __init__(self, name: str) -> None:
         self.name = str(name)
         self._family = object()  # shared with copies, in which the same signal objects stay valid
@@ -66,6 +77,7 @@ class Sheet:
         self._parameters: dict[str, NumberLike] = {}
         self._locations: dict[str, Location] = {}
         self._first_seen: dict[Block | Subsystem, Block | Subsystem] | None = None
+        """In the diagram of a result: each block and subsystem, with a copy of it as it was then."""
 
     def __getitem__(self, name: str) -> Signal:
         if not isinstance(name, str):
@@ -75,6 +87,7 @@ class Sheet:
     def __setitem__(self, name: str, value: SignalLike) -> None:
         signal = as_signal(value, f"Signal {name!r}")
         self._claim(name)
+        self._parameters.pop(name, None)
         self._signals[name] = Constant(signal)() if isinstance(signal, float | Expression) else signal
 
     def __delitem__(self, name: str) -> None:
@@ -95,23 +108,58 @@ class Sheet:
 
         Returns it, for use alone or in arithmetic as a block's parameter or as a signal.
         """
-        if not isinstance(value, numbers.Real | Expression):
+        if not is_duration(value):
+            as_plain(value, f"Parameter {name!r} ({user_location()})")
+        if not isinstance(value, numbers.Real | Expression | datetime.timedelta):
             raise DiagramError(
                 f"Parameter {name!r} must be a number, not {value!r} ({user_location()})."
                 " To vary it, give it a nominal value here and its values to sweep()."
             )
         self._claim(name)
+        self._signals.pop(name, None)
         self._parameters[name] = value
         return Parameter(self, name)
 
     def copy(self) -> Self:
         """An independent copy, to be changed into a variant."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), _first_seen=None)
+        vars(twin).update(vars(self))
         vars(twin).update({key: copy.copy(value) for key, value in vars(twin).items() if type(value) in (dict, list)})
         return twin
 
     __copy__ = copy
+
+    def __getstate__(self) -> dict[str, object]:
+        """`pickle` and `deepcopy` recurse into what they have not met yet, so a deep sheet lists its parts first."""
+        parts: list[object] = list(post_order([cast(object, self)], _contents))
+        return {"_parts": parts[:-1], **vars(self)} if _nesting(parts) > SHALLOW else vars(self)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({name: value for name, value in state.items() if name != "_parts"})
+
+    def _uses(self) -> Iterator[Wired]:
+        """Each use of a block or subsystem on this sheet, with or without a name, in no particular order."""
+        seen: set[int] = set()
+        unseen: list[Signal | float] = list(self._signals.values())
+        while unseen:
+            signal = unseen.pop()
+            signal = signal.wired if isinstance(signal, Chosen) else signal
+            if isinstance(signal, Wired) and id(signal) not in seen:
+                seen.add(id(signal))
+                yield signal
+                unseen += signal.inputs.values()
+
+    def _is_from_earlier_cell(self, key: str | int) -> bool:
+        execution = current_execution()
+        return execution is not None and vars(self).get("_executions", {}).get(key) != execution
+
+    def _mark_execution(self, key: str | int) -> None:
+        if (execution := current_execution()) is not None:
+            vars(self).setdefault("_executions", {})[key] = execution
+
+    def _may_redefine(self, name: str) -> bool:
+        """A subsystem's input has no definition to replace."""
+        return (name in self._signals or name in self._parameters) and self._is_from_earlier_cell(name)
 
     def _claim(self, name: str) -> None:
         location = user_location()
@@ -119,12 +167,37 @@ class Sheet:
             raise DiagramError(
                 f"{name!r} cannot be a name ({location}). Use text without dots, which lead to ports and parameters."
             )
-        if name in self._locations:
+        if name in self._locations and not self._may_redefine(name):
             raise DiagramError(
                 f"{name!r} is defined twice ({self._locations[name]} and {location})."
                 f" Choose another name, or replace it after `del d[{name!r}]`."
             )
+        if len(self._locations) >= MOST_BLOCKS and name not in self._locations:
+            raise DiagramError(
+                f"{self.name!r} has more than {MOST_BLOCKS:,} named blocks and parameters, which is the limit"
+                f" ({location}). Split the diagram, or use sweep() for many cases of one plant."
+            )
         self._locations[name] = location
+        self._mark_execution(name)
+
+
+def _contents(thing: object) -> Iterable[object]:
+    """The sheets and the uses of blocks that one of these refers to."""
+    found: Iterable[object]
+    if isinstance(thing, Sheet):
+        found = [*thing._signals.values(), *(thing._first_seen or {}).values()]
+    else:
+        assert isinstance(thing, Wired)
+        found = [thing.part, *thing.inputs.values()]
+    return [x.wired if isinstance(x, Chosen) else x for x in found if isinstance(x, Sheet | Wired | Chosen)]
+
+
+def _nesting(parts: Iterable[object]) -> int:
+    """The longest row of sheets and uses in which each refers to the next, from their post-order."""
+    depths: dict[int, int] = {}
+    for part in parts:
+        depths[id(part)] = 1 + max((depths.get(id(x), 0) for x in _contents(part)), default=0)
+    return max(depths.values())
 
 
 class Diagram(Sheet):
@@ -133,7 +206,7 @@ class Diagram(Sheet):
     Args:
         name: its title in plots and messages.
         t_end, dt, method, start, tol, atol: the defaults for its runs: see `simulate`.
-        time_unit: labels the time axis.
+        time_unit: labels the time axis. If it is "ms", "s", "min", "h" or "d", parameters may be timedeltas.
 
     Example:
         >>> d = lw.Diagram("heater", t_end=60, dt=0.1, time_unit="min")
@@ -165,9 +238,19 @@ class Diagram(Sheet):
         self._panels: list[Panel] = []
 
     def _pinned(self) -> Self:
-        """A copy that keeps each block and subsystem as its next run finds it, whatever is done to them later."""
+        """A copy that keeps each block and subsystem as it is now, whatever is done to them later."""
         twin = self.copy()
         twin._first_seen = {}
+        earlier = self._first_seen or {}
+        sheets: list[Sheet] = [self]
+        while sheets:
+            for part in (wired.part for wired in sheets.pop()._uses()):
+                if isinstance(part, Block | Subsystem) and part not in twin._first_seen:
+                    kept = earlier.get(part)
+                    if kept is None:
+                        kept = part.copy() if isinstance(part, Subsystem) else snapshot(part)
+                    twin._first_seen[part] = kept
+                    sheets += [kept] if isinstance(kept, Subsystem) else []
         return twin
 
     def panel(self, label: str, /, *signals: str | Mapping[str, str]) -> None:
@@ -175,17 +258,25 @@ class Diagram(Sheet):
         legend: dict[str, str] = {}
         for entry in signals:
             legend.update({entry: entry} if isinstance(entry, str) else entry)
-        self._panels.append(Panel(label, legend))
+        for place, old in enumerate(self._panels):  # a cell that is run again replaces its panels
+            is_same = old.signals.keys() == legend.keys() or (old.label == label and old.signals.keys() & legend.keys())
+            if is_same and self._is_from_earlier_cell(place):
+                self._panels[place] = Panel(label, legend)
+                break
+        else:
+            place = len(self._panels)
+            self._panels.append(Panel(label, legend))
+        self._mark_execution(place)
 
     def __repr__(self) -> str:
         return f"<Diagram {self.name!r} with {len(self._signals)} signals>"
 
     def _repr_svg_(self) -> str | None:
-        """What a notebook shows; None, and so the text above, for a diagram that cannot be drawn yet."""
+        """What a notebook shows; None, and so the text above, for a diagram that is large or cannot be drawn yet."""
         from loopwright.views.drawing.drawing import draw
 
         try:
-            return draw(self).svg()
+            return draw(self).svg() if sum(len(x.inputs) for x in self._uses()) <= MOST_SHOWN_WIRES else None
         except DiagramError:
             return None
 

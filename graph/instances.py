@@ -10,9 +10,10 @@ import numpy as np
 
 from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.parameters import Number
+from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.signals import Location, Wired
 
-from .diagram import Sheet
+from .diagram import Named, Parameter, Sheet
 
 
 class Port(NamedTuple):
@@ -78,25 +79,12 @@ class Scope:
             yield scope
             scope = scope.parent
 
-
-def shallow_copy(block: Block) -> Block:
-    """A copy whose parameters can be replaced."""
-    twin = object.__new__(type(block))
-    vars(twin).update(vars(block))
-    return twin
-
-
-def snapshot(block: Block) -> Block:
-    """A copy that later changes to the block do not reach."""
-    twin = shallow_copy(block)
-    vars(twin).update({name: _detached(value) for name, value in vars(block).items()})
-    return twin
-
-
-def _detached(value: object) -> object:
-    """A value with copies of its lists, dicts and arrays. Functions and other objects stay the same ones."""
-    if type(value) is list or type(value) is tuple:
-        return type(value)(map(_detached, value))
-    if type(value) is dict:
-        return {key: _detached(item) for key, item in value.items()}
-    return value.copy() if isinstance(value, np.ndarray) else value
+    def home_of(self, reference: Named | Parameter) -> Scope:
+        """The scope, this or one around it, on whose sheet a name was looked up."""
+        for outer in self.outwards():
+            if outer.sheet._family is reference.family:
+                return outer
+        raise DiagramError(
+            f"{reference.name!r} ({reference.location}) belongs to another diagram than {self.sheet.name!r}."
+            " Take it from the right one, or pass it through a subsystem's port."
+        )

@@ -3,37 +3,47 @@
 from __future__ import annotations
 
 import functools
-import numbers
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
+from typing import TypeAlias, cast
 
 import numpy as np
 
-from loopwright.blocks.core.arrays import is_list
 from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.operators import Operator
-from loopwright.blocks.core.parameters import Bounds, Number, describe_failure
+from loopwright.blocks.core.parameters import Number, describe_failure
 from loopwright.blocks.errors import DiagramError, suggest
 from loopwright.blocks.nonlinear.functions import Function
-from loopwright.blocks.ops import where
-from loopwright.blocks.signals import (
-    Chosen,
-    Expression,
-    Formula,
-    Location,
-    Operand,
-    Operation,
-    Signal,
-    SignalLike,
-    Wired,
-)
+from loopwright.blocks.quantities import as_plain, is_huge, is_special
+from loopwright.blocks.signals import Chosen, Expression, Formula, Location, Operand, Operation, Signal, Wired
 
-from .diagram import Diagram, Named, Overrides, Parameter, Subsystem, require_diagram
-from .instances import Fixed, Instance, PerRun, Port, Scope, shallow_copy, snapshot
+from .diagram import Diagram, Named, Overrides, Subsystem, require_diagram
+from .extent import require_within_limits
+from .instances import Fixed, Instance, PerRun, Port, Scope
+from .parameter_values import ANY_NUMBER, ParameterValues
+from .snapshots import shallow_copy, snapshot
 
 PLAIN_TYPES = {float, int, np.float64, str, bool, type(None)}
-_NUMBERS = (float, int, np.bool_, numbers.Real)
-_ANY_NUMBER = Bounds(infinite=True)
+
+_Source: TypeAlias = Port | Fixed | Scope
+_Search: TypeAlias = Generator["_Search", _Source, _Source]
+"""A search for where a signal comes from. It yields the searches that it depends on, and is sent their results."""
+
+
+def _completed(search: _Search) -> _Source:
+    """Run a search without recursion, since thousands of names may each stand for the next."""
+    waiting: list[_Search] = []
+    found: _Source | None = None
+    while True:
+        try:
+            needed = next(search) if found is None else search.send(found)
+        except StopIteration as end:
+            if not waiting:
+                return end.value
+            search, found = waiting.pop(), end.value
+        else:
+            waiting.append(search)
+            search, found = needed, None
 
 
 class _Pairs(list[tuple[object, object]]):
@@ -52,15 +62,24 @@ class Netlist:
             raise DiagramError(f"params must be a dict such as {{'T.k': 12}}, not a {type(overrides).__name__}.")
         if not diagram._signals:
             raise DiagramError(f"Diagram {diagram.name!r} is empty. Add a block: d['name'] = block(signals).")
-        self.diagram = diagram
+        require_within_limits(diagram)
+        self.diagram = diagram._pinned()
+        """The diagram as it is now, for results to keep."""
+        self.current_panels, self.current_names = diagram._panels, diagram._locations
+        """The diagram's own tables, to which the user may add after a run."""
+        self.overrides = snapshot(dict(overrides or {}))
         self.instances: dict[str, Instance] = {}
         self.scopes: dict[str, Scope] = {}
         self.signals: dict[str, Port | Fixed] = {}
         """Where each named signal comes from."""
-        self.parameters: dict[str, Number] = {}
+        self._values = ParameterValues(self.diagram, self.overrides)
+        self.parameters: dict[str, Number] = self._values.by_name
         """The value of each numeric parameter that has a name."""
-        self._overrides = dict(overrides or {})
-        self._settable: list[str] = []
+        self._pinned_before = diagram._first_seen or {}
+        self._sources: dict[str, _Source] = {}
+        self._main_outputs: dict[str, Port | Fixed] = {}
+        self._trail: dict[str, None] = {}
+        """The names whose sources are being searched for, outermost first."""
         self._unwired: deque[tuple[Instance, Wired, Scope, str]] = deque()
         self._unopened: deque[Scope] = deque()
         self._unnamed: dict[str, int] = {}
@@ -77,13 +96,12 @@ class Netlist:
             instance, wired, scope, owner = self._unwired.popleft()
             for port, signal in wired.inputs.items():
                 instance.inputs[port] = self._main(self._resolve(signal, scope, owner))
-        for name in self._overrides.keys() - set(self._settable):
-            near = [known for known in self._settable if known.startswith(f"{name}.")] or self._settable
+        settable = self._values.settable
+        for name in self.overrides.keys() - set(settable):
+            near = [known for known in settable if known.startswith(f"{name}.")] or settable
             raise DiagramError(f"Diagram {self.diagram.name!r} has no parameter {name!r}: {suggest(name, near)}")
 
     def _enter(self, scope: Scope) -> Scope:
-        if scope.parent and any(outer.sheet is scope.sheet for outer in scope.parent.outwards()):
-            raise DiagramError(f"Subsystem {scope.sheet.name!r} contains itself, at {scope.name!r}. Remove that use.")
         self.scopes[scope.name] = scope
         self._unopened.append(scope)
         for name, signal in sorted(scope.sheet._signals.items()):
@@ -104,36 +122,26 @@ class Netlist:
         return scope.placed[id(wired)]
 
     def _part_of(self, wired: Wired) -> Block | Subsystem:
-        """The block or subsystem behind a signal; in a pinned diagram, as it was first seen."""
-        part, seen = wired.part, self.diagram._first_seen
+        """The block or subsystem behind a signal, as it was when the diagram was pinned."""
+        part = wired.part
         if isinstance(part, Operation):
             return _operator(part)
         if not isinstance(part, Block | Subsystem):
             assert isinstance(part, np.ufunc)
             return Function(part)
-        if seen is None:
-            return part
-        if part not in seen:
-            seen[part] = part.copy() if isinstance(part, Subsystem) else snapshot(part)
-        return seen[part]
+        if isinstance(part, Block) and not _is_in_library(type(part)) and part not in self._pinned_before:
+            return part  # a user's block may write to its own lists and arrays, to be read after the run
+        assert self.diagram._first_seen is not None
+        return self.diagram._first_seen[part]
 
-    def _resolve(
-        self, signal: Signal | float, scope: Scope, owner: str, trail: tuple[str, ...] = ()
-    ) -> Port | Fixed | Scope:
+    def _resolve(self, signal: Signal | float, scope: Scope, owner: str) -> _Search:
         if isinstance(signal, Named):
-            return self._find(self._home(signal, scope), signal.name, signal.location, trail)
+            return (yield self._find(scope.home_of(signal), signal.name, signal.location))
         if isinstance(signal, Chosen):
-            source = self._resolve(signal.wired, scope, owner, trail)
-            return self._select(source, signal.port, signal.location, trail)
+            source = yield self._resolve(signal.wired, scope, owner)
+            return (yield self._select(source, signal.port, signal.location))
         if not isinstance(signal, Wired):
-            value = self._number(signal, scope)
-            if isinstance(signal, Formula) and (broken := _ANY_NUMBER.violation(value)):
-                found = describe_failure(broken[0], {"it": value})
-                raise DiagramError(
-                    f"Arithmetic on parameters that feeds {owner!r} must give a number, but {found}."
-                    " Look for 0 / 0, or a root or logarithm of a negative parameter."
-                )
-            return Fixed(value, getattr(signal, "name", None))
+            return self._fixed(signal, scope, owner)
         for outer in scope.outwards():
             if id(signal) in outer.placed:
                 return outer.placed[id(signal)]
@@ -142,116 +150,105 @@ class Netlist:
             if owner not in self.scopes or f"#{count}" not in self.scopes[owner].sheet:
                 return self._place(signal, scope, f"{owner}.#{count}", owner)
 
-    def _find(self, scope: Scope, path: str, at: Location | None, trail: tuple[str, ...] = ()) -> Port | Fixed | Scope:
+    def _fixed(self, signal: Signal | float, scope: Scope, owner: str) -> Fixed:
+        value = self._values.of_expression(signal, scope) if isinstance(signal, Expression) else float(signal)
+        if isinstance(signal, Formula) and (broken := ANY_NUMBER.violation(value)):
+            found = describe_failure(broken[0], {"it": value})
+            raise DiagramError(
+                f"Arithmetic on parameters that feeds {owner!r} must give a number, but {found}."
+                " Look for 0 / 0, or a root or logarithm of a negative parameter."
+            )
+        return Fixed(value, getattr(signal, "name", None))
+
+    def _find(self, scope: Scope, path: str, at: Location | None) -> _Search:
         name, _, rest = path.partition(".")
-        sheet, full = scope.sheet, scope.full(name)
-        if full in trail:
-            chain = " = ".join(map(repr, (*trail[trail.index(full) :], full)))
-            raise DiagramError(f"These signals only name each other ({at}): {chain}. Define one by a block.")
-        within = (*trail, full)
-        source: Port | Fixed | Scope
-        if name in sheet._signals:
-            source = self._resolve(sheet._signals[name], scope, full, within)
-        elif name in sheet._parameters:
-            source = Fixed(self._parameter(scope, name), name)
-        elif scope.wired is not None and scope.parent and name in scope.wired.inputs:
-            source = self._resolve(scope.wired.inputs[name], scope.parent, scope.name, within)
-        elif isinstance(sheet, Subsystem) and name in sheet.optional:
-            default = sheet.optional[name]
-            source = self._find(scope, default, at, within) if isinstance(default, str) else Fixed(float(default))
-        else:
-            raise DiagramError(f"{sheet.name!r} has no signal {name!r} ({at}): {suggest(name, sheet._locations)}")
+        full = scope.full(name)
+        self._require_no_circle(self._trail, full, at)
+        if full not in self._sources:
+            self._trail[full] = None
+            self._sources[full] = yield self._definition(scope, name, at)
+            del self._trail[full]
+        source = self._sources[full]
         if not rest:
             return source._replace(location=at) if isinstance(source, Port) and source.port is None else source
-        return self._select(source, rest, at, trail)
+        return (yield self._select(source, rest, at))
 
-    def _select(
-        self, source: Port | Fixed | Scope, port: str, at: Location | None, trail: tuple[str, ...]
-    ) -> Port | Fixed | Scope:
+    def _definition(self, scope: Scope, name: str, at: Location | None) -> _Search:
+        sheet = scope.sheet
+        if name in sheet._signals:
+            return (yield self._resolve(sheet._signals[name], scope, scope.full(name)))
+        if name in sheet._parameters:
+            return Fixed(self._values.of_name(name, scope), name)
+        if scope.wired is not None and scope.parent and name in scope.wired.inputs:
+            return (yield self._resolve(scope.wired.inputs[name], scope.parent, scope.name))
+        if isinstance(sheet, Subsystem) and name in sheet.optional:
+            if isinstance(default := sheet.optional[name], str):
+                return (yield self._find(scope, default, at))
+            as_plain(default, f"Subsystem {sheet.name!r}: the default of {name!r}")
+            return Fixed(float(default))
+        raise DiagramError(f"{sheet.name!r} has no signal {name!r} ({at}): {suggest(name, sheet._locations)}")
+
+    def _select(self, source: _Source, port: str, at: Location | None) -> _Search:
         if isinstance(source, Scope):
-            return self._find(source, port, at, trail)
+            return (yield self._find(source, port, at))
         if isinstance(source, Fixed) or source.port is not None:
             raise DiagramError(f"A single signal has no port {port!r} ({at}). Drop the part after the dot.")
         return Port(source.block, port, at)
 
-    def _main(self, source: Port | Fixed | Scope) -> Port | Fixed:
-        seen: list[str] = []
-        while isinstance(source, Scope):
+    def _main(self, search: _Search) -> Port | Fixed:
+        """What a search finds; of a subsystem, the main output."""
+        source = _completed(search)
+        passed: dict[str, str] = {}
+        while isinstance(source, Scope) and source.name not in self._main_outputs:
             assert isinstance(source.sheet, Subsystem) and source.wired is not None
-            first = source.sheet.outputs[0]
-            inner = self._find(source, first, source.wired.location, tuple(seen))
-            seen.append(source.full(first))
-            for name in source.sheet.outputs[1:]:
-                self._find(source, name, source.wired.location)
-            source = inner
+            scope, outputs, at = source, source.sheet.outputs, source.wired.location
+            self._require_no_circle(passed, scope.full(outputs[0]), at)
+            passed[scope.full(outputs[0])] = scope.name
+            source, *_ = [_completed(self._find(scope, name, at)) for name in outputs]
+        source = self._main_outputs[source.name] if isinstance(source, Scope) else source
+        self._main_outputs.update(dict.fromkeys(passed.values(), source))
         return source
 
     @staticmethod
-    def _home(signal: Named | Parameter, scope: Scope) -> Scope:
-        for outer in scope.outwards():
-            if outer.sheet._family is signal.family:
-                return outer
-        raise DiagramError(
-            f"{signal.name!r} ({signal.location}) belongs to another diagram than {scope.sheet.name!r}."
-            " Take it from the right one, or pass it through a subsystem's port."
-        )
+    def _require_no_circle(trail: Mapping[str, object], name: str, at: Location | None) -> None:
+        if name in trail:
+            circle = list(map(repr, [*list(trail)[list(trail).index(name) :], name]))
+            chain = " = ".join(circle if len(circle) < 12 else [*circle[:10], "…", circle[-1]])
+            raise DiagramError(f"These signals only name each other ({at}): {chain}. Define one by a block.")
 
-    def _parameter(self, scope: Scope, name: str) -> Number:
-        if name not in scope.parameters:
-            if name not in scope.sheet._parameters:
-                raise DiagramError(f"Parameter {name!r} was deleted but is still used. Add it again with param().")
-            value = self._setting(scope.full(name), scope.sheet._parameters[name], scope)
-            scope.parameters[name] = _checked(value, _ANY_NUMBER, f"Diagram {self.diagram.name!r}", name)
-            self.parameters[scope.full(name)] = scope.parameters[name]
-        return scope.parameters[name]
+    def _evaluate(self, thing: object, scope: Scope, role: str | None) -> object:
+        """Put numbers in place of the parameter expressions in a value, however it nests them.
 
-    def _setting(self, name: str, default: object, scope: Scope) -> object:
-        self._settable.append(name)
-        value = self._overrides.get(name, default)
-        if isinstance(value, Expression):
-            number = self._number(value, scope)
-            return PerRun(np.asarray(number)) if np.ndim(number) else number
-        return value
-
-    def _number(self, expression: SignalLike, scope: Scope) -> Number:
-        """The value of a number, a parameter, or arithmetic on those."""
-        if isinstance(expression, Parameter):
-            return self._parameter(self._home(expression, scope), expression.name)
-        if not isinstance(expression, Formula):
-            assert not isinstance(expression, Operand)
-            return float(expression)
-        with np.errstate(all="ignore"):
-            operands = [np.float64(1) * self._number(x, scope) for x in expression.operands]
-            value: Number = expression.function(*operands) * 1.0
-        for operand in operands:  # a comparison would hide a NaN
-            value = value + where(np.isnan(operand), np.nan, 0.0)
-        return value
-
-    def _evaluate(self, thing: object, scope: Scope) -> object:
-        """Put numbers in place of the parameter expressions in a value, however it nests them."""
-        if type(thing) in PLAIN_TYPES:
+        With a `role` to name it by, the value is known to be made of numbers, and its durations become numbers too.
+        """
+        if type(thing) in PLAIN_TYPES and not (type(thing) is int and is_huge(thing)):
             return thing
         if isinstance(thing, Expression):
-            return self._number(thing, scope)
-        if isinstance(thing, Named) and thing.name in self._home(thing, scope).sheet._parameters:
-            return self._parameter(self._home(thing, scope), thing.name)
+            return self._values.of_expression(thing, scope)
+        if isinstance(thing, Named) and thing.name in scope.home_of(thing).sheet._parameters:
+            return self._values.of_name(thing.name, scope.home_of(thing))
         if type(thing) is list or type(thing) is tuple:
-            return type(thing)(self._evaluate(item, scope) for item in thing)
-        if type(thing) is dict:
-            pairs = _Pairs((self._evaluate(key, scope), self._evaluate(item, scope)) for key, item in thing.items())
-            return pairs if any(isinstance(key, Signal) for key in thing) else dict(pairs)
+            return type(thing)(self._evaluate(item, scope, role) for item in thing)
+        if type(thing) is dict or (role and hasattr(thing, "items") and any(is_special(k) for k, _ in thing.items())):
+            thing = cast("Mapping[object, object]", thing)  # or a pandas Series, with durations as its index
+            pairs = _Pairs((self._evaluate(k, scope, role), self._evaluate(v, scope, role)) for k, v in thing.items())
+            return pairs if any(isinstance(key, Signal) for key, _ in thing.items()) else dict(pairs)
         if isinstance(thing, Signal):
             raise _SignalAsParameter
-        return thing
+        return thing if role is None else as_plain(thing, role, self.diagram.time_unit)
 
     def _set_parameters(self, instance: Instance, scope: Scope) -> None:
         block = instance.block
         named = block.named_parameters()
-        for name, bounds in (block._fields | dict.fromkeys(named, _ANY_NUMBER)).items():
+        for name, bounds in (block._fields | dict.fromkeys(named, ANY_NUMBER)).items():
             default = named[name] if name in named else getattr(block, name)
-            value = self._setting(f"{instance.name}.{name}", default, scope)
+            value = self._values.setting(f"{instance.name}.{name}", default, scope)
+            is_table = (
+                bounds is None and type(value) not in (str, bool, type(None)) and _is_library_option(type(block), name)
+            )
+            role = f"{instance.title}: {name}" if is_table else None
             try:
-                value = value if isinstance(value, PerRun) else self._evaluate(value, scope)
+                value = value if isinstance(value, PerRun) else self._evaluate(value, scope, role)
                 if isinstance(value, Operand) and bounds is not None:
                     raise _SignalAsParameter
             except _SignalAsParameter:
@@ -267,7 +264,7 @@ class Netlist:
                     " Put a d.param() inside it, and sweep that."
                 )
             if bounds is not None and not (value is None and getattr(type(block), name, 0) is None):
-                value = _checked(value, bounds, instance, name)
+                value = self._values.checked(value, bounds, instance, name)
                 if instance.is_named:
                     self.parameters[f"{instance.name}.{name}"] = value
             instance.values[name] = value
@@ -279,20 +276,15 @@ class _SignalAsParameter(Exception):
     pass
 
 
+def _is_in_library(kind: type) -> bool:
+    return kind.__module__.startswith("loopwright.")
+
+
+def _is_library_option(kind: type, name: str) -> bool:
+    """A user's own option may well be a date or a masked array, and reaches `define` as it is."""
+    return any(_is_in_library(base) and name in getattr(base, "_fields", ()) for base in kind.__mro__)
+
+
 @functools.cache
 def _operator(operation: Operation) -> Operator:
     return Operator(*operation)
-
-
-def _checked(value: object, bounds: Bounds, owner: Instance | str, name: str) -> Number:
-    if isinstance(value, PerRun):
-        number: Number = value.values
-    elif isinstance(value, _NUMBERS) or (isinstance(value, np.ndarray) and value.ndim == 0):
-        number = np.float64(float(value))
-    else:
-        cure = " Use sweep() for many values." if is_list(value) or hasattr(value, "ppf") else ""
-        raise DiagramError(f"{getattr(owner, 'title', owner)}: {name} must be a number, but it is {value!r}.{cure}")
-    if broken := bounds.violation(number):
-        found = describe_failure(broken[0], {name: number})
-        raise DiagramError(f"{getattr(owner, 'title', owner)}: {name} {broken[1]}, but {found}.")
-    return number

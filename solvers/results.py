@@ -5,11 +5,12 @@ from __future__ import annotations
 import csv
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError, UnknownNameError, suggest
+from loopwright.blocks.quantities import as_plain
 from loopwright.graph.diagram import Diagram
 from loopwright.graph.system.system import System
 
@@ -50,6 +51,7 @@ class Run:
         self.names = names
         """The recorded signals, without the second names that some have, such as "T.y" for "T"."""
         self.diagram: Diagram = system.netlist.diagram
+        """A copy of the diagram as it was in this run."""
         self.params: dict[str, float] = {name: float(x) for name, x in system.netlist.parameters.items()}
         """Every numeric parameter, as it was in this run."""
         self.accurate = accurate
@@ -57,6 +59,7 @@ class Run:
         self._signals = signals
         self._system = system
         self._settings = settings
+        self._current_panels, self._current_names = system.netlist.current_panels, system.netlist.current_names
 
     @property
     def dt(self) -> float:
@@ -82,9 +85,14 @@ class Run:
     def at(self, time: float) -> dict[str, float]:
         """The value of every signal, by name, at the last sample that is not after `time`."""
         dt = self._system.context.dt
-        steps, wanted = np.rint(self.t / dt), time_in_steps(time, dt)
+        steps, wanted = (
+            np.rint(self.t / dt),
+            time_in_steps(cast(float, as_plain(time, "The time", self.diagram.time_unit)), dt),
+        )
         if not steps[0] <= wanted <= steps[-1]:
-            raise DiagramError(f"The run was recorded from t = {self.t[0]:g} to {self.t[-1]:g}, not at {time:g}.")
+            raise DiagramError(
+                f"The run was recorded from t = {self.t[0]:g} to {self.t[-1]:g}, not at {wanted * dt:g}."
+            )
         sample = np.searchsorted(steps, wanted, side="right") - 1
         return {name: float(values[sample]) for name, values in self._signals.items()}
 

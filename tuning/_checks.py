@@ -6,10 +6,12 @@ from typing import SupportsFloat
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.quantities import as_plain
 
 
 def finite(name: str, value: object) -> float:
     """`value` as a float, if it is one finite real number."""
+    as_plain(value, name)
     try:
         number = math.nan
         if isinstance(value, SupportsFloat) and not isinstance(value, str | bytes | bool):

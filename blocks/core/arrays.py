@@ -7,6 +7,7 @@ from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 
+from loopwright.blocks.quantities import has_unit, is_special
 from loopwright.blocks.signals import NumberLike
 
 from .model import Model
@@ -27,13 +28,15 @@ def is_list(thing: object) -> TypeGuard[Iterable[object]]:
 
 def as_list(thing: object) -> list[Any]:
     """A constructor's argument as a list of its own; one number is a list of one."""
-    if isinstance(thing, np.ndarray):
+    if isinstance(thing, np.ndarray) and not is_special(thing):  # the netlist converts or refuses those, by name
         thing = thing.tolist()
     return list(thing) if is_list(thing) else [thing]
 
 
 def as_series(thing: object) -> np.ndarray | list[Any]:
     """Like `as_list`, but plain numbers become an array, which stays quick however long it is."""
+    if has_unit(thing) or np.ma.is_masked(thing):
+        return as_list(thing)
     if hasattr(thing, "__array__"):
         return np.array(thing, ndmin=1)
     entries = as_list(thing)

@@ -7,7 +7,9 @@ from typing import TypeAlias
 
 import numpy as np
 
+from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.ops import Value
+from loopwright.blocks.quantities import as_plain
 from loopwright.blocks.signals import Real
 
 from .parameters import Number
@@ -43,10 +45,13 @@ class TableTerm:
     """Read-only numbers: one row for all runs, or one row per run."""
 
     def __init__(self, entries: Iterable[Number]) -> None:
+        as_plain(entries, "A table")
         if not isinstance(entries, np.ndarray):
-            entries = list(entries)
+            entries = [x if isinstance(x, float) else as_plain(x, "An entry of a table") for x in entries]  # type: ignore[misc]
             if any(isinstance(entry, np.ndarray) and entry.ndim for entry in entries):
                 entries = np.stack(np.broadcast_arrays(*entries), axis=-1)
+        if np.iscomplexobj(entries := np.asarray(entries)):
+            raise DiagramError("A table holds real numbers, not complex ones. Make one for each part.")
         self.rows = np.ascontiguousarray(entries, dtype=np.float64)
 
 

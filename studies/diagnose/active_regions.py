@@ -17,7 +17,7 @@ from loopwright.solvers.runtime.planning import plan_for, system_for
 from loopwright.solvers.settings import finite_steps, settings_for
 from loopwright.studies.sweep.chunks import Chunk, Request, Threads, run_chunks
 from loopwright.studies.sweep.extremes import with_sweep_step
-from loopwright.studies.sweep.sampling import Scenarios, grid
+from loopwright.studies.sweep.sampling import Scenarios, as_array, grid
 
 from .ownership import OwnerFinder, as_table, wires_behind, wires_to_trace
 from .recording import observing
@@ -98,7 +98,7 @@ def regions(
     settings = settings_for(diagram, t_end, dt, method, start, None, tol=tol, atol=atol)
     if not isinstance(disturbances, Mapping) or len(disturbances) not in (1, 2):
         raise DiagramError("regions needs one or two parameters with their values, as in {'outdoor': range(-40, 20)}.")
-    axes = {name: np.unique(grid({name: values})[name]) for name, values in disturbances.items()}
+    axes = {name: np.unique(as_array(name, values, diagram.time_unit)) for name, values in disturbances.items()}
     shape = tuple(map(len, axes.values()))
     runs = np.arange(np.prod(shape))
     scenarios = Scenarios(grid(axes), dict(params or {}), runs)

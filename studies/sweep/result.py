@@ -7,14 +7,19 @@ import dataclasses
 import math
 import numbers
 import os
+import warnings
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError, UnknownNameError, suggest
+from loopwright.blocks.quantities import as_plain
 from loopwright.graph.diagram import Diagram
+from loopwright.graph.system.system import System
+from loopwright.graph.tracing.captures import is_library_code
+from loopwright.graph.tracing.digests import fingerprint
 from loopwright.solvers.results import Run, as_cell, data_frame
-from loopwright.solvers.settings import RunSettings
+from loopwright.solvers.settings import RunSettings, finite_steps
 from loopwright.solvers.simulation import run_once
 
 from .sampling import Scenarios
@@ -65,6 +70,12 @@ def either_spelling(**spellings: str | None) -> str | None:
     return given[0] if given else None
 
 
+def fingerprint_of_own(system: System) -> str:
+    """Text that changes whenever one of the user's functions or blocks might give another result."""
+    definitions = {type(instance.block).define for instance in system.netlist.instances.values()}
+    return " ".join(sorted({fingerprint(f) for f in (*system.functions, *definitions) if not is_library_code(f)}))
+
+
 @dataclasses.dataclass(eq=False, repr=False)
 class Sweep:
     """Many runs of a diagram. `mc[name]` is a kept signal's final value in each run, NaN where `ok` is False."""
@@ -90,6 +101,8 @@ class Sweep:
     _finals: Columns
     _settings: RunSettings
     _scenarios: Scenarios
+    _own_code: str = ""
+    """The fingerprint of the user's step functions, and of what they read, when the sweep ran."""
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self._finals[name]
@@ -128,7 +141,20 @@ class Sweep:
         if not isinstance(run, numbers.Integral) or not -len(self) <= run < len(self):
             raise DiagramError(f"The sweep has runs 0 to {len(self) - 1}, and no run {run!r}.")
         params = self._scenarios.common | {name: values[run] for name, values in self.params.items()}
-        return run_once(self.diagram, self._settings, params, jit, None, interval, int(self._scenarios.streams[run]))
+        again = run_once(self.diagram, self._settings, params, jit, None, interval, int(self._scenarios.streams[run]))
+        if self._own_code and self._own_code != fingerprint_of_own(again._system):
+            self._warn_if_different(int(run), again)
+        return again
+
+    def _warn_if_different(self, run: int, again: Run) -> None:
+        """No copy of a diagram holds the variables that its functions read."""
+        is_comparable = self.ok[run] and again.t[-1] > (finite_steps(self._settings) - 0.5) * self.dt
+        if not is_comparable or not all(np.isclose(again[name][-1], self[name][run], atol=0) for name in self.names):
+            warnings.warn(
+                f"A function in {self.diagram.name!r}, or a variable that it reads, has changed since the sweep,"
+                f" so this may differ from the sweep's run {run}. Restore it, or sweep again.",
+                stacklevel=3,
+            )
 
     def worst(self, name: str, *, lowest: bool = False) -> int:
         """The number of the run with the highest final value of `name`, or the `lowest`, among those that are ok."""
@@ -147,6 +173,8 @@ class Sweep:
         from scipy.stats import binomtest
 
         values, limits = self[name], [limit for limit in (above, below) if limit is not None]
+        for limit in limits:
+            as_plain(limit, "The limit")
         if not limits or not all(isinstance(limit, numbers.Real) and not math.isnan(limit) for limit in limits):
             raise DiagramError(f"Give the limit as a number: probability({name!r}, above=…), below=…, or both.")
         lo, hi = -math.inf if below is None else below, math.inf if above is None else above

@@ -1,8 +1,10 @@
 """The values that a sweep gives to its parameters."""
 
+import datetime
+import math
 import numbers
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Literal, NamedTuple, TypeAlias, cast, get_args
 
 import numpy as np
@@ -11,8 +13,10 @@ from numpy.typing import ArrayLike
 from loopwright.blocks import ops
 from loopwright.blocks.core.model import random_key
 from loopwright.blocks.errors import DiagramError, suggest
+from loopwright.blocks.quantities import as_floats, as_plain, is_duration
 from loopwright.graph.diagram import Overrides
 from loopwright.graph.instances import PerRun
+from loopwright.graph.snapshots import snapshot
 from loopwright.solvers.settings import require_memory
 
 SamplingName: TypeAlias = Literal["random", "lhs", "sobol"]
@@ -41,7 +45,7 @@ class Scenarios(NamedTuple):
         return self.common | {name: PerRun(values) for name, values in self.varied.items()}
 
 
-def grid(axes: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
+def grid(axes: Mapping[str, ArrayLike | Sequence[datetime.timedelta]]) -> dict[str, np.ndarray]:
     """Every combination of some parameters' values.
 
     Args:
@@ -54,10 +58,22 @@ def grid(axes: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
         >>> lw.grid({"u.kc": [1, 2], "u.ti": [5, 10]})
         {'u.kc': array([1., 1., 2., 2.]), 'u.ti': array([ 5., 10.,  5., 10.])}
     """
-    values = {name: _as_array(name, given) for name, given in axes.items()}
-    runs = float(np.prod([float(len(axis)) for axis in values.values()]))
+    values = {name: _axis(name, given) for name, given in checked_params(axes, "axes").items()}
+    runs = math.prod(float(len(axis)) for axis in values.values())
     require_memory(runs * len(values), f"A grid of {runs:.3g} runs", "Use fewer values, or sample with distributions.")
-    return {name: mesh.ravel() for name, mesh in zip(values, np.meshgrid(*values.values(), indexing="ij"), strict=True)}
+    columns, stretch = {}, int(runs)
+    for name, axis in values.items():
+        stretch //= len(axis)
+        columns[name] = np.tile(np.repeat(axis, stretch), int(runs) // (stretch * len(axis)))
+    return columns
+
+
+def _axis(name: str, given: object) -> np.ndarray:
+    """Durations stay such, until a diagram gives their unit."""
+    if is_duration(given) or (isinstance(given, list | tuple) and given and all(map(is_duration, given))):
+        with np.errstate(invalid="ignore"):
+            return np.rint(1e9 * as_array(name, given, "s")).astype("timedelta64[ns]")
+    return as_array(name, given)
 
 
 def quantile_function(name: str, given: object) -> Callable[[np.ndarray], np.ndarray] | None:
@@ -67,22 +83,31 @@ def quantile_function(name: str, given: object) -> Callable[[np.ndarray], np.nda
     return getattr(given, "ppf", None) or getattr(given, "icdf", None)
 
 
-def _as_array(name: str, given: object) -> np.ndarray:
-    try:
-        values = np.array(given, dtype=np.float64)
-    except (TypeError, ValueError):
-        values = np.empty(0)
-    if values.ndim != 1 or not len(values):
+def as_array(name: str, given: object, time_unit: str | None = None) -> np.ndarray:
+    """A parameter's value in each run."""
+    count = _length(name, given)
+    require_memory(count, f"The {count:.3g} values of {name!r}", "Use fewer values, or sample with distributions.")
+    values = as_floats(given, f"Parameter {name!r}", time_unit)
+    if values is None or values.ndim != 1 or not len(values):
         raise DiagramError(
-            f"{name!r} needs a 1-D array with one number for each run, a frozen SciPy distribution, or one value"
+            f"{name!r} needs a 1-D array with one real number for each run, a frozen SciPy distribution, or one value"
             f" for all runs; not {given!r:.80}."
         )
     return values
 
 
+def _length(name: str, given: object) -> float:
+    """A range or a broadcast array takes no memory until it is copied."""
+    if isinstance(given, range):
+        steps = max(0, -((given.start - given.stop) // given.step))
+        as_plain(steps, f"The number of values of {name!r}")
+        return float(steps)
+    return given.size if isinstance(given, np.ndarray) else 0
+
+
 def is_one_value(given: object) -> bool:
     """Whether a parameter is given the same value in all runs."""
-    return given is None or isinstance(given, numbers.Real | str | dict)
+    return given is None or isinstance(given, numbers.Real | datetime.timedelta | str | dict)
 
 
 def has_arrays(params: Overrides) -> bool:
@@ -102,10 +127,10 @@ def values_at(name: str, given: object, probabilities: np.ndarray) -> np.ndarray
     quantile = quantile_function(name, given)
     assert quantile is not None
     try:
-        values = np.asarray(quantile(probabilities), dtype=np.float64)
-    except (TypeError, ValueError):
-        values = np.empty(0)
-    if values.shape != probabilities.shape or np.isnan(values).any():
+        values = as_floats(quantile(probabilities), f"A draw of {name!r}")
+    except (TypeError, ValueError, OverflowError):
+        values = None
+    if values is None or values.shape != probabilities.shape or np.isnan(values).any():
         raise DiagramError(
             f"The distribution of {name!r} gives no numbers. Check its arguments: each is one number, and a scale"
             " is above 0, as in uniform(loc=10, scale=4)."
@@ -113,13 +138,17 @@ def values_at(name: str, given: object, probabilities: np.ndarray) -> np.ndarray
     return values
 
 
-def sample(params: Overrides, runs: WholeNumber | None, seed: int, sampling: SamplingName) -> Scenarios:
+def sample(
+    params: Overrides, runs: WholeNumber | None, seed: int, sampling: SamplingName, time_unit: str | None = None
+) -> Scenarios:
     """Draw from the distributions, and check that the arrays have a value for each run."""
     if sampling not in SAMPLINGS:
         raise DiagramError(f"There is no sampling {sampling!r}: {suggest(sampling, SAMPLINGS)}")
-    common = {name: x for name, x in checked_params(params).items() if is_one_value(x)}
+    common = {name: snapshot(x) for name, x in checked_params(params).items() if is_one_value(x)}
     drawn = sorted(name for name, x in params.items() if quantile_function(name, x))
-    arrays = {name: _as_array(name, x) for name, x in params.items() if name not in common and name not in drawn}
+    arrays = {
+        name: as_array(name, x, time_unit) for name, x in params.items() if name not in common and name not in drawn
+    }
     runs = _count(runs, arrays)
     require_memory(runs * (4.0 * len(params) + 4), f"A sweep of {runs:.3g} runs", "Split it into several sweeps.")
     for name, probabilities in zip(drawn, unit_samples(drawn, runs, seed, sampling), strict=True):
@@ -129,7 +158,9 @@ def sample(params: Overrides, runs: WholeNumber | None, seed: int, sampling: Sam
 
 def whole_number(keyword: str, given: object) -> int:
     """A count as an int, or an error that names the argument `keyword`."""
-    if not (isinstance(given, WholeNumber) and 1 <= given < np.inf and given % 1 == 0):
+    if not is_duration(given):
+        as_plain(given, keyword)
+    if is_duration(given) or not (isinstance(given, WholeNumber) and 1 <= given < np.inf and given % 1 == 0):
         raise DiagramError(f"{keyword} must be a whole number from 1 up, but it is {given!r}.")
     return int(given)
 

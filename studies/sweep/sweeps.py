@@ -38,7 +38,7 @@ from .checkpoints import Checkpoint, describe_sweep
 from .chunks import Backend, Chunk, Request, Threads, run_chunks
 from .extremes import with_sweep_step
 from .progress import ProgressBar
-from .result import Columns, Sweep
+from .result import Columns, Sweep, fingerprint_of_own
 from .sampling import SamplingName, Scenarios, WholeNumber, sample
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ def sweep(
         (array([0.632, 1.264, 1.896]), 2)
     """
     settings = settings_for(diagram, t_end, dt, method, start, seed, tol=tol, atol=atol, interval=interval)
-    scenarios = sample({} if params is None else params, runs, settings.seed, sampling)
+    scenarios = sample({} if params is None else params, runs, settings.seed, sampling, diagram.time_unit)
     return run_sweep(
         diagram,
         settings,
@@ -145,8 +145,8 @@ def run_sweep(
     settings = with_sweep_step(diagram, settings, scenarios, wanted, interval, jit)
     steps, runs = finite_steps(settings), scenarios.runs
     every = band_stride(steps) if bands and not trace and interval is None else record_stride(interval, settings.dt)
-    diagram = diagram._pinned()  # so that a replay has the blocks of this sweep
     system = system_for(diagram, settings, scenarios.overrides, scenarios.streams)
+    diagram = system.netlist.diagram  # as it is now, for replays
     kept = main_signals(system) if keep is None else keep
     counted = [name for name in bands if name not in trace and runs > PILOT_RUNS]  # other bands come from traces
     # Sorted, so that a checkpoint does not depend on the order in which they were named.
@@ -166,7 +166,7 @@ def run_sweep(
     store = None
     if checkpoint is not None:
         store = Checkpoint(checkpoint, describe_sweep(system, settings, scenarios, results.request, names))
-    other_names = _other_names(system, kept)
+    other_names, own_code = _other_names(system, kept), fingerprint_of_own(system)
     del system  # it holds every intermediate value of every run, several times the size of the plan
     warning = None
     try:
@@ -209,6 +209,7 @@ def run_sweep(
         Columns("keep", {name: ends[name] for name in kept}, other_names),
         settings,
         scenarios,
+        own_code,
     )
 
 

@@ -87,4 +87,7 @@ def _arrow(wire: Wire, points: list[Point]) -> str:
     corners.append((tip[0] + share * (corners[-1][0] - tip[0]), tip[1] + share * (corners[-1][1] - tip[1])))
     spline = [corners[0], *(point for a, b in itertools.pairwise(corners) for point in (a, b, b))]
     look = f', style=dashed, color="{FAINT}"' if wire.is_tracking else ""
-    return f'o -> o [pos="e,{_at(*tip)} {" ".join(_at(*point) for point in spline)}"{look}]'
+    places = [f" {_at(*point)}" for point in spline]
+    pieces = ("".join(places[at : at + 500]) for at in range(0, len(places), 500))  # Graphviz reads 16 kB in a string
+    path = '" + "'.join(pieces)
+    return f'o -> o [pos="e,{_at(*tip)}{path}"{look}]'

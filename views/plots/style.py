@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
 
@@ -60,7 +61,16 @@ def new_figure(
         axis.grid(alpha=0.3)
         axis.ticklabel_format(useOffset=False)  # 46.001, not 0.001 under a "+4.6e1"
         axis.spines[["top", "right"]].set_visible(False)
+    if "inline" in pyplot.get_backend():
+        figure._repr_mimebundle_ = functools.partial(_close_when_shown, figure)  # type: ignore[attr-defined]
     return figure, list(axes.flat)
+
+
+def _close_when_shown(figure: Figure, **_: object) -> None:
+    """A notebook shows a cell's value, and then every open figure. None leaves the showing itself to Matplotlib."""
+    from matplotlib import pyplot
+
+    pyplot.close(figure)
 
 
 def add_legend(axis: Axes, handles: Sequence[Artist | tuple[Artist, ...]], labels: Sequence[str]) -> None:

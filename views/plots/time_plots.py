@@ -27,9 +27,20 @@ def is_setpoint(legend_entry: str) -> bool:
     return legend_entry == "sp" or "setpoint" in legend_entry.lower()
 
 
+def _declared_panels(run: Run) -> list[Panel]:
+    """A panel that was added after the run counts too, unless it shows a signal that came later."""
+
+    def is_too_new(panel: Panel) -> bool:
+        return any(x not in run._system.signals and x.partition(".")[0] in run._current_names for x in panel.signals)
+
+    then, now = run.diagram._panels, run._current_panels
+    kept = [old if is_too_new(new) else new for old, new in zip(then, now, strict=False)]
+    return kept + [panel for panel in now[len(then) :] if not is_too_new(panel)]
+
+
 def panels_of(run: Run, signals: Sequence[str | Sequence[str]] = ()) -> list[Panel]:
     """The rows of a plot: those asked for, or the diagram's, or one for each of its first signals."""
-    declared = run.diagram._panels
+    declared = _declared_panels(run)
     if not signals:
         recorded = [Panel(label, {k: v for k, v in names.items() if k in run}) for label, names in declared]
         for name in (name for panel in declared for name in panel.signals):

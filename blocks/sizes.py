@@ -1,0 +1,11 @@
+"""How large a diagram may be. The manual's page on limits states these numbers."""
+
+MOST_BLOCKS = 50_000
+MOST_CONNECTIONS = 200_000
+DEEPEST_EXPRESSION = 20_000
+DEEPEST_NESTING = 100
+MOST_SHOWN_WIRES = 1000
+"""A notebook draws a diagram unasked up to this size, as a larger one can take a minute."""
+
+SHALLOW = 32
+"""Up to this depth, `pickle`, `copy` and digests can follow an expression by recursion."""
