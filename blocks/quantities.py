@@ -1,4 +1,4 @@
-"""What NumPy would cast to plain numbers in silence: durations, dates, masked values and values with units."""
+"""What NumPy would cast to plain numbers in silence: durations, dates, masked values, units and the like."""
 
 import datetime
 import numbers
@@ -42,6 +42,11 @@ def is_huge(thing: object) -> bool:
     return isinstance(thing, int | Fraction) and not -sys.float_info.max <= thing <= sys.float_info.max
 
 
+def is_ordinary(thing: object) -> bool:
+    """Whether it is a float or an int of usual size: a quick test that spares most numbers the others."""
+    return isinstance(thing, float) or (type(thing) is int and -(2**63) < thing < 2**63)
+
+
 def is_special(thing: object) -> bool:
     """Whether it looks like a number or an array of them, and is more than that."""
     return is_duration(thing) or _is_date(thing) or has_unit(thing) or _is_masked(thing)
@@ -60,6 +65,8 @@ def as_plain(thing: object, role: str, time_unit: str | None = None) -> object:
 
     `role` names the value in messages. `time_unit` is None where no diagram is known. Other things pass unchanged.
     """
+    if is_ordinary(thing):
+        return thing
     if _is_masked(thing):
         raise DiagramError(
             f"{role} has masked values. Leave them out, as x.compressed() does, or replace them: x.filled(value)."
@@ -72,6 +79,8 @@ def as_plain(thing: object, role: str, time_unit: str | None = None) -> object:
         )
     if is_duration(thing):
         return _in_unit(thing, role, time_unit)
+    if isinstance(thing, complex) or _kind(thing) == "c":
+        raise DiagramError(f"{role} must be a real number, but it is complex. Give its .real, or its abs().")
     if is_huge(thing):
         raise DiagramError(f"{role} is too large: numbers reach to ±1.8e308. Give a smaller one.")
     if isinstance(thing, np.ndarray) and thing.dtype == object:
@@ -79,6 +88,14 @@ def as_plain(thing: object, role: str, time_unit: str | None = None) -> object:
         if any(new is not old for new, old in zip(entries, thing.flat, strict=True)):
             return np.array(entries).reshape(thing.shape)
     return thing
+
+
+def as_number(thing: object, role: str, time_unit: str | None = None) -> float:
+    """One real number as a float."""
+    values = as_floats(thing, role, time_unit)
+    if values is None or values.ndim:
+        raise DiagramError(f"{role} must be one number, but it is {thing!r:.80}.")
+    return float(values)
 
 
 def _in_unit(duration: object, role: str, time_unit: str | None) -> float | np.ndarray:
@@ -99,7 +116,7 @@ def _in_unit(duration: object, role: str, time_unit: str | None) -> float | np.n
 
 
 def as_floats(given: object, role: str, time_unit: str | None = None) -> np.ndarray | None:
-    """A new array of the real numbers in `given`; None if it holds anything else, such as text or complex numbers."""
+    """A new array of the real numbers in `given`; None if it holds anything else, such as text."""
     given = as_plain(given, role, time_unit)
     if isinstance(given, list | tuple) and not set(map(type, given)) <= {float, np.float64}:
         given = [as_plain(entry, role, time_unit) for entry in given]

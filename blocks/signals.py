@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import numbers
-import operator
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, NoReturn, Self, SupportsIndex, TypeAlias, TypeGuard
@@ -13,7 +12,7 @@ import numpy as np
 
 from .core.reachability import post_order
 from .errors import DiagramError, KeywordError
-from .quantities import as_plain, is_huge, is_special
+from .quantities import as_plain, is_huge, is_ordinary, is_special
 from .sizes import DEEPEST_EXPRESSION, SHALLOW
 
 Real: TypeAlias = float | np.floating | np.integer
@@ -91,7 +90,7 @@ def _calculate(symbol: str, *operands: float) -> float:
 
 def _is_signal_like(thing: object) -> TypeGuard[SignalLike]:
     """Whether it can be an operand. What only seems to be a number is refused."""
-    if isinstance(thing, Operand | float):
+    if isinstance(thing, Operand) or is_ordinary(thing):
         return True
     if is_special(thing) or is_huge(thing):
         as_plain(thing, f"A value in arithmetic on signals or parameters ({user_location()})")
@@ -171,9 +170,11 @@ class Operand:
 
     def __round__(self, digits: int | None = None) -> Signal:
         """As NumPy rounds: a half goes to the even neighbour."""
-        if not digits:
+        if digits is None or digits == 0:
             return _elementwise(np.rint, self)
-        scale = 10.0 ** abs(operator.index(digits))
+        if not isinstance(digits, int | np.integer) or is_special(digits) or abs(digits) > 300:
+            raise KeywordError(f"round() takes a whole number of digits from -300 to 300 ({user_location()}).")
+        scale = 10.0 ** abs(int(digits))
         return round(self * scale) / scale if digits > 0 else round(self / scale) * scale
 
     def __floor__(self) -> Signal:
@@ -280,7 +281,7 @@ def _from_steps(steps: Sequence[tuple[Callable[..., float], Sequence[SignalLike 
 
 
 def _depth_after(operands: Iterable[object]) -> int:
-    depth = 1 + max((x._depth for x in operands if isinstance(x, Signal)), default=0)
+    depth = 1 + max([0, *[x._depth for x in operands if isinstance(x, Signal)]])
     if depth > DEEPEST_EXPRESSION:
         raise DiagramError(
             f"An expression is more than {DEEPEST_EXPRESSION:,} operations deep, which is the limit"
@@ -331,7 +332,7 @@ def as_signal(thing: object, role: str) -> Signal | float:
         return thing
     if isinstance(thing, Operand) and callable(thing):
         return thing()
-    if not isinstance(thing, float):
+    if not is_ordinary(thing):
         as_plain(thing, f"{role} ({user_location()})")
     if isinstance(thing, numbers.Real):
         if thing != thing:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Literal, TypeAlias, get_args
 
+from loopwright.blocks.quantities import as_plain, is_duration
+
 from .errors import TrendError, option
 
 TimeColumns: TypeAlias = str | int | tuple[str | int, ...] | list[str] | list[int] | list[str | int]
@@ -26,6 +28,10 @@ class Options:
 
     def __post_init__(self) -> None:
         step, stretch = self.sample_time, self.stretch
+        if is_duration(step):
+            raise TrendError(f"sample_time is a number, in the unit that `t` is to have: {option('sample_time', 10)}.")
+        for keyword in ("sample_time", "stretch"):
+            as_plain(getattr(self, keyword), keyword)
         for keyword, is_right, expected in (
             ("time", not isinstance(self.time, tuple | list) or len(self.time) == 2, "a column, or a pair of them"),
             ("sample_time", isinstance(step, Real) and 0 < step < math.inf and step is not True, "a number above 0"),

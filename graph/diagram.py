@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple, Self, TypeAlias, cast
 from loopwright.blocks.core.block import Block, match_ports
 from loopwright.blocks.core.reachability import post_order
 from loopwright.blocks.errors import DiagramError, UnknownNameError, suggest
-from loopwright.blocks.quantities import as_plain, is_duration
+from loopwright.blocks.quantities import as_plain, is_duration, is_ordinary
 from loopwright.blocks.signals import (
     Chosen,
     Expression,
@@ -108,7 +108,7 @@ class Sheet:
 
         Returns it, for use alone or in arithmetic as a block's parameter or as a signal.
         """
-        if not is_duration(value):
+        if not (is_ordinary(value) or is_duration(value)):
             as_plain(value, f"Parameter {name!r} ({user_location()})")
         if not isinstance(value, numbers.Real | Expression | datetime.timedelta):
             raise DiagramError(

@@ -14,7 +14,7 @@ from loopwright.blocks.core.operators import Operator
 from loopwright.blocks.core.parameters import Number, describe_failure
 from loopwright.blocks.errors import DiagramError, suggest
 from loopwright.blocks.nonlinear.functions import Function
-from loopwright.blocks.quantities import as_plain, is_huge, is_special
+from loopwright.blocks.quantities import as_number, as_plain, is_huge, is_special
 from loopwright.blocks.signals import Chosen, Expression, Formula, Location, Operand, Operation, Signal, Wired
 
 from .diagram import Diagram, Named, Overrides, Subsystem, require_diagram
@@ -184,8 +184,9 @@ class Netlist:
         if isinstance(sheet, Subsystem) and name in sheet.optional:
             if isinstance(default := sheet.optional[name], str):
                 return (yield self._find(scope, default, at))
-            as_plain(default, f"Subsystem {sheet.name!r}: the default of {name!r}")
-            return Fixed(float(default))
+            return Fixed(
+                as_number(default, f"Subsystem {sheet.name!r}: the default of {name!r}", self.diagram.time_unit)
+            )
         raise DiagramError(f"{sheet.name!r} has no signal {name!r} ({at}): {suggest(name, sheet._locations)}")
 
     def _select(self, source: _Source, port: str, at: Location | None) -> _Search:

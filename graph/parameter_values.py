@@ -15,7 +15,7 @@ from loopwright.blocks.core.parameters import Bounds, Number, describe_failure
 from loopwright.blocks.core.reachability import post_order
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.ops import where
-from loopwright.blocks.quantities import as_plain
+from loopwright.blocks.quantities import as_plain, is_ordinary
 from loopwright.blocks.signals import Expression, Formula
 from loopwright.blocks.sizes import MOST_CONNECTIONS
 
@@ -62,7 +62,7 @@ class ParameterValues:
 
     def checked(self, value: object, bounds: Bounds, owner: Instance | str, name: str) -> Number:
         """A parameter as a number, or one for each run."""
-        if type(value) is not float and not isinstance(value, PerRun):
+        if not is_ordinary(value) and not isinstance(value, PerRun):
             value = as_plain(value, f"{_title(owner)}: {name}", self._diagram.time_unit)
         if isinstance(value, PerRun):
             number: Number = value.values

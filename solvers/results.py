@@ -5,12 +5,12 @@ from __future__ import annotations
 import csv
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError, UnknownNameError, suggest
-from loopwright.blocks.quantities import as_plain
+from loopwright.blocks.quantities import as_number
 from loopwright.graph.diagram import Diagram
 from loopwright.graph.system.system import System
 
@@ -87,7 +87,7 @@ class Run:
         dt = self._system.context.dt
         steps, wanted = (
             np.rint(self.t / dt),
-            time_in_steps(cast(float, as_plain(time, "The time", self.diagram.time_unit)), dt),
+            time_in_steps(as_number(time, "The time", self.diagram.time_unit), dt),
         )
         if not steps[0] <= wanted <= steps[-1]:
             raise DiagramError(

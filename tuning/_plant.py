@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.linear.conversion import without_roundoff
 from loopwright.blocks.linear.plant import read_plant
+from loopwright.blocks.quantities import as_plain
 from loopwright.blocks.signals import NumberLike, Signal
 
 from . import _checks
@@ -76,6 +77,8 @@ def stable_plant(plant: object, name: str = "The plant") -> Plant:
 
 
 def _coefficients(values: Sequence[NumberLike], name: str) -> NDArray[np.float64]:
+    for value in values:
+        as_plain(value, name)
     try:
         array = np.atleast_1d(np.squeeze(np.array(values)))  # python-control nests its polynomials by output and input
     except ValueError:

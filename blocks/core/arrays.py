@@ -28,7 +28,9 @@ def is_list(thing: object) -> TypeGuard[Iterable[object]]:
 
 def as_list(thing: object) -> list[Any]:
     """A constructor's argument as a list of its own; one number is a list of one."""
-    if isinstance(thing, np.ndarray) and not is_special(thing):  # the netlist converts or refuses those, by name
+    if has_unit(thing):  # the netlist refuses it by name, and converts or refuses the other special entries
+        return [thing]
+    if isinstance(thing, np.ndarray) and not is_special(thing):
         thing = thing.tolist()
     return list(thing) if is_list(thing) else [thing]
 

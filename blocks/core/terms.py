@@ -9,7 +9,7 @@ import numpy as np
 
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.ops import Value
-from loopwright.blocks.quantities import as_plain
+from loopwright.blocks.quantities import as_floats, as_plain
 from loopwright.blocks.signals import Real
 
 from .parameters import Number
@@ -29,6 +29,9 @@ class bind:  # lower case, like functools.partial, which it resembles
     __slots__ = ("function", "named", "positional")
 
     def __init__(self, function: Callable[..., object], /, *positional: Term, **named: Term | Verbatim) -> None:
+        for term in (*positional, *named.values()):
+            if not (isinstance(term, (str, float, bind)) or callable(term)):
+                as_plain(term, f"An argument that is bound to {getattr(function, '__name__', 'a function')}")
         self.function = function
         self.positional = positional
         self.named = named
@@ -47,12 +50,15 @@ class TableTerm:
     def __init__(self, entries: Iterable[Number]) -> None:
         as_plain(entries, "A table")
         if not isinstance(entries, np.ndarray):
-            entries = [x if isinstance(x, float) else as_plain(x, "An entry of a table") for x in entries]  # type: ignore[misc]
+            entries = list(entries)
             if any(isinstance(entry, np.ndarray) and entry.ndim for entry in entries):
+                for entry in entries:
+                    as_plain(entry, "A table")
                 entries = np.stack(np.broadcast_arrays(*entries), axis=-1)
-        if np.iscomplexobj(entries := np.asarray(entries)):
-            raise DiagramError("A table holds real numbers, not complex ones. Make one for each part.")
-        self.rows = np.ascontiguousarray(entries, dtype=np.float64)
+        is_float = isinstance(entries, np.ndarray) and entries.dtype == np.float64
+        if (rows := entries if is_float else as_floats(entries, "A table")) is None:
+            raise DiagramError(f"A table holds numbers, not {entries!r:.80}.")
+        self.rows = np.ascontiguousarray(rows)
 
 
 Term: TypeAlias = str | Real | Number | Callable[..., object] | bind | TableTerm | Sequence["Term"]

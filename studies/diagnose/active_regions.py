@@ -100,8 +100,9 @@ def regions(
         raise DiagramError("regions needs one or two parameters with their values, as in {'outdoor': range(-40, 20)}.")
     axes = {name: np.unique(as_array(name, values, diagram.time_unit)) for name, values in disturbances.items()}
     shape = tuple(map(len, axes.values()))
+    points = grid(axes)
     runs = np.arange(np.prod(shape))
-    scenarios = Scenarios(grid(axes), dict(params or {}), runs)
+    scenarios = Scenarios(points, dict(params or {}), runs)
     finite_steps(settings)
     settings = with_sweep_step(diagram, settings, scenarios, [])
     steps, layer = finite_steps(settings), ControlLayer(system_for(diagram, settings, scenarios.overrides, runs))

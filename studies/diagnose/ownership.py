@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from loopwright import blocks as b
 from loopwright.blocks.core.operators import Operator
 from loopwright.blocks.core.reachability import reachable
 from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.quantities import as_number
 from loopwright.graph.checks.control_layer import ControlLayer, WireValues
 from loopwright.solvers.results import Run
 from loopwright.solvers.runtime.active_run import signal_names
@@ -76,7 +76,8 @@ def handovers(run: Run, variables: str | Iterable[str] | None = None, *, shortes
     """
     if not isinstance(run, Run):
         raise DiagramError(f"handovers needs a run, not a {type(run).__name__}: handovers(lw.simulate(diagram)).")
-    if not (isinstance(shortest, numbers.Real) and shortest >= 0):
+    shortest = as_number(shortest, "shortest", run.diagram.time_unit)
+    if not shortest >= 0:
         raise DiagramError(f"shortest must be a time from 0 up, but it is {shortest!r}.")
     layer = ControlLayer(run._system)
     wires = wires_to_trace(layer, variables)

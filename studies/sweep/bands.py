@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.quantities import as_floats
 
 from .sampling import uniform_draws
 
@@ -39,10 +40,8 @@ class Tally(NamedTuple):
 
 def checked_percentiles(percentiles: ArrayLike) -> tuple[float, ...]:
     """The percentiles as floats, in the order given."""
-    try:
-        values = np.atleast_1d(np.asarray(percentiles, dtype=np.float64))
-    except (TypeError, ValueError):
-        values = np.empty(0)
+    given = as_floats(percentiles, "A percentile")
+    values = np.empty(0) if given is None else np.atleast_1d(given)
     if values.ndim != 1 or not len(values) or not ((values >= 0) & (values <= 100)).all():
         raise DiagramError(f"A percentile is a number from 0 to 100, such as 95; not {percentiles!r:.80}.")
     return tuple(values.tolist())

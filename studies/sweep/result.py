@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple, Self
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError, UnknownNameError, suggest
-from loopwright.blocks.quantities import as_plain
+from loopwright.blocks.quantities import as_number, as_plain
 from loopwright.graph.diagram import Diagram
 from loopwright.graph.system.system import System
 from loopwright.graph.tracing.captures import is_library_code
@@ -57,6 +57,7 @@ class Probability(NamedTuple):
 
 def tail_of(confidence: float) -> float:
     """The probability on each side of a confidence interval."""
+    as_plain(confidence, "confidence")
     if not isinstance(confidence, numbers.Real) or not 0 < confidence < 1:
         raise DiagramError(f"confidence must be between 0 and 1, such as 0.95; not {confidence!r}.")
     return (1 - confidence) / 2
@@ -138,6 +139,7 @@ class Sweep:
 
         `jit` and `interval` are as for `simulate`. A failed run raises its error.
         """
+        as_plain(run, "The number of a run")
         if not isinstance(run, numbers.Integral) or not -len(self) <= run < len(self):
             raise DiagramError(f"The sweep has runs 0 to {len(self) - 1}, and no run {run!r}.")
         params = self._scenarios.common | {name: values[run] for name, values in self.params.items()}
@@ -220,7 +222,7 @@ class Sweep:
         """
         from loopwright.views.plots.sweep_plots import histogram
 
-        return histogram(self, names, limit, title)
+        return histogram(self, names, None if limit is None else as_number(limit, "limit"), title)
 
     def plot_scatter(
         self, name: str, *against: str, colour: str | None = None, color: str | None = None, title: str | None = None

@@ -62,7 +62,7 @@ def new_figure(
         axis.ticklabel_format(useOffset=False)  # 46.001, not 0.001 under a "+4.6e1"
         axis.spines[["top", "right"]].set_visible(False)
     if "inline" in pyplot.get_backend():
-        figure._repr_mimebundle_ = functools.partial(_close_when_shown, figure)  # type: ignore[attr-defined]
+        figure._repr_mimebundle_ = functools.partial(_close_when_shown, figure)
     return figure, list(axes.flat)
 
 
