@@ -80,7 +80,7 @@ def as_plain(thing: object, role: str, time_unit: str | None = None) -> object:
     if is_duration(thing):
         return _in_unit(thing, role, time_unit)
     if isinstance(thing, complex) or _kind(thing) == "c":
-        raise DiagramError(f"{role} must be a real number, but it is complex. Give its .real, or its abs().")
+        raise DiagramError(f"{role} is complex. Give a real number, such as its .real or its abs().")
     if is_huge(thing):
         raise DiagramError(f"{role} is too large: numbers reach to ±1.8e308. Give a smaller one.")
     if isinstance(thing, np.ndarray) and thing.dtype == object:
