@@ -75,7 +75,8 @@ def as_plain(thing: object, role: str, time_unit: str | None = None) -> object:
         raise DiagramError(f"{role} has a unit. Convert it to the diagram's units, and give the bare number.")
     if _is_date(thing):
         raise DiagramError(
-            f"{role} is a date or a time of day, but a run's time counts from 0. Subtract the start from it."
+            f"{role} is a date or a time of day ({getattr(thing, 'dtype', type(thing).__name__)}), but a run's time"
+            " counts from 0. Subtract the start from it."
         )
     if is_duration(thing):
         return _in_unit(thing, role, time_unit)

@@ -236,7 +236,9 @@ class Netlist:
             return pairs if any(isinstance(key, Signal) for key, _ in thing.items()) else dict(pairs)
         if isinstance(thing, Signal):
             raise _SignalAsParameter
-        return thing if role is None else as_plain(thing, role, self.diagram.time_unit)
+        if role and (is_special(thing) or is_huge(thing) or (isinstance(thing, np.ndarray) and thing.dtype == object)):
+            return as_plain(thing, role, self.diagram.time_unit)
+        return thing
 
     def _set_parameters(self, instance: Instance, scope: Scope) -> None:
         block = instance.block

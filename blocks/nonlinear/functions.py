@@ -114,7 +114,8 @@ class ODE(_FromFunction):
             m.require(
                 name not in self.named_parameters(), f"{name!r} is both a state and a parameter: drop its default"
             )
-            m.require(hasattr(start, "real") and np.abs(start) < np.inf, "a start must be finite", **{name: start})
+            is_real = hasattr(start, "real") and not np.iscomplexobj(start)
+            m.require(is_real and np.abs(start) < np.inf, "a start must be finite and real", **{name: start})
         m.state(list(self.states), list(self.states.values()), self._bound())
         for name in self.states:
             m.output(name)

@@ -120,7 +120,7 @@ def test_what_only_looks_like_a_number_is_refused(place):
         (pd.date_range("2025-03-14", periods=2), "date"),
         (pd.date_range("2025-03-14", periods=2, tz="UTC"), "date"),
         (np.array([1.0, 2.0]).view(Quantity), "has a unit"),
-        (np.array([1, 2 + 1j]), "complex"),
+        (np.array([1, 2 + 1j]), r"complex|0j"),
         (np.array(["1", "2"]), "number"),
         (pd.Series(["1", "2"]), "number"),
         (np.array([1, 2], "timedelta64[M]"), "duration"),
@@ -138,6 +138,11 @@ def test_such_an_array_is_refused(values, cause):
     ):
         with pytest.raises(lw.DiagramError, match=cause):
             job()
+
+
+def test_a_complex_start_is_refused():
+    with pytest.raises(lw.DiagramError, match="real"):
+        PARAMETERS["state"](np.complex128(2 + 1j))
 
 
 def test_plain_numbers_in_any_wrapping_are_taken():
