@@ -20,7 +20,8 @@ _AMOUNT = (
     r"[ns]?[cdm]?m[23²³]?|s?ft[3³]?|[mµμhk]?l|lit(?:er|re)s?|(?:us)?gal(?:lons?)?|bbl|scf|[mµμk]?g|t|tons?|tonnes?|k?lbs?"
     r"|[mk]?mol|[kmg]?j|[km]?wh|k?cal|btu|k|°[cf]?|deg ?[cf]?|%|m?bar|k?pa|rad|revs?|[ur1]"
 )
-_RATE = rf"(?:{_AMOUNT}) ?/ ?(?:{_TIME_UNIT}|{_AMOUNT})"
+_DENSITY = r"(?:[mµμk]?g|[mk]?mol|k?j|lb) ?/ ?(?:[cd]?m[3³]|m?l|kg|mol|ft[3³]|gal)"  # T/°C and L/m are no such units
+_RATE = rf"(?:{_AMOUNT}) ?/ ?(?:{_TIME_UNIT})|{_DENSITY}"
 _UNIT = re.compile(
     rf"[(\[].*[)\]]|-|{_RATE}|.*[%°].{{0,3}}|\w{{1,4}}/\w{{1,4}}|{_TIME_UNIT}|deg ?[cf]?|pct|percent|[kcf]"
     r"|[mk]?[vawgl]|[mck]?m|m[3³]|m?bar[ag]?|[hkm]?pa|psi[ag]?|rpm|hz|pp[mb]|ph|gpm"
@@ -86,7 +87,7 @@ class Heading:
 
 
 def _ends_in_rate(name: str) -> bool:
-    is_rate = re.search(rf"[ _.](?:per|pro|(?!1)(?:{_AMOUNT}))[ _.][^ _.]+$", name, re.IGNORECASE)
+    is_rate = re.search(rf"[ _.](?:per|pro|(?!1|t[ _.](?:m?s|min))(?:{_AMOUNT}))[ _.][^ _.]+$", name, re.IGNORECASE)
     return bool(is_rate and not re.search(_TIME_WORD, name, re.IGNORECASE))
 
 
@@ -119,7 +120,8 @@ def _split_at_rate(written: str) -> re.Match[str] | None:
     """The name and the unit of "Flow m3/h". But "Time t/s" is a time in seconds."""
     match = re.fullmatch(rf"(?:(.+?)(?: ?/ ?|, | in |[ _]))??({_RATE})", written, re.IGNORECASE)
     if match and match[2][0] in "tT" and re.match(r". ?/", match[2]):
-        return None if not match[1] or re.search(rf"(?:{_TIME_WORD})(?![a-z])", match[1], re.IGNORECASE) else match
+        is_time = not match[1] or re.search(rf"(?:{_TIME_WORD})(?![a-z])|/ ?m?s$", written, re.IGNORECASE)
+        return None if is_time else match
     return match
 
 

@@ -51,12 +51,19 @@ def test_a_unit_is_not_split_at_its_stroke(read, joint, rate):
     assert read(f"Time (s);FT101{joint}{rate}", "0;1", "1;2").units == {"FT101": rate}
 
 
-@pytest.mark.parametrize("head", ["t/s", "t/h", "t / min", "Time/min", "Zeit t/s", "Dauer/min", "Süre/s", "run_time_s"])
+@pytest.mark.parametrize(
+    "head", ["t/s", "t/h", "t / min", "Time/min", "Zeit t/s", "Dauer/min", "Süre/s", "run_time_s", "sim_t_s", "Sim t/s"]
+)
 def test_a_time_may_stand_over_its_unit(read, head):
     for lines in ([f"{head},PV", "0,7", "2,9", "4,8"], [f"PV,{head}", "7,0", "9,2", "8,4"]):
         trend = read(*lines)
         same(trend.t, [0, 2, 4])
         assert head.endswith(trend.time_unit) and trend.time_unit
+
+
+def test_a_symbol_may_stand_over_its_unit(read):
+    trend = read("t/s,Outlet T/°C,Valve u/%,Level L/m", "0,1,2,3", "1,1,2,3")
+    assert trend.units == {"Outlet T": "°C", "Valve u": "%", "Level L": "m"}
 
 
 @pytest.mark.parametrize("blank", ["-", "–", "[-]", "n/a"])
