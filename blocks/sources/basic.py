@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, ClassVar, Protocol, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, ClassVar, Protocol, TypeAlias, TypeGuard, TypeVar
 
 import numpy as np
 
@@ -12,9 +12,15 @@ from loopwright.blocks.core.model import Model, sample_number
 from loopwright.blocks.core.parameters import Argument, Number, Numeric, option, param, required
 from loopwright.blocks.core.terms import bind
 from loopwright.blocks.ops import Table, Value, floor, lookup, maximum, normal, search, where
+from loopwright.blocks.quantities import is_special
 from loopwright.blocks.signals import NumberLike, Signal, Wired
 
 _Entry = TypeVar("_Entry", covariant=True)
+
+
+def _is_value(thing: object) -> TypeGuard[float]:
+    """A duration or the like counts, so that the comparison refuses it and is not plainly False."""
+    return isinstance(thing, numbers.Real) or is_special(thing)
 
 
 class Source(Block):
@@ -28,10 +34,10 @@ class Source(Block):
 
     # A source stands for its signal, so `Steps(…) == 1` must not be Python's plain False.
     def __eq__(self, other: object) -> Signal:  # type: ignore[override]
-        return self().__eq__(float(other)) if isinstance(other, numbers.Real) else NotImplemented
+        return self().__eq__(other) if _is_value(other) else NotImplemented
 
     def __ne__(self, other: object) -> Signal:  # type: ignore[override]
-        return self().__ne__(float(other)) if isinstance(other, numbers.Real) else NotImplemented
+        return self().__ne__(other) if _is_value(other) else NotImplemented
 
     __hash__ = Block.__hash__
 

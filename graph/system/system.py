@@ -39,7 +39,7 @@ class System(NodeList):
         self.models: dict[str, Model] = {}
         self.signals: dict[str, int] = {}
         """The node of each signal that has a name."""
-        self._recipe = (diagram.copy(), context, dict(overrides or {}))
+        self._recipe = (self.netlist.diagram, context, self.netlist.overrides)
         with np.errstate(all="ignore"):
             self._translate()
         allow_for_rounding(self, context.method == "auto")

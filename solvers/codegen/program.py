@@ -135,7 +135,8 @@ class _Writer:
         self.split = SplitStep(step) if step.jumps else None
         self.guesses = self._guesses_in_pieces()
         step.write_buffers()
-        self.length = sum(LOOK < op.when < PIECE for op in self.slots.assignments)
+        assigned = sum(LOOK < op.when < PIECE for op in self.slots.assignments)
+        self.length = max(assigned, len(set(self.observed.values())))  # a named parameter is recorded, never assigned
         self.continuous = {i: node for i, node in enumerate(self.slots.states) if node in system.derivatives}
         self.screen = self._screen()
 
