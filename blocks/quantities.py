@@ -117,7 +117,7 @@ def _in_unit(duration: object, role: str, time_unit: str | None) -> float | np.n
 
 
 def as_floats(given: object, role: str, time_unit: str | None = None) -> np.ndarray | None:
-    """A new array of the real numbers in `given`; None if it holds anything else, such as text."""
+    """A new array of the real numbers in `given`; None if it holds anything else. "1.5" counts as a number."""
     given = as_plain(given, role, time_unit)
     if isinstance(given, list | tuple) and not set(map(type, given)) <= {float, np.float64}:
         given = [as_plain(entry, role, time_unit) for entry in given]
@@ -126,13 +126,17 @@ def as_floats(given: object, role: str, time_unit: str | None = None) -> np.ndar
     except (TypeError, ValueError):  # rows of unequal length
         return None
     values = np.asarray(as_plain(values, role, time_unit))
-    is_real = _are_real(values.flat) if values.dtype == object else values.dtype.kind in "biuf"
-    return values.astype(np.float64) if is_real else None
+    try:
+        is_real = _are_real(values.flat) if values.dtype == object else values.dtype.kind in "biufUS"
+        return values.astype(np.float64) if is_real else None
+    except ValueError:
+        return None
 
 
 def _are_real(entries: Iterable[object]) -> bool:
     """A Decimal is a number that is neither Real nor Complex."""
     return all(
-        isinstance(x, numbers.Real | np.bool_) or (isinstance(x, numbers.Number) and not isinstance(x, numbers.Complex))
+        isinstance(x, numbers.Real | np.bool_ | str)
+        or (isinstance(x, numbers.Number) and not isinstance(x, numbers.Complex))
         for x in entries
     )

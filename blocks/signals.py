@@ -88,6 +88,11 @@ def _calculate(symbol: str, *operands: float) -> float:
     return OPERATORS[symbol](*operands)
 
 
+def can_overflow(formula: Formula) -> bool:
+    """Whether it is a sum, a product or a power, where an infinity from finite operands other than 0 is an overflow."""
+    return isinstance(formula.function, functools.partial) and formula.function.args[0] in ("+", "-", "*", "**")
+
+
 def _is_signal_like(thing: object) -> TypeGuard[SignalLike]:
     """Whether it can be an operand. What only seems to be a number is refused."""
     if isinstance(thing, Operand) or is_ordinary(thing):
@@ -219,6 +224,11 @@ class Signal(Operand):
     def round(self, decimals: int = 0, out: None = None) -> Signal:
         """What `np.round` calls."""
         return round(self, decimals)
+
+    def clip(self, lo: SignalLike | None = None, hi: SignalLike | None = None, out: None = None) -> Signal:
+        """What `np.clip` calls."""
+        above = self if lo is None else _elementwise(np.maximum, self, lo)
+        return above if hi is None else _elementwise(np.minimum, above, hi)
 
     def __bool__(self) -> NoReturn:
         raise DiagramError(

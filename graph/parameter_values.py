@@ -16,7 +16,7 @@ from loopwright.blocks.core.reachability import post_order
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.ops import where
 from loopwright.blocks.quantities import as_plain, is_ordinary
-from loopwright.blocks.signals import Expression, Formula
+from loopwright.blocks.signals import Expression, Formula, can_overflow
 from loopwright.blocks.sizes import MOST_CONNECTIONS
 
 from .diagram import Diagram, Overrides, Parameter
@@ -131,9 +131,20 @@ class ParameterValues:
         ]
         with np.errstate(all="ignore"):
             value: Number = what.function(*operands) * np.float64(1)
+        if can_overflow(what) and np.isinf(value).any():
+            self._refuse_overflow(value, operands)
         for operand in operands:  # a comparison would hide a NaN
             value = value + where(np.isnan(operand), np.nan, 0.0)
         return value
+
+    def _refuse_overflow(self, value: Number, operands: list[Number]) -> None:
+        a, b = operands
+        holds = np.isfinite(value) | ~np.isfinite(a) | ~np.isfinite(b) | (a == 0)
+        if not holds.all():
+            raise DiagramError(
+                f"Arithmetic on the parameters of {self._diagram.name!r} overflows, for the operands"
+                f" {describe_failure(holds, {'a': a, 'b': b})}. Numbers reach to ±1.8e308: scale them, or reorder it."
+            )
 
 
 def _unknown(expression: Expression, scope: Scope) -> _Unknown:

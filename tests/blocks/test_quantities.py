@@ -121,8 +121,8 @@ def test_what_only_looks_like_a_number_is_refused(place):
         (pd.date_range("2025-03-14", periods=2, tz="UTC"), "date"),
         (np.array([1.0, 2.0]).view(Quantity), "has a unit"),
         (np.array([1, 2 + 1j]), r"complex|0j"),
-        (np.array(["1", "2"]), "number"),
-        (pd.Series(["1", "2"]), "number"),
+        (np.array(["1", "2 m"]), "number"),
+        (pd.Series(["1", "two"]), "number"),
         (np.array([1, 2], "timedelta64[M]"), "duration"),
     ],
 )
@@ -161,3 +161,9 @@ def test_a_users_option_reaches_its_block_as_it_is():
             m.output("y", self.day.year + float(self.readings.mean()))
 
     assert final(lambda d: Since(datetime(2025, 3, 14), np.ma.array([1, -999], mask=[0, 1]))()) == 2026
+
+
+def test_numbers_that_were_read_as_text_can_be_swept():
+    d = lw.Diagram("gain", t_end=1, dt=1)
+    d["y"] = b.Gain(1)(1)
+    assert list(lw.sweep(d, {"y.k": ["1.5", "2"]})["y"]) == [1.5, 2]

@@ -22,7 +22,7 @@ def loop(actuator, tracks=False, **limits):
 LIMITS = {
     "minimum": lambda u: np.minimum(u, 1),
     "maximum": lambda u: np.maximum(0, u),
-    "clip": lambda u: np.minimum(np.maximum(u, 0), 1),
+    "clip": lambda u: np.clip(u, 0, 1),
     "tanh": np.tanh,
     "if": b.Function(lambda u: 1.0 if u > 1 else u),
     "table": b.Lookup([0, 1], [0, 1]),

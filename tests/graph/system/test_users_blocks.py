@@ -190,6 +190,14 @@ def test_an_overflow_fails_only_its_own_run_and_an_infinite_limit_is_none():
     assert list(mc.ok) == [True, True, False] and mc["y"][:2] == approx([1, 2])
 
 
+def test_nor_does_one_in_arithmetic_on_parameters():
+    d = lw.Diagram("overflow", t_end=1, dt=1)
+    p = d.param("p", 1e200)
+    d["y"] = b.Saturate(0, 1)(p * p * 1e-300 * 1e-300)
+    with pytest.raises(lw.DiagramError, match=r"overflows, for the operands a = 1e\+200"):
+        lw.simulate(d)
+
+
 class Summer(lw.Block):
     def define(self, m):
         m.output(m.discrete("y", lambda u, last_y: last_y + 0.1 * u, every=1.0))
