@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 FOLDERS := $(shell find api blocks data diagrams graph lti solvers studies tuning views -type d -not -name __pycache__)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --config-settings editable_mode=strict -e
 
-.PHONY: demo test lint bench docs install-check
+.PHONY: demo test test-lowest lint bench docs install-check
 
 demo: $(VENV)/.core
 	$(BIN)/loopwright reproduce split_range --out out
@@ -13,6 +13,9 @@ demo: $(VENV)/.core
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+test-lowest: $(VENV)/.dev
+	bash .ci/lowest-numba $(BIN)/python
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -16,6 +15,7 @@ from loopwright.blocks.signals import SignalLike
 from loopwright.graph.diagram import Diagram, MethodName, StartName, Subsystem
 
 from .results import Run
+from .settings import as_float
 from .simulation import simulate
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def drive(
     """
     if not isinstance(block, Block | Subsystem):
         raise DiagramError(f"drive() takes a block that is not wired yet, such as Gain(2), not {block!r}.")
-    if not isinstance(dt, numbers.Real):
+    if not as_float("dt", dt) > 0:
         raise DiagramError(f"dt must be a number above 0, but it is {dt!r}. Give inputs by name: drive(block, u=…).")
     ports = block.ports() if isinstance(block, Block) else (block.inputs, tuple(block.optional))
     variadic = [port[1:] for port in ports[0] if port.startswith("*")]
@@ -76,9 +76,10 @@ def drive(
 
     def source(name: str, given: ArrayLike) -> SignalLike:
         try:
-            is_unusable = np.iscomplexobj(given) or np.ma.is_masked(given)  # NumPy would drop that part in silence
+            # NumPy would drop an imaginary part, a unit of time or a mask in silence.
+            is_unusable = np.ma.is_masked(given) or np.asarray(given).dtype.kind in "cmM"
             values = np.empty(0) if is_unusable else np.asarray(given, dtype=float)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             values = np.empty(0)
         if values.ndim > 1 or not values.size or not np.isfinite(values).all():
             raise DiagramError(f"Input {name!r} must be a finite number, or a 1-D array of them.")
@@ -101,8 +102,8 @@ def drive(
     if t_end is None and not lengths:
         raise DiagramError("drive() needs an input array or t_end, to know how long to run.")
     name = block.name.replace(".", " ") if isinstance(block, Subsystem) else type(block).__name__
-    diagram = Diagram(name, (max(lengths.values()) - 1) * dt if t_end is None else t_end, dt, method)
-    diagram[name] = block(**wiring, **groups)
+    diagram = Diagram(name, (max(lengths.values()) - 1) * float(dt) if t_end is None else t_end, dt, method)
+    diagram[name] = block(**wiring, **groups)  # type: ignore[arg-type]  # a subsystem has no groups
     run = simulate(
         diagram, start=start, seed=seed, jit=jit, tol=cast("float | None", tol), atol=cast("float | None", atol)
     )

@@ -1,8 +1,10 @@
 """The settings of a run, and their checks."""
 
+import datetime
 import math
 import numbers
 import os
+import sys
 from fractions import Fraction
 from typing import NamedTuple, get_args
 
@@ -15,6 +17,7 @@ from loopwright.graph.diagram import Diagram, MethodName, StartName, TimeStep, r
 from .methods import METHODS
 
 MOST_STEPS = 10**11  # hours of work for even the smallest diagram
+LONGEST_STRIDE = 10**15  # in steps: beyond the end of any run, and still exact as a float
 STARTS = get_args(StartName)
 DEFAULT_STEPS = 1000  # between the samples of a run without dt
 STAND_IN_STEP = 1e-6  # where nothing gives a time scale, and no time passes
@@ -69,12 +72,12 @@ def settings_for(
     if t_end is None:
         raise DiagramError("t_end is not set. Give it to the diagram, Diagram(name, t_end=…), or to this call.")
     step = given_step(diagram, dt)
-    if not isinstance(t_end, numbers.Real) or not t_end >= 0:
+    if not as_float("t_end", t_end) >= 0:
         raise DiagramError(f"t_end must be a number from 0 up, but it is {t_end!r}.")
     for name, value, known in (("method", method, [*METHODS, "auto"]), ("start", start, STARTS)):
         if not isinstance(value, str) or value not in known:
             raise DiagramError(f"There is no {name} {value!r}: {suggest(value, known)}")
-    if seed is not None and not isinstance(seed, numbers.Integral):
+    if seed is not None and (not isinstance(seed, numbers.Integral) or isinstance(seed, np.timedelta64)):
         raise DiagramError(f"seed must be a whole number, but it is {seed!r}.")
     # A call that changes the step or the method may leave the diagram's tolerances without a use.
     if tol is None and (method == "auto" or step is None or not is_overridden):
@@ -83,7 +86,20 @@ def settings_for(
         atol = diagram.atol
     tolerances = _relative_tolerance(tol, method, step), _absolute_tolerance(atol, method)
     step = step or _sample_spacing(diagram, t_end, interval)
-    return RunSettings(count_steps(t_end, step), step, method, start, int(seed or 0), *tolerances)
+    return RunSettings(count_steps(float(t_end), step), step, method, start, int(seed or 0), *tolerances)
+
+
+def as_float(name: str, value: object) -> float:
+    """A setting as a float, or NaN if it is no number. Durations, and numbers beyond a float's range, are refused."""
+    if isinstance(value, datetime.timedelta | np.timedelta64):  # NumPy's pass for whole numbers, of their own unit
+        raise DiagramError(
+            f"{name} must be a plain number, but it is the duration {value!r}. Divide it by the diagram's unit of time,"
+            " as in duration / np.timedelta64(1, 'm') for minutes."
+        )
+    try:
+        return float(value) if isinstance(value, numbers.Real) else math.nan
+    except OverflowError:
+        raise DiagramError(f"{name} is too large: the limit of a float is {sys.float_info.max:.2g}.") from None
 
 
 def given_step(diagram: Diagram, dt: TimeStep | None) -> float | None:
@@ -92,7 +108,7 @@ def given_step(diagram: Diagram, dt: TimeStep | None) -> float | None:
     dt = diagram.dt if dt is None else dt
     if dt is None or (isinstance(dt, str) and dt == "auto"):
         return None
-    if not isinstance(dt, numbers.Real) or not 0 < float(dt) < math.inf:
+    if not 0 < as_float("dt", dt) < math.inf:
         raise DiagramError(f'dt must be a number above 0, or "auto", but it is {dt!r}.')
     return float(dt)
 
@@ -100,7 +116,7 @@ def given_step(diagram: Diagram, dt: TimeStep | None) -> float | None:
 def _relative_tolerance(tol: float | None, method: MethodName, step: float | None) -> float:
     if tol is None:
         return SOLVER_TOL if method == "auto" else STEP_TOL if step is None else 0.0
-    if not isinstance(tol, numbers.Real) or not TIGHTEST_TOL <= tol <= LOOSEST_TOL:
+    if not TIGHTEST_TOL <= as_float("tol", tol) <= LOOSEST_TOL:
         raise DiagramError(f"tol must be a number from {TIGHTEST_TOL:g} to {LOOSEST_TOL:g}, but it is {tol!r}.")
     if method != "auto" and step is not None:
         raise DiagramError(
@@ -113,7 +129,7 @@ def _relative_tolerance(tol: float | None, method: MethodName, step: float | Non
 def _absolute_tolerance(atol: float | None, method: MethodName) -> float:
     if atol is None:
         return 0.0
-    if not isinstance(atol, numbers.Real) or not 0 <= atol < math.inf:
+    if not 0 <= as_float("atol", atol) < math.inf:
         raise DiagramError(f"atol must be one number from 0 up, for all states, but it is {atol!r}.")
     if method != "auto":
         raise DiagramError(f'atol has no effect on the fixed-step method {method!r}. Use method="auto", or drop atol.')
@@ -122,14 +138,14 @@ def _absolute_tolerance(atol: float | None, method: MethodName) -> float:
 
 def horizon_of(diagram: Diagram, t_end: float) -> float | None:
     """The time that a run is meant to cover: `t_end`, or the diagram's if that is 0 or infinite."""
-    ends = (t_end, diagram.t_end or 0.0)
-    return next((float(t) for t in ends if isinstance(t, numbers.Real) and 0 < t < math.inf), None)
+    ends = (as_float("t_end", t) for t in (t_end, diagram.t_end))
+    return next((t for t in ends if 0 < t < math.inf), None)
 
 
 def _sample_spacing(diagram: Diagram, t_end: float, interval: float | None) -> float:
     """The `dt` of a run that was given none. It divides `interval`, which only thins what measures still see."""
     horizon = horizon_of(diagram, t_end)
-    if interval is not None and (not isinstance(interval, numbers.Real) or not 0 < interval < math.inf):
+    if interval is not None and not 0 < as_float("interval", interval) < math.inf:
         raise DiagramError(f"interval must be a number above 0, but it is {interval!r}.")
     if horizon is None:
         if interval is None and t_end > 0:
@@ -138,8 +154,15 @@ def _sample_spacing(diagram: Diagram, t_end: float, interval: float | None) -> f
                 " a t_end."
             )
         return STAND_IN_STEP if interval is None else float(interval)
-    if interval is None:
+    if horizon / MOST_STEPS < sys.float_info.min:
+        raise DiagramError(f"t_end = {horizon:g} is too short to be divided into steps. Use a smaller unit of time.")
+    if interval is None or DEFAULT_STEPS * (float(interval) / horizon) >= LONGEST_STRIDE:
         return horizon / DEFAULT_STEPS
+    if horizon / float(interval) > MOST_STEPS:
+        raise DiagramError(
+            f"interval = {float(interval):g} gives over {MOST_STEPS:.0e} samples up to t_end = {horizon:g}, which is"
+            " the limit. Lengthen interval or shorten t_end."
+        )
     fewest = DEFAULT_STEPS * float(interval) / horizon  # steps in an interval
     parts = Fraction(horizon / float(interval)).limit_denominator(math.ceil(100 * fewest)).denominator  # to end on time
     return float(interval) / (parts * max(1, math.ceil(fewest / parts - 1e-9)))
@@ -167,17 +190,27 @@ def finite_steps(settings: RunSettings) -> int:
 
 def time_in_steps(time: float, dt: float) -> float:
     """A time that the user asks for, in steps."""
-    if not isinstance(time, numbers.Real) and not (isinstance(time, np.ndarray) and time.ndim == 0):
+    time = time[()] if isinstance(time, np.ndarray) and time.ndim == 0 else time
+    if math.isnan(as_float("The time", time)):
         raise DiagramError(f"The time must be one number, but it is {time!r}.")
-    return in_steps(time, dt)
+    return _in_steps(time, dt)
+
+
+def _in_steps(time: float, dt: float) -> float:
+    steps = float(time) / dt
+    if abs(steps) >= LONGEST_STRIDE:
+        return steps
+    rounding = 2 * float(np.finfo(time.dtype).eps) if isinstance(time, np.floating) else 0.0  # it may be a float32
+    is_whole = math.isclose(steps, round(steps), rel_tol=rounding)
+    return float(round(steps) if is_whole else in_steps(float(time), dt))
 
 
 def record_stride(interval: float | None, dt: float) -> int:
-    """A recording interval in steps."""
+    """A recording interval in steps. One that is longer than the run leaves only the first sample."""
     if interval is None:
         return 1
-    stride = in_steps(interval, dt) if isinstance(interval, numbers.Real) else math.nan
-    if not (1 <= stride < math.inf and stride == int(stride)):
+    stride = min(_in_steps(interval, dt), LONGEST_STRIDE) if as_float("interval", interval) < math.inf else math.nan
+    if not (stride >= 1 and stride == int(stride)):
         raise DiagramError(f"interval must be a whole number of steps of dt = {dt:g}, but it is {interval!r}.")
     return int(stride)
 

@@ -15,7 +15,7 @@ from .pilot.trials import Pilots
 from .results import Run
 from .runtime.active_run import ActiveRun, signal_names
 from .runtime.planning import plan_for, system_for
-from .settings import settings_for, time_in_steps
+from .settings import MOST_STEPS, as_float, settings_for, time_in_steps
 
 LOOK_EVERY = 16  # steps between two looks at the error, for a caller who takes them one by one
 
@@ -69,8 +69,10 @@ class Stepper:
 
     def step(self, steps: int = 1) -> None:
         """Advance by a number of `steps`."""
-        if not isinstance(steps, numbers.Integral) or steps < 0:
+        if not as_float("steps", steps) >= 0 or not isinstance(steps, numbers.Integral):
             raise DiagramError(f"steps must be a whole number from 0 up, not {steps!r}. For a time, use run_until().")
+        if int(steps) > MOST_STEPS:
+            raise DiagramError(f"That is {float(steps):.3g} steps, and the limit is {MOST_STEPS:.0e}. Lengthen dt.")
         self._run.advance(self._run.space.step + int(steps))
         if self._run.space.step >= self._next_look:
             self._next_look = self._run.space.step + LOOK_EVERY if self._run.judge(is_finished=False) else math.inf
@@ -79,7 +81,9 @@ class Stepper:
         """Advance to the sample nearest to `time`."""
         steps = time_in_steps(time, self._run.settings.dt) - self._run.space.step
         if not 0 <= steps < math.inf:
-            raise DiagramError(f"The run is at t = {self.t:g} and cannot go to {time:g}. To go back, keep a copy().")
+            raise DiagramError(
+                f"The run is at t = {self.t:g} and cannot go to {float(time):g}. To go back, keep a copy()."
+            )
         self.step(round(steps))
 
     def set(self, params: Overrides) -> None:

@@ -14,6 +14,11 @@ from .arguments import StepFunction
 
 FOREIGN = {*sys.stdlib_module_names, "numba", "numpy", "pandas", "scipy"} - {"__main__"}
 _STANDARD_FOLDER = os.path.dirname(functools.__file__)
+_PRECOMPILED = {
+    *(("numba", name) for name in ("JitClassType", "DUFunc", "GUFunc", "CFunc", "_Intrinsic")),
+    ("_ctypes", "CFuncPtr"),
+    ("_cffi_backend", "_CDataBase"),
+}
 
 
 def is_library_code(function: StepFunction) -> bool:
@@ -36,6 +41,11 @@ def is_own_code(thing: object) -> bool:
 def unjitted(thing: object) -> object:
     """The Python function behind a Numba dispatcher, which may have frozen values that have changed since."""
     return vars(thing)["py_func"] if type(thing).__name__ == "CPUDispatcher" else thing
+
+
+def is_precompiled(thing: object) -> bool:
+    """Whether something reaches a kernel as Numba or a C compiler once made it, and not from its source."""
+    return any((str(kind.__module__).partition(".")[0], kind.__name__) in _PRECOMPILED for kind in type(thing).__mro__)
 
 
 def place_of(function: StepFunction) -> str:
@@ -75,3 +85,26 @@ def captured(function: StepFunction) -> tuple[dict[str, object], dict[str, objec
         with contextlib.suppress(ValueError):  # not assigned yet
             cells[name] = cell.cell_contents
     return {name: scope[name] for name in names_in(code) if name in scope}, cells
+
+
+def reachable_code(function: StepFunction) -> list[types.CodeType]:
+    """The code of a function, and of the user's functions that it captures, directly or through others."""
+    found: list[types.CodeType] = []
+    seen: set[tuple[int, tuple[str, ...]]] = set()
+
+    def visit(thing: object, names: tuple[str, ...]) -> None:
+        thing = unjitted(thing)
+        if (id(thing), names) in seen or not (isinstance(thing, tuple) or is_own_code(thing)):
+            return
+        seen.add((id(thing), names))
+        if isinstance(thing, types.FunctionType):
+            found.extend(nested_code(thing.__code__))
+            inner = [x for table in captured(thing) for x in table.values()] + list(thing.__defaults__ or ())
+            names = names_in(thing.__code__)
+        else:
+            inner = list(thing) if isinstance(thing, tuple) else [vars(thing).get(name) for name in names]
+        for item in inner:
+            visit(item, names)
+
+    visit(function, ())
+    return found

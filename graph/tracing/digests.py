@@ -6,6 +6,7 @@ names what is cached: traces and kernels.
 """
 
 import dataclasses
+import enum
 import hashlib
 import numbers
 import pickle
@@ -19,7 +20,7 @@ import numpy as np
 from loopwright.graph.diagram import Named, Parameter
 
 from .arguments import StepFunction
-from .captures import FOREIGN, captured, globals_read, is_library_code, is_own_code, names_in, unjitted
+from .captures import FOREIGN, captured, globals_read, is_library_code, is_own_code, is_precompiled, names_in, unjitted
 
 _NAMED_ONLY = FOREIGN | {"loopwright"}
 
@@ -45,12 +46,14 @@ def source_digest(module: str) -> str:
     return hashlib.sha256(b"".join(texts)).hexdigest()
 
 
-def digest(thing: object) -> str:
+def digest(thing: object, reader: "type[Reader] | None" = None) -> str:
     """A hash of the content of numbers, containers, functions, blocks and other objects."""
-    return _hash(_Reader().read(thing))
+    return _hash((reader or Reader)().read(thing))
 
 
 _library_fingerprints: dict[tuple[object, ...], str] = {}
+_THIS_PROCESS = "_here"
+_known_by_identity: dict[int, object] = {}  # kept alive, so that no other object gets their ids
 
 
 def fingerprint(function: StepFunction, with_defaults: bool = False) -> str:
@@ -62,10 +65,21 @@ def fingerprint(function: StepFunction, with_defaults: bool = False) -> str:
             key = (function.__code__, *cells)
     if key in _library_fingerprints:
         return _library_fingerprints[key]
-    result = _hash(_ExactReader().function(function, with_defaults))[:24]
+    reader = _ExactReader()
+    result = _hash(reader.function(function, with_defaults))[:24] + ("" if reader.is_portable else _THIS_PROCESS)
     if key:
         _library_fingerprints[key] = result
     return result
+
+
+def is_portable(fingerprint: str) -> bool:
+    """Whether a fingerprint means the same in another process."""
+    return not fingerprint.endswith(_THIS_PROCESS)
+
+
+def array_fingerprint(array: np.ndarray) -> str:
+    """A hash of an array's shape, type and entries, whatever their layout in memory."""
+    return _hash([array.shape, str(array.dtype), hashlib.sha256(array.tobytes()).hexdigest()])
 
 
 def _is_in_library_module(function: StepFunction) -> bool:
@@ -82,12 +96,12 @@ def without_defaults(owner: object, values: Mapping[str, object]) -> list[tuple[
 
     def is_default(name: str, value: object) -> bool:
         is_plain = value is None or isinstance(value, numbers.Real | str) or (type(value) is tuple and not value)
-        return is_plain and name in defaults and _Reader().read(value) == _Reader().read(defaults[name])
+        return is_plain and name in defaults and Reader().read(value) == Reader().read(defaults[name])
 
     return [(name, values[name]) for name in sorted(values) if not is_default(name, values[name])]
 
 
-class _Reader:
+class Reader:
     """Turns things into nested lists of text."""
 
     def __init__(self) -> None:
@@ -111,11 +125,11 @@ class _Reader:
             return "cycle"
         self._inside.append((id(thing), names))
         try:
-            return self._compound(thing, names)
+            return self.compound(thing, names)
         finally:
             self._inside.pop()
 
-    def _compound(self, thing: object, names: tuple[str, ...]) -> object:
+    def compound(self, thing: object, names: tuple[str, ...]) -> object:
         if isinstance(thing, list | tuple):
             return [list(getattr(thing, "_fields", ())), *(self.read(item, names) for item in thing)]
         if isinstance(thing, Mapping):
@@ -149,15 +163,14 @@ class _Reader:
         if not self._is_followed(thing) and not is_anonymous:
             return self._by_name(thing, thing.__name__)
         if isinstance(thing, type):
-            # The rest of the double underscores, and `_fields`, are what Python and Loopwright derive from the class.
-            members = {
-                name: member
-                for name, member in sorted(vars(thing).items())
-                if name in ("__call__", "__getitem__", "__post_init__")
-                or not (name.startswith("__") or name in ("_fields", "_abc_impl"))
-            }
+            members = {name: x for name, x in sorted(vars(thing).items()) if self.is_read(thing, name, x)}
             return ["class", thing.__name__, [[], self.read(thing.__bases__), self._mapping(members, ())]]
         return self.function(thing)
+
+    def is_read(self, owner: type, name: str, member: object) -> bool:
+        """Whether a member counts. Most double underscores, and `_fields`, are derived from the rest of the class."""
+        is_derived = name.startswith("__") or name in ("_fields", "_abc_impl")
+        return name in ("__call__", "__getitem__", "__post_init__") or not is_derived
 
     def function(self, function: StepFunction, with_defaults: bool = True) -> object:
         code, (scope, cells), names = function.__code__, captured(function), names_in(function.__code__)
@@ -194,19 +207,28 @@ class _Reader:
         return [list(x) if isinstance(x, Iterator) else x for x in parts]
 
 
-class _ExactReader(_Reader):
+class _ExactReader(Reader):
     """Tells apart what compiles differently, such as 2 and 2.0, and follows all code that gets compiled."""
 
+    is_portable = True
+
     def read(self, thing: object, names: tuple[str, ...] = ()) -> object:
-        if isinstance(thing, numbers.Number | np.generic):
+        if isinstance(thing, np.ndarray | np.generic) and not thing.dtype.hasobject:
+            return [type(thing).__name__, array_fingerprint(np.asarray(thing))]
+        if isinstance(thing, enum.Enum):
+            return [type(thing).__name__, thing.name, self.read(thing.value)]
+        if isinstance(thing, numbers.Number):
             return repr(thing)
-        if isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
-            return [thing.shape, str(thing.dtype), hashlib.sha256(thing.tobytes()).hexdigest()]
         return super().read(thing, names)
 
-    def _compound(self, thing: object, names: tuple[str, ...]) -> object:
+    def compound(self, thing: object, names: tuple[str, ...]) -> object:
+        if isinstance(thing, enum.EnumType):
+            return [thing.__name__, self.read(list(thing.__members__.items()))]
+        if is_precompiled(thing):  # it holds the values that it read when it was first used, whatever they are now
+            _known_by_identity[id(thing)], self.is_portable = thing, False
+            return ["object", id(thing)]
         if isinstance(thing, _READ_THROUGH):
-            return [type(thing).__name__, super()._compound(thing, names)]
+            return [type(thing).__name__, super().compound(thing, names)]
         try:
             return hashlib.sha256(pickle.dumps(thing)).hexdigest()
         except Exception:  # Numba cannot compile such an object in either: it is used live, from Python

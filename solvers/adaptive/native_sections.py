@@ -18,7 +18,7 @@ from loopwright.solvers.codegen.plan import Plan
 from loopwright.solvers.codegen.program import Section
 from loopwright.solvers.native import vector
 from loopwright.solvers.native.emit import KernelState
-from loopwright.solvers.native.kernel import cached_kernel
+from loopwright.solvers.native.kernel import Refusals, cached_kernel
 from loopwright.solvers.native.steps import Step
 from loopwright.solvers.native.vector import Vector
 
@@ -124,16 +124,18 @@ def _as_function(primitive: str, count: int) -> Section:
     return (lambda a: compute(a)) if count == 1 else (lambda a, b: compute(a, b))
 
 
-def section_addresses(plan: Plan, width: int) -> dict[Control, int]:
-    """Where the compiled sections of a plan's program are."""
+def compiled_sections(plan: Plan, width: int) -> tuple[dict[Control, int], Refusals]:
+    """Where the sections of a plan's program are, and the step functions that they call in Python."""
     program = plan.program
 
-    def emit(context: Any, builder: ir.IRBuilder, control: ir.Value, scope: dict[str, Any]) -> None:
+    def emit(context: Any, builder: ir.IRBuilder, control: ir.Value, scope: dict[str, Any]) -> Refusals:
         shared = SharedBySections.of(plan, width, context, scope)
         run = SectionEmitter(builder, control, work_pointer(builder, control, width), shared)
         for name in SECTIONS:
             run.publish(Control[name.upper()], run.function_of(scope[name]))
+        return shared.refusals
 
     control = np.zeros(CONTROL_SIZE, np.int64)
-    cached_kernel((program.source, program.fingerprints, width), program.source, emit)(control)
-    return {(field := Control[name.upper()]): int(control[field]) for name in SECTIONS}
+    kernel = cached_kernel((program.source, program.fingerprints, width), program.source, emit, plan)
+    kernel(control)
+    return {(field := Control[name.upper()]): int(control[field]) for name in SECTIONS}, kernel.refusals

@@ -13,7 +13,7 @@ from llvmlite import ir
 
 from loopwright.solvers.codegen.plan import Plan
 from loopwright.solvers.codegen.program import Section
-from loopwright.solvers.native.kernel import Kernel, cached_kernel
+from loopwright.solvers.native.kernel import Kernel, Refusals, cached_kernel
 from loopwright.solvers.native.vector import Variable, Vector
 
 from . import records as r
@@ -83,11 +83,12 @@ def unrolled_kernel(plan: Plan, width: int) -> Kernel:
     """A kernel that takes the control array, and runs each batch from its start to its end."""
     program = plan.program
 
-    def emit(context: Any, builder: ir.IRBuilder, control: ir.Value, scope: dict[str, Any]) -> None:
+    def emit(context: Any, builder: ir.IRBuilder, control: ir.Value, scope: dict[str, Any]) -> Refusals:
         work = work_pointer(builder, control, width)
         run = _UnrolledBatch(builder, control, work, SharedBySections.of(plan, width, context, scope))
         builder.call(run.function("run_batches", run_batches), [control, work])
+        return run.shared.refusals
 
     assert isinstance(program, EventProgram)
     layout = repr([program.groups, [x.tolist() for x in program.pattern.values()]])
-    return cached_kernel(("unrolled", program.source, program.fingerprints, layout, width), program.source, emit)
+    return cached_kernel(("unrolled", program.source, program.fingerprints, layout, width), program.source, emit, plan)

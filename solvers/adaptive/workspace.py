@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-import ctypes
-from collections.abc import Callable
+import functools
+import types
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from loopwright.solvers.codegen.plan import Plan
-from loopwright.solvers.runtime.python_calls import CALLBACK, PythonCalls
+from loopwright.solvers.native.refusals import Refusal
+from loopwright.solvers.runtime.compile_lock import compiling
+from loopwright.solvers.runtime.interrupts import HeldInterrupts
+from loopwright.solvers.runtime.python_calls import python_calls
 
 from .control import Control, Task
 from .memory import EventMemory
@@ -21,15 +25,23 @@ NEVER = 2**52
 OPERATIONS_PER_CALL = 2_000_000  # a single run returns this often, so that Ctrl-C works
 
 
-def event_kernel(plan: Plan, width: int) -> tuple[Callable[[np.ndarray], None], dict[Control, int]]:
-    """A plan's compiled integrator, and the addresses of the sections that it calls."""
-    from .native_batch import integrator_kernel  # importing Numba takes a while
-    from .native_sections import section_addresses
-    from .native_unrolled import unrolled_kernel
-
+def event_kernel(
+    plan: Plan, width: int
+) -> tuple[Callable[[np.ndarray], None], dict[Control, int], Mapping[int, Refusal]]:
+    """A plan's compiled integrator, the addresses of the sections that it calls, and what those leave to Python."""
+    batch, sections, unrolled = _emitters()
     if isinstance(plan, EventPlan) and plan.is_unrolled and width > 1:
-        return unrolled_kernel(plan, width), {}
-    return integrator_kernel(width), section_addresses(plan, width)
+        kernel = unrolled.unrolled_kernel(plan, width)
+        return kernel, {}, kernel.refusals
+    return batch.integrator_kernel(width), *sections.compiled_sections(plan, width)
+
+
+@functools.cache
+def _emitters() -> tuple[types.ModuleType, ...]:
+    with compiling():
+        from . import native_batch, native_sections, native_unrolled  # importing Numba takes a while
+
+    return native_batch, native_sections, native_unrolled
 
 
 class EventWorkspace(EventMemory):
@@ -95,16 +107,15 @@ class EventWorkspace(EventMemory):
         """Returns the batch at which it stopped, and whether some of the budget was left."""
         if self.jit:
             return self._call_kernel(settings, rows)
-        for batch in range(settings.get(Control.BATCH, 0), self.batches):
-            is_done = PlainBatch(self, settings, rows, batch).advance()
-            if self.status[batch, 0] == Status.HISTORY_FULL:
-                break
+        with HeldInterrupts(self.stop, is_open=True):
+            for batch in range(settings.get(Control.BATCH, 0), self.batches):
+                is_done = PlainBatch(self, settings, rows, batch).advance()
+                if self.status[batch, 0] == Status.HISTORY_FULL:
+                    break
         return batch, is_done
 
     def _call_kernel(self, settings: dict[Control, int], rows: np.ndarray | None) -> tuple[int, bool]:
-        calls = PythonCalls(self.plan)
-        callback, arrays = CALLBACK(calls.serve), self.index_arrays()
-        arrays |= {
+        arrays = self.index_arrays() | {
             Control.PARAMETERS: self.parameters,
             Control.STARTS: self.states,
             Control.WORK: self.work,
@@ -115,14 +126,14 @@ class EventWorkspace(EventMemory):
             Control.SPARE: np.empty(ROW_SIZE),
             Control.TRACE: self.work if rows is None else rows,
         }
-        kernel, sections = event_kernel(self.plan, self.width)
+        kernel, sections, refusals = event_kernel(self.plan, self.width)
         addresses = {name: array.ctypes.data for name, array in arrays.items()} | sections
         addresses |= {
-            Control.CALLBACK: ctypes.c_void_p.from_buffer(callback).value or 0,
             Control.START_BYTES: self.states.strides[0],
             Control.TRACE_BATCH_BYTES: 0 if rows is None else rows.strides[0],
         }
         control = np.array(self.control(addresses | settings), np.int64)
-        kernel(control)
-        calls.report()
+        with python_calls(self.plan, refusals, self.stop) as callback:
+            control[Control.CALLBACK] = callback
+            kernel(control)
         return int(control[Control.BATCH]), bool(control[Control.BUDGET] >= 0)

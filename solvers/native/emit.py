@@ -19,6 +19,7 @@ from loopwright.solvers.codegen.program import Program, Section
 from . import vector, vector_math
 from .banks import VectorBank
 from .delay_buffers import RingBuffer
+from .refusals import Refusal
 from .vector import FLOAT, INT, Vector, call_helper, count, repeat
 
 
@@ -41,6 +42,7 @@ class KernelState:
     """Numba's."""
     emitter: CallSite = dataclasses.field(init=False)
     """That of the function that is being emitted now."""
+    refusals: dict[int, Refusal] = dataclasses.field(default_factory=dict, init=False)
 
 
 class Emitter:

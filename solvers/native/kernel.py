@@ -1,44 +1,58 @@
 """Get a program's kernel: from memory, from the cache on disk, or by compiling it."""
 
+import dataclasses
 import functools
 import gc
 import hashlib
-import os
-import shutil
+import pickle
 import sys
-import threading
 import types as python_types
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import filelock
 import llvmlite
 import numba
 import numpy as np
-import platformdirs
 from llvmlite import ir
 from numba import types
+from numba.core import serialize
+from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from loopwright.blocks import ops
-from loopwright.blocks.errors import DiagramError
+from loopwright.graph.tracing.arguments import StepFunction
+from loopwright.graph.tracing.digests import fingerprint, is_portable
 from loopwright.solvers.codegen.plan import Plan
+from loopwright.solvers.runtime.compile_lock import allow_interrupt, compiling
 
 from . import cpu
+from .cache import CacheEntry
 from .driver import KernelEmitter
+from .extensions import has_user_extensions
+from .refusals import Refusal
 from .steps import FLAGS, Step
 
-Kernel = Callable[[np.ndarray], None]
-Emit = Callable[[Any, ir.IRBuilder, ir.Value, dict[str, Any]], None]
+Refusals = Mapping[int, Refusal]
+Emit = Callable[[Any, ir.IRBuilder, ir.Value, dict[str, Any]], Refusals | None]
 """Takes Numba's context, a builder, the control array and the names that the source defines."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Kernel:
+    """Compiled code, which takes the control array."""
+
+    compiled: CompileResult
+    refusals: Refusals
+    """For each step function that it calls in Python, by its number, why."""
+
+    def __call__(self, control: np.ndarray) -> None:
+        self.compiled.entry_point(control)
+
+
 _kernels: dict[tuple[object, ...], Kernel] = {}
-_lock = threading.RLock()
-
-
-def cache_folder() -> Path:
-    """Where kernels are states: `LOOPWRIGHT_CACHE_DIR`, or the user's cache folder."""
-    return Path(os.environ.get("LOOPWRIGHT_CACHE_DIR") or platformdirs.user_cache_dir("loopwright"))
 
 
 @functools.cache
@@ -50,73 +64,99 @@ def _toolchain() -> bytes:
 
 
 def kernel_for(plan: Plan, width: int) -> Kernel:
-    """The compiled kernel, which takes the control array."""
+    """The kernel of a plan with a fixed step."""
     program = plan.program
     # A number that all runs share needs one register for all lanes. That pays if a value takes several.
     is_worthwhile = width > 1 and width > cpu.register_lanes()
     uniform = tuple(slot for slot, value in enumerate(plan.parameters) if not np.ndim(value)) if is_worthwhile else ()
     key = (program.source, program.fingerprints, width, uniform)
 
-    def emit(context: Any, builder: ir.IRBuilder, control: ir.Value, scope: dict[str, Any]) -> None:
+    def emit(context: Any, builder: ir.IRBuilder, control: ir.Value, scope: dict[str, Any]) -> Refusals:
         emitter = KernelEmitter(program, width, uniform)
         for number, (step, form) in enumerate(program.steps.items()):
             scope[step] = Step(scope.get(step, plan.functions[form.function]), form, number, emitter.shared)
         emitter.emit(context, builder, control, scope)
+        return emitter.shared.refusals
 
-    return cached_kernel(key, program.source, emit)
-
-
-def cached_kernel(key: tuple[object, ...], source: str, emit: Emit) -> Kernel:
-    """The kernel that `emit` writes, from the module with this source. `key` holds all that decides its code."""
-    with _lock:
-        if key not in _kernels:
-            name = "kernel_" + hashlib.sha256(_toolchain() + repr(key).encode()).hexdigest()[:32]
-            source = f"{source}\n\ndef {name}(control):\n    run_batches(control)\n"
-            build = functools.partial(_build, name, source, emit)
-            try:
-                _kernels[key] = _through_cache(cache_folder() / name, source, build)
-            except OSError:  # the cache is only there to save time
-                _kernels[key] = build(None)
-        return _kernels[key]
+    return cached_kernel(key, program.source, emit, plan)
 
 
-def _through_cache(folder: Path, source: str, build: Callable[[Path], Kernel]) -> Kernel:
-    folder.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-    file = folder / "kernel.py"
-    with filelock.FileLock(folder.with_suffix(".lock")):
-        if file.is_file() and file.read_bytes() == source.encode():
-            try:
-                return build(file)
-            except DiagramError:
-                raise
-            except Exception:  # a damaged cache can fail in any way; a real fault will show again below
-                pass
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir(exist_ok=True)
-        file.with_suffix(".part").write_bytes(source.encode())
-        file.with_suffix(".part").replace(file)
-        return build(file)
+def cached_kernel(key: tuple[object, ...], source: str, emit: Emit, plan: Plan | None = None) -> Kernel:
+    """The kernel that `emit` writes, from the module with this source and the step functions of this plan.
+
+    `key` holds all that decides its code.
+    """
+    if key not in _kernels:
+        with compiling():
+            if key not in _kernels:
+                _kernels[key] = _load_or_compile(key, source, emit, plan)
+    return _kernels[key]
 
 
-def _build(name: str, source: str, emit: Emit, file: Path | None) -> Kernel:
+def _load_or_compile(key: tuple[object, ...], source: str, emit: Emit, plan: Plan | None) -> Kernel:
+    name = "kernel_" + hashlib.sha256(_toolchain() + repr(key).encode()).hexdigest()[:32]
     module = sys.modules[name] = python_types.ModuleType(name)
     scope = vars(module)
+    exec(compile(f"{source}\n\ndef {name}(control):\n    run_batches(control)\n", name, "exec"), scope)
+    steps = plan.program.steps.items() if plan else ()
+    untraced = [plan.functions[form.function] for step, form in steps if plan and step not in scope]
+    if not _can_be_shared(untraced):
+        return _compile(name, scope, emit)
+    entry = CacheEntry(name)
+    if kernel := _load(entry):
+        return kernel
+    with entry.turn(allow_interrupt):
+        if kernel := _load(entry):
+            return kernel
+        kernel = _compile(name, scope, emit)
+        # Numba refers to a large array or a C function by its address, which holds in this process only.
+        if not kernel.compiled.library.has_dynamic_globals and _can_be_shared(untraced):
+            with global_compiler_lock:
+                entry.write(serialize.dumps((kernel.compiled._reduce(), kernel.refusals)))
+        return kernel
+
+
+def _can_be_shared(untraced: list[StepFunction]) -> bool:
+    """Whether the fingerprints of these functions tell another process all that is compiled for them."""
+    return not untraced or (all(is_portable(fingerprint(one)) for one in untraced) and not has_user_extensions())
+
+
+def _load(entry: CacheEntry) -> Kernel | None:
+    content, context = entry.read(), cpu_target.target_context
+    if content is None:
+        return None
+    with global_compiler_lock:
+        context.refresh()
+        allow_interrupt()
+        try:
+            reduced, refusals = pickle.loads(content)
+            return Kernel(CompileResult._rebuild(context, *reduced), refusals)
+        except Exception:  # it may name a module that only the process that wrote it had
+            return None
+
+
+def _compile(name: str, scope: dict[str, Any], emit: Emit) -> Kernel:
+    refusals: dict[int, Refusal] = {}
 
     @intrinsic
     def run_batches(typing: Any, control: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            emit(context, builder, context.make_array(control)(context, builder, arguments[0]).data, scope)
+            allow_interrupt()
+            data = context.make_array(control)(context, builder, arguments[0]).data
+            refusals.update(emit(context, builder, data, scope) or {})
+            allow_interrupt()
             return context.get_dummy_value()
 
         return types.none(control), generate
 
     scope["run_batches"] = run_batches
-    exec(compile(source, str(file or name), "exec"), scope)
+    flags = FLAGS | {"fastmath": False}  # each emitted instruction has the flags that it is meant to have
+    dispatcher, signature = numba.njit(scope[name], **flags), (types.int64[::1],)
     was_collecting = gc.isenabled()
     gc.disable()  # it would walk the growing IR again and again, which makes compile time more than linear
     try:
-        flags = FLAGS | {"fastmath": False}  # each emitted instruction has the flags that it is meant to have
-        return numba.njit("void(int64[::1])", cache=file is not None, **flags)(scope[name])
+        dispatcher.compile(signature)
     finally:
         if was_collecting:
             gc.enable()
+    return Kernel(dispatcher.overloads[signature], refusals)

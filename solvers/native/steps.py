@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -16,48 +17,63 @@ from loopwright.blocks.errors import DiagramError
 from loopwright.graph.system.node_list import CallForm
 from loopwright.graph.tracing.arguments import Nested, StepFunction, flatten, map_leaves
 from loopwright.graph.tracing.captures import captured, is_own_code, names_in, place_of, unjitted
-from loopwright.graph.tracing.digests import fingerprint
+from loopwright.graph.tracing.digests import array_fingerprint, fingerprint
 from loopwright.graph.tracing.primitives import TABLE, Kind
+from loopwright.solvers.runtime.compile_lock import allow_interrupt
 
 from .emit import KernelState
 from .lanes import ROWS, Lanes, Mask, Rows, value_type
+from .refusals import Refusal, refusal_of
 from .vector import FLOAT, INT, Variable, Vector, call_helper, count, of_width, where
 
 # Full fastmath would assume that NaN never occurs, and so hide a failed run.
 FLAGS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True, "no_cfunc_wrapper": True}
 _RESULTS = (types.Float, types.Integer, types.Boolean, Lanes, Mask)
 _dispatchers: dict[str, Any] = {}
+_arrays: dict[str, np.ndarray] = {}
 _compiled: dict[tuple[Any, ...], Any] = {}
 
 
 def _jitted(function: StepFunction, inside: frozenset[int] = frozenset()) -> Any:
-    """A jitted copy of a function as it is now, in which the plain functions that it calls are jitted too."""
+    """A jitted copy of a function as it is now, with copies of the arrays and the functions that it captures."""
     is_helper = bool(inside)
     defaults = function.__defaults__ if is_helper else None
     key = fingerprint(function, with_defaults=bool(defaults))
     if key in _dispatchers:
         return _dispatchers[key]
-    names = names_in(function.__code__)
-
-    def prepared(thing: object, seen: frozenset[int]) -> object:
-        plain = unjitted(thing)
-        if not is_own_code(plain) or id(plain) in seen:
-            return thing
-        if isinstance(plain, python_types.FunctionType):
-            return _jitted(plain, seen)
-        assert isinstance(plain, python_types.ModuleType)
-        module, members = python_types.ModuleType(plain.__name__), vars(plain)
-        vars(module).update({name: prepared(members[name], seen | {id(plain)}) for name in names if name in members})
-        return module
-
-    within = inside | {id(function)}
-    scope, cells = ({name: prepared(x, within) for name, x in table.items()} for table in captured(function))
-    closure = tuple(python_types.CellType(cells.get(name)) for name in function.__code__.co_freevars)
-    twin = python_types.FunctionType(function.__code__, scope | {"__name__": __name__}, "step", defaults, closure)
+    code, within = function.__code__, inside | {id(function)}
+    closure = tuple(python_types.CellType() for _ in code.co_freevars)
+    twin = python_types.FunctionType(code, {"__name__": __name__}, "step", None, closure)
+    twin.__defaults__ = defaults and tuple(_frozen(x, names_in(code), within) for x in defaults)
     # Cached kernels from different processes meet in one symbol table, where equal names must mean equal code.
     twin.__qualname__ = "step_" + key
+    # Before its captures, as it may call itself.
     _dispatchers[key] = numba.njit(twin, forceinline=True, no_cpython_wrapper=True, boundscheck=True, **FLAGS)
+    scope, cells = ({name: _frozen(x, names_in(code), within) for name, x in one.items()} for one in captured(function))
+    twin.__globals__.update(scope, __name__=__name__)
+    for name, cell in zip(code.co_freevars, closure, strict=True):
+        cell.cell_contents = cells.get(name)
     return _dispatchers[key]
+
+
+def _frozen(thing: object, names: tuple[str, ...], inside: frozenset[int]) -> object:
+    """What a jitted copy gets in place of a thing. `names` are those that the code around the thing mentions."""
+    if type(thing) in (np.ndarray, np.memmap, np.recarray) and isinstance(thing, np.ndarray):
+        # Numba would read a large or strided array through its address, and so see later changes.
+        if (key := array_fingerprint(thing)) not in _arrays:
+            _arrays[key] = np.array(thing, order="C")
+        return _arrays[key]
+    if isinstance(thing, tuple):
+        return getattr(thing, "_make", tuple)([_frozen(item, names, inside) for item in thing])
+    plain = unjitted(thing)
+    if not is_own_code(plain) or id(thing) in inside:  # recursion is compiled only where the user has jitted it
+        return thing
+    if isinstance(plain, python_types.FunctionType):
+        return _jitted(plain, inside)
+    assert isinstance(plain, python_types.ModuleType)
+    module, members, within = python_types.ModuleType(plain.__name__), vars(plain), inside | {id(plain)}
+    vars(module).update({name: _frozen(members[name], names, within) for name in names if name in members})
+    return module
 
 
 def _as_tuple(step: StepFunction, arguments: int, size: int) -> StepFunction:
@@ -73,34 +89,33 @@ def _as_tuple(step: StepFunction, arguments: int, size: int) -> StepFunction:
 
 
 def _compile(function: StepFunction, form: CallForm, width: int) -> Any:
-    """Numba's result for this width, or None if the function does not compile so."""
+    """Numba's result for this width, or the `Refusal` if the function does not compile so."""
+    key = (fingerprint(function), form.shape, form.size, width)
+    if key not in _compiled:
+        _compiled[key] = _attempt(function, form, width)
+    return _compiled[key]
 
+
+def _attempt(function: StepFunction, form: CallForm, width: int) -> Any:
     def kind(shape: Kind | Nested[Kind]) -> types.Type:
         if isinstance(shape, tuple):
             return types.Tuple([kind(item) for item in shape])
         return Rows(width) if shape == TABLE else value_type(width)
 
-    key = (fingerprint(function), form.shape, form.size, width)
-    if key not in _compiled:
-        dispatcher, signature = _jitted(function), tuple(map(kind, form.shape))
-        try:
-            dispatcher.compile(signature)
-            _compiled[key] = dispatcher.overloads[signature]
-        except Exception:  # Numba reports what it cannot compile with many kinds of error
-            _compiled[key] = None
-        returned = _compiled[key] and _compiled[key].signature.return_type
-        parts = list(returned) if isinstance(returned, types.BaseTuple) else [returned]
-        if form.size and isinstance(returned, types.Array | types.List):
-            _compiled[key] = _compile(_as_tuple(function, len(signature), form.size), form, width)
-        elif returned is not None and all(isinstance(part, _RESULTS) for part in parts):
-            if len(parts) != max(form.size, 1):
-                del _compiled[key]
-                raise DiagramError(
-                    f"{place_of(function)} returns {len(parts)} values; it must return {form.size or 1}."
-                )
-        else:
-            _compiled[key] = None
-    return _compiled[key]
+    dispatcher, signature = _jitted(function), tuple(map(kind, form.shape))
+    try:
+        dispatcher.compile(signature)
+    except Exception as error:  # Numba reports what it cannot compile with many kinds of error
+        return refusal_of(error, dispatcher.py_func)
+    returned = dispatcher.overloads[signature].signature.return_type
+    if form.size and isinstance(returned, types.Array | types.List):
+        return _compile(_as_tuple(function, len(signature), form.size), form, width)
+    parts = list(returned) if isinstance(returned, types.BaseTuple) else [returned]
+    if not all(isinstance(part, _RESULTS) for part in parts):
+        return Refusal(f"its result has the type {returned}, where a number is needed")
+    if len(parts) != max(form.size, 1):
+        raise DiagramError(f"{place_of(function)} returns {len(parts)} values; it must return {form.size or 1}.")
+    return dispatcher.overloads[signature]
 
 
 class _Site(NamedTuple):
@@ -143,10 +158,17 @@ class Step:
         return tuple(results) if self.form.size else results[0]
 
     def _compiled_for(self, width: int) -> Any:
+        allow_interrupt()
         if width not in self._results_by_width:
-            self._results_by_width[width] = _compile(self.function, self.form, width)
-            if width == 1 and self._results_by_width[1] is None and TABLE in flatten(self.form.shape):
-                raise DiagramError(f"{place_of(self.function)} reads a table, so it must be one that Numba compiles.")
+            result = _compile(self.function, self.form, width)
+            self._results_by_width[width] = None if isinstance(result, Refusal) else result
+            if width == 1 and isinstance(result, Refusal):
+                self._kernel.refusals[self.number] = result
+                if TABLE in flatten(self.form.shape):
+                    raise DiagramError(
+                        f"{place_of(self.function)} reads a table, so it must be one that Numba compiles."
+                        f" {result.describe(self.function)}"
+                    )
         return self._results_by_width[width]
 
     def _call(self, site: _Site, compiled: Any, arguments: tuple[Any, ...], width: int) -> list[Vector]:
@@ -201,11 +223,11 @@ class Step:
 
     def _call_python(self, site: _Site, scalars: list[Vector]) -> list[Vector]:
         builder, size = site.builder, max(self.form.size, 1)
-        buffer = cgutils.alloca_once(builder, FLOAT, size=max(len(scalars), size))
+        buffer = cgutils.alloca_once(builder, FLOAT, size=len(scalars) + size)
         address = Vector(builder, builder.ptrtoint(buffer, INT))
-        for i, scalar in enumerate(scalars):
+        for i, scalar in enumerate([*scalars, *[Vector(builder, FLOAT(np.nan))] * size]):
             (address + 8 * i).store(scalar)
         assert site.callback is not None
         kind = ir.FunctionType(ir.VoidType(), [INT, FLOAT.as_pointer()]).as_pointer()
         builder.call(builder.inttoptr(site.callback.value, kind), [INT(self.number), buffer])
-        return [(address + 8 * i).load() for i in range(size)]
+        return [(address + 8 * (len(scalars) + i)).load() for i in range(size)]

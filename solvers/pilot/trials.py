@@ -11,6 +11,7 @@ from loopwright.blocks.measures import Measure
 from loopwright.graph.diagram import Diagram, Overrides
 from loopwright.graph.system.system import System
 from loopwright.solvers.runtime.active_run import OPERATIONS_PER_CALL
+from loopwright.solvers.runtime.jit import is_compiled
 from loopwright.solvers.runtime.planning import plan_for, system_for
 from loopwright.solvers.runtime.workspace import Workspace, width_for
 from loopwright.solvers.settings import RunSettings
@@ -36,7 +37,8 @@ class Pilots:
         results: Collection[str] | None = None,
         jit: bool = True,
     ) -> None:
-        self.diagram, self.params, self.streams, self.results, self.jit = diagram, params, streams, results, jit
+        self.diagram, self.params, self.streams, self.results = diagram, params, streams, results
+        self.jit = is_compiled(jit)
         self.count = int(np.size(streams))
         self.judged = np.ones(self.count, bool)
         """The runs that count: not those that fail at any step."""

@@ -11,6 +11,8 @@ from loopwright.blocks.core.parameters import Number
 from loopwright.solvers.codegen.plan import Plan
 from loopwright.solvers.settings import require_memory
 
+from .jit import is_compiled
+
 
 def aligned(*shape: int) -> np.ndarray:
     """An empty array that starts on a cache line, with a spare vector behind it."""
@@ -28,7 +30,7 @@ class RunMemory:
 
     def __init__(self, plan: Plan, width: int, finals: Sequence[int], traced: Sequence[int], jit: bool = True) -> None:
         self.width = width
-        self.jit = jit
+        self.jit = is_compiled(jit)
         self.batches = -(-plan.runs // width)
         self.finals, self.traced = list(finals), list(traced)
         self.step = 0

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ctypes
 from collections.abc import Sequence
 from typing import Self
 
@@ -14,9 +13,10 @@ from loopwright.solvers.codegen.plan import Plan
 from loopwright.solvers.codegen.program import Program
 from loopwright.solvers.codegen.screening import LOG_ROWS, Motion
 
+from .interrupts import HeldInterrupts
 from .memory import RunMemory, aligned, copied
 from .plain import PlainLog, PlainRun
-from .python_calls import CALLBACK, PythonCalls
+from .python_calls import python_calls
 
 NEVER = 2**62
 
@@ -77,21 +77,23 @@ class Workspace(RunMemory):
         if self.jit:
             self._call_kernel(last, rows, first_record, every)
         else:
-            for batch in range(self.batches):
-                run = PlainRun(self, batch)
-                run.doubts = self.doubts[batch, :, 0]
-                log = PlainLog(run, self.motion[..., 0], self.squared_errors[:, 0])
-                run.advance(last, None if rows is None else rows[batch], first_record, every, log.write)
-                self.suspicion[batch] = log.suspicion()
+            with HeldInterrupts(self.stop, is_open=True):
+                self._run_plainly(last, rows, first_record, every)
         self.step, self.is_fresh = last, False
+
+    def _run_plainly(self, last: int, rows: np.ndarray | None, first_record: int, every: int) -> None:
+        for batch in range(self.batches):
+            run = PlainRun(self, batch)
+            run.doubts = self.doubts[batch, :, 0]
+            log = PlainLog(run, self.motion[..., 0], self.squared_errors[:, 0])
+            run.advance(last, None if rows is None else rows[batch], first_record, every, log.write)
+            self.suspicion[batch] = log.suspicion()
 
     def _call_kernel(self, last: int, rows: np.ndarray | None, first_record: int, every: int) -> None:
         from loopwright.solvers.native.kernel import kernel_for  # importing Numba takes a while
 
         plan, layout, slot_bytes = self.plan, ControlLayout(self.plan.program), 8 * self.width
         work = aligned(plan.program.work_size, self.width)
-        calls = PythonCalls(plan)
-        callback = CALLBACK(calls.serve)
         header = {
             Header.PARAMETERS: self.parameters.ctypes.data,
             Header.STATES: self.states.ctypes.data,
@@ -114,7 +116,6 @@ class Workspace(RunMemory):
             Header.SUSPICION: self.suspicion.ctypes.data,
             Header.DOUBTS: self.doubts.ctypes.data,
             Header.STOP: self.stop.ctypes.data,
-            Header.CALLBACK: ctypes.c_void_p.from_buffer(callback).value,
         }
         control = [header.get(field, 0) for field in Header]
         for ring, history in zip(self.rings, self.histories, strict=True):
@@ -128,5 +129,7 @@ class Workspace(RunMemory):
             for column, place in enumerate(wanted):
                 columns[place] = column * slot_bytes
             control += columns
-        kernel_for(plan, self.width)(np.array(control, dtype=np.int64))
-        calls.report()
+        kernel = kernel_for(plan, self.width)
+        with python_calls(plan, kernel.refusals, self.stop) as callback:
+            control[Header.CALLBACK] = callback
+            kernel(np.array(control, dtype=np.int64))

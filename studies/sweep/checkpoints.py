@@ -1,5 +1,6 @@
 """A folder that holds a sweep's finished runs. docs/sweeps.md describes the format."""
 
+import functools
 import hashlib
 import json
 import os
@@ -8,18 +9,21 @@ import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError
 from loopwright.graph.system.system import System
 from loopwright.graph.tracing.digests import digest
+from loopwright.solvers.runtime.jit import is_compiled
+from loopwright.solvers.runtime.planning import plan_for
 from loopwright.solvers.settings import RunSettings
 
 from .bands import Tally
-from .chunks import Chunk, Request
+from .chunks import Chunk, Request, Threads, run_chunks
 from .content import diagram_digest
+from .definitions import definition_digests, has_changed
 from .sampling import Scenarios
 
 FORMAT, VERSION = "loopwright-sweep", 1
@@ -38,34 +42,58 @@ DIFFERENCES = {
 }
 
 
+SPOT_CHECKS = 16  # runs
+
+
+class Description(NamedTuple):
+    """A sweep, as its checkpoint knows it."""
+
+    manifest: dict[str, object]
+    definitions: dict[str, str]
+    repeat: Callable[[np.ndarray], list[Chunk]]
+    """Makes the runs with some ascending numbers."""
+
+
 def describe_sweep(
     system: System, settings: RunSettings, scenarios: Scenarios, request: Request, names: dict[str, list[str]]
-) -> dict[str, object]:
+) -> Description:
     """Everything that determines the stored numbers. The workers, the chunks and the percentiles do not."""
     given = scenarios.common | scenarios.varied
     tolerances = ("tol", "atol") if settings.method == "auto" else ()
-    return {
+    manifest: dict[str, object] = {
         "format": FORMAT,
         "version": VERSION,
         "seed": settings.seed,
         "runs": scenarios.runs,
         "settings": {name: getattr(settings, name) for name in ("steps", "dt", "method", "start", *tolerances)}
-        | {"jit": bool(request.jit)},
+        | {"jit": is_compiled(request.jit)},
         "parameters": digest([[(name, given[name]) for name in sorted(given)], scenarios.streams]),
         "diagram": diagram_digest(system.netlist),
         "results": names | {"every": request.every if request.samples else None},
     }
+    if definitions := definition_digests(system):
+        manifest["definitions"] = definitions
+    return Description(manifest, definitions, functools.partial(_repeat, system, settings, scenarios.runs, request))
+
+
+def _repeat(system: System, settings: RunSettings, count: int, request: Request, runs: np.ndarray) -> list[Chunk]:
+    chunks: list[Chunk] = []
+    plan = plan_for(system, settings, count)
+    run_chunks(Threads(1), plan, request._replace(counted=[]), runs, chunks.append, lambda: None)
+    return sorted(chunks, key=lambda chunk: chunk.runs[0])
 
 
 class Checkpoint:
     """Reads and writes one sweep's files, and touches no others."""
 
-    def __init__(self, folder: str | os.PathLike[str], description: dict[str, object]) -> None:
+    def __init__(self, folder: str | os.PathLike[str], description: Description) -> None:
         if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
             raise DiagramError(f"checkpoint must be the path of a folder, not {folder!r}.")
         self.folder = Path(folder).absolute()
-        self._description = description
-        self._text = json.dumps(description, indent=2) + "\n"
+        self._manifest, self._definitions = description.manifest, description.definitions
+        self._text = json.dumps(description.manifest, indent=2) + "\n"
+        self._unproven: set[str] = set()
+        """The blocks for which the stored digests neither show a change nor rule one out."""
         self._edges = ""
         """A hash of the edges, since counts against other edges cannot be added."""
         self._waiting: list[Chunk] = []
@@ -79,6 +107,8 @@ class Checkpoint:
             raise DiagramError(
                 f"{str(self.folder)!r} cannot hold a checkpoint ({error.strerror}). Name a writable folder."
             ) from error
+        if self._unproven:
+            self._spot_check(description.repeat)
 
     def _open_folder(self) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -87,9 +117,11 @@ class Checkpoint:
         if not self._text.startswith(stored):
             self._require_same_sweep(stored)
         elif stored != self._text:  # new, or cut short: then only the other files can say whose folder it is
+            text = self._text
             for arrays in self._read(EDGES, RUNS.format("*")):
                 self._require_same_sweep(str(arrays["sweep"]))
-            self._write(MANIFEST, lambda file: file.write(self._text.encode()))
+                text = text if arrays["sweep"] == self._text else str(arrays["sweep"])  # claim no more than they do
+            self._write(MANIFEST, lambda file: file.write(text.encode()))
 
     def _require_same_sweep(self, text: str) -> None:
         try:
@@ -105,9 +137,42 @@ class Checkpoint:
                 " Upgrade Loopwright, or name another folder."
             )
         for key, difference in DIFFERENCES.items():
-            if stored.get(key) != self._description[key]:
-                shown = "" if key in ("parameters", "diagram") else f": {stored.get(key)}, not {self._description[key]}"
+            if stored.get(key) != self._manifest[key]:
+                shown = "" if key in ("parameters", "diagram") else f": {stored.get(key)}, not {self._manifest[key]}"
                 raise DiagramError(f"{where} is from a sweep with {difference}{shown}. {cure}")
+        definitions = stored["definitions"] if isinstance(stored.get("definitions"), dict) else {}
+        for block, now in self._definitions.items():
+            is_changed = has_changed(str(definitions[block]), now) if block in definitions else None
+            if is_changed is None:
+                self._unproven.add(block)
+            elif is_changed:
+                raise DiagramError(
+                    f"{where} is from a sweep in which block {block!r} had other numbers, tables or functions."
+                    f" Something that it reads has changed, such as a file or the environment. {cure}"
+                )
+
+    def _spot_check(self, repeat: Callable[[np.ndarray], list[Chunk]]) -> None:
+        """Make some stored runs again. A difference is no reason to refuse, since it may be the other release's."""
+        stored = next((x for x in self._read(RUNS.format("*")) if x.keys() >= {"runs", "finals", "traces"}), None)
+        if stored is None:
+            return
+        order = np.argsort(stored["runs"])
+        places = order[np.unique(np.linspace(0, len(order) - 1, SPOT_CHECKS).astype(int))]
+        chunks = repeat(stored["runs"][places])
+        rows = [
+            pair
+            for name in ("finals", "traces")
+            for pair in zip(stored[name][:, places], np.hstack([getattr(x, name) for x in chunks]), strict=True)
+        ]
+        if rows and all(_agree(*row) for row in rows):
+            return
+        warnings.warn(
+            f"The checkpoint folder {str(self.folder)!r} is from another release of Loopwright, and"
+            f" {'its runs differ from those made now' if rows else 'holds no results of single runs to check'}."
+            f" Something that block {min(self._unproven)!r} reads may have changed, such as a file. The stored runs are"
+            " used; to make them again, delete the folder.",
+            stacklevel=5,
+        )
 
     def _read(self, *patterns: str) -> Iterator[dict[str, np.ndarray]]:
         for path in (path for pattern in patterns for path in sorted(self.folder.glob(pattern))):
@@ -197,6 +262,11 @@ class Checkpoint:
             part.replace(self.folder / name)
         finally:
             part.unlink(missing_ok=True)
+
+
+def _agree(then: np.ndarray, now: np.ndarray) -> bool:
+    size = np.abs(then[np.isfinite(then)]).max(initial=0.0)
+    return np.allclose(then, now, rtol=0.0, atol=1e-6 * size + 1e-12, equal_nan=True)
 
 
 def _hash(edges: np.ndarray) -> str:

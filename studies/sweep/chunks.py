@@ -12,6 +12,8 @@ import numpy as np
 from loopwright.solvers.accuracy.comparison import FLOATS_AT_ONCE, Comparison, Halving
 from loopwright.solvers.codegen.plan import Plan
 from loopwright.solvers.runtime.engines import compile_kernels, lanes_for, workspace_for
+from loopwright.solvers.runtime.interrupts import HeldInterrupts
+from loopwright.solvers.runtime.jit import is_compiled
 
 from .bands import PILOT_RUNS, Tally, tally
 from .sampling import WholeNumber, whole_number
@@ -42,7 +44,7 @@ class Request(NamedTuple):
 
     def width(self, plan: Plan) -> int:
         """How many runs this machine computes at once."""
-        return lanes_for(plan) if self.jit else 1
+        return lanes_for(plan) if is_compiled(self.jit) else 1
 
 
 class Chunk(NamedTuple):
@@ -112,7 +114,7 @@ def chunk_size(plan: Plan, request: Request, runs: int, workers: int) -> int:
     program, width = plan.program, request.width(plan)
     if request.halving:
         return width * max(1, FLOATS_AT_ONCE // (width * (request.steps + 1) * (len(request.halving.places) + 1)))
-    by_time = OPERATIONS_PER_CHUNK // ((program.length + 5) * (request.steps + 1)) if request.jit else 1
+    by_time = OPERATIONS_PER_CHUNK // ((program.length + 5) * (request.steps + 1)) if is_compiled(request.jit) else 1
     floats = len(program.parameters) + len(program.states) + len(request.finals)
     floats += request.samples * (len(request.traced) + len(request.counted))
     # A tally costs as much as the traces of the pilot, however few runs it counts.
@@ -135,15 +137,17 @@ def run_chunks(
     size = chunk_size(plan, request, len(runs), backend.workers)
     waiting = deque(runs[at : at + size] for at in range(0, len(runs), size))
     running: set[Future[Chunk]] = set()
-    with backend.working_on(plan, request) as submit:
+    # Ctrl-C inside the pool's own code can leave its locks held. A second one gets past a cluster that hangs.
+    with backend.working_on(plan, request) as submit, HeldInterrupts(only_first=True) as interrupts:
         try:
             while waiting or running:
                 while waiting and len(running) < 2 * backend.workers:  # no more, so that results do not pile up
                     running.add(submit(waiting.popleft()))
-                done, running = wait(running, 0.2, FIRST_COMPLETED)
+                done, running = wait(running, 0.1, FIRST_COMPLETED)
                 for future in done:
                     collect(future.result())
                 tick()
+                interrupts.check()
         finally:
             for future in running:
                 future.cancel()
@@ -162,7 +166,7 @@ class Threads:
 
     @contextlib.contextmanager
     def working_on(self, plan: Plan, request: Request) -> Iterator[Submit]:
-        if request.jit:  # compile here, where Ctrl-C and warnings reach the user
+        if is_compiled(request.jit):  # compile here, where Ctrl-C and warnings reach the user
             for one in filter(None, (plan, plan.finer)):
                 compile_kernels(one, request.width(plan))
         stop = np.zeros(1, np.int64)

@@ -1,5 +1,6 @@
 """Which method, step and tolerances a call ends up with."""
 
+import datetime
 import math
 
 import numpy as np
@@ -72,3 +73,63 @@ def test_drive_still_takes_inputs_named_like_the_tolerances():
     assert lw.drive(b.Sum("+-"), atol=[5, 7], tol=1, jit=False)["y"].tolist() == [4, 6]
     with pytest.raises(lw.DiagramError, match="tol has no effect"):
         lw.drive(b.Gain(2), u=[1, 2], tol=1e-6)
+
+
+def lag(**settings):
+    d = lw.Diagram("lag", **{"t_end": 2} | settings)
+    d["y"] = b.Lag(1)(1.0)
+    return d
+
+
+STEPS = [{"dt": 0.1}, {}, {"dt": "auto"}]
+
+
+@pytest.mark.parametrize("own", STEPS)
+@pytest.mark.parametrize("interval", [1e13, 1e30, 1.7e308, 10**30])
+def test_an_interval_beyond_the_end_leaves_the_first_sample(own, interval):
+    assert lw.simulate(lag(**own), interval=interval).t.tolist() == [0]
+    mc = lw.sweep(lag(**own), runs=2, trace="y", interval=interval)
+    assert mc.traces["y"].tolist() == [[0], [0]] and mc["y"] == pytest.approx(-math.expm1(-2), rel=2e-3)
+
+
+@pytest.mark.parametrize("own", STEPS)
+@pytest.mark.parametrize("name", ["t_end", "dt", "interval", "tol", "atol"])
+def test_what_no_float_can_hold_is_refused_by_name(own, name):
+    durations = [datetime.timedelta(seconds=1), np.timedelta64(1, "s"), np.timedelta64(1, "ns")]
+    cases = [
+        (10**400, "too large"),
+        (-(10**5000), "too large"),
+        (math.nan, "nan"),
+        *((x, "duration") for x in durations),
+    ]
+    for value, cause in cases:
+        with pytest.raises(lw.DiagramError, match=f"^{name} .*{cause}"):
+            lw.simulate(lag(**own), **{name: value})
+
+
+@pytest.mark.parametrize("own", STEPS)
+@pytest.mark.parametrize(("name", "value"), [("t_end", 5e-324), ("dt", 5e-324), ("dt", 1e308), ("interval", 5e-324)])
+def test_absurd_times_are_refused(own, name, value):
+    with pytest.raises(lw.DiagramError, match=name):
+        lw.simulate(lag(**own), **{name: value})
+
+
+@pytest.mark.parametrize("time", [1e30, 1.7e308, 10**400, math.nan, math.inf, np.timedelta64(1, "ns")], ids=range(6))
+@pytest.mark.filterwarnings("error")
+def test_a_time_out_of_reach_is_refused(time):
+    stepper = lw.Stepper(lag(dt=0.1), record=[], interval=1e30)
+    for call in (stepper.run_until, stepper.step, stepper.result().at):
+        with pytest.raises(lw.DiagramError):
+            call(time)
+
+
+def test_a_float32_time_means_its_sample():
+    assert lw.simulate(lag(), interval=np.float32(0.5)).at(np.float32(0.5))["y"] == pytest.approx(-math.expm1(-0.5))
+
+
+@pytest.mark.parametrize(
+    "call", [{"dt": 10**400}, {"u": [10**400] * 2}, {"u": np.array([1, 2], "m8[s]")}], ids=range(3)
+)
+def test_drive_refuses_the_same(call):
+    with pytest.raises(lw.DiagramError):
+        lw.drive(b.Gain(2), **{"u": [1, 2]} | call)

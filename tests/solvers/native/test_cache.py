@@ -1,15 +1,22 @@
 """The kernel cache, across processes and when it is damaged; and other CPUs."""
 
+import errno
+import itertools
 import math
 import os
 import platform
 import subprocess
 import sys
+import time
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 import loopwright as lw
 from loopwright import blocks as b
+from loopwright.solvers.native import cache
+from loopwright.solvers.native.cache import CacheEntry
 
 SCRIPT = """
 import sys
@@ -25,9 +32,9 @@ with event.install_recorder("numba:compile") as compiles:
 """
 
 
-def start(cache, gain=1, tau=1, **environment):
+def start(folder, gain=1, tau=1, **environment):
     command = [sys.executable, "-c", SCRIPT, str(gain), str(tau)]
-    environment = os.environ | {"LOOPWRIGHT_CACHE_DIR": str(cache)} | environment
+    environment = os.environ | {"LOOPWRIGHT_CACHE_DIR": str(folder)} | environment
     return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
 
 
@@ -40,11 +47,12 @@ def has_compiled(process, gain=1, tau=1):
 def test_the_cache_serves_other_processes_and_mends_itself(tmp_path):
     assert sorted(map(has_compiled, [start(tmp_path) for _ in range(3)])) == [False, False, True]
     assert not has_compiled(start(tmp_path, tau=2), tau=2)
-    for pattern in ("*.nbc", "*.nbi", "*.py"):
-        (file,) = tmp_path.rglob(pattern)
-        file.write_bytes(file.read_bytes()[: file.stat().st_size // 2])
-        assert has_compiled(start(tmp_path))
+    (file,) = tmp_path.iterdir()
+    whole = file.read_bytes()
+    file.write_bytes(whole[:8192] + bytes(4096) + whole[12288:])
+    assert has_compiled(start(tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "numba")))
     assert not has_compiled(start(tmp_path))
+    assert list(tmp_path.iterdir()) == [file]
     assert has_compiled(start(tmp_path, gain=3), gain=3)
 
 
@@ -74,3 +82,144 @@ def test_a_parameter_change_compiles_nothing():
         lw.sweep(d, {"T.k": [1, 2, 3], "u.kc": 0.2}, keep=["u"], trace=["T"])
     assert not compiles.buffer
     assert changed["T"][-1] != first["T"][-1]
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("LOOPWRIGHT_CACHE_DIR", str(tmp_path))
+    monkeypatch.delenv("LOOPWRIGHT_CACHE_MB", raising=False)
+    return tmp_path
+
+
+def name(number):
+    return f"kernel_{number:032x}"
+
+
+def test_a_damaged_entry_is_never_handed_out(folder):
+    content, entry = np.random.default_rng(0).bytes(30_000), CacheEntry(name(1))
+    CacheEntry(name(2)).write(content[::-1])
+    entry.write(content)
+    file, other = sorted(folder.iterdir())
+    whole = file.read_bytes()
+    zeroed = [(whole[:at] + bytes(4096) + whole[at + 4096 :])[: len(whole)] for at in range(0, len(whole), 4096)]
+    for damaged in (*zeroed, *(whole[:size] for size in (0, 10, 61, 4096, -1)), whole + b"0", other.read_bytes()):
+        file.write_bytes(damaged)
+        assert entry.read() is None
+    file.unlink()
+    assert entry.read() is None
+    entry.write(content)
+    assert entry.read() == content
+
+
+def test_the_least_recently_used_go_first_and_other_files_stay(folder, monkeypatch):
+    monkeypatch.setenv("LOOPWRIGHT_CACHE_MB", "0.035")
+    others = ["notes.txt", "kernel_mine.nbc", f"{name(7)}.nbc.bak", f"{name(8)}/mine.txt"]
+    left_over = [f"{name(9)}/kernel.py", f"{name(9)}/__pycache__/kernel.x.nbc", f"{name(9)}.lock"]
+    for file in (folder / path for path in others + left_over):
+        file.parent.mkdir(exist_ok=True)
+        file.write_bytes(bytes(10_000))
+    for number in (1, 2, 3):
+        CacheEntry(name(number)).write(bytes(10_000))
+    for age, path in enumerate(sorted(folder.iterdir(), reverse=True)):
+        os.utime(path, (time.time() - 10_000 - age,) * 2)
+    assert CacheEntry(name(1)).read()
+    CacheEntry(name(4)).write(bytes(10_000))
+    CacheEntry(name(5)).write(bytes(40_000))  # too large to keep, which is no reason to empty the folder
+    found = {file.relative_to(folder).as_posix() for file in folder.rglob("*") if file.is_file()}
+    assert found == {*others, *(f"{name(number)}.nbc" for number in (1, 3, 4))}
+    assert not (folder / name(9)).exists()
+
+
+_new_gains = itertools.count(1234)
+
+
+def compiles_rightly():
+    gain = next(_new_gains)
+    return lw.drive(b.Function(lambda u: gain * u), u=[1, 2])["y"].tolist() == [gain, 2 * gain]
+
+
+def test_a_limit_of_zero_stores_nothing_and_nonsense_is_refused(folder, monkeypatch):
+    monkeypatch.setenv("LOOPWRIGHT_CACHE_MB", "0")
+    assert compiles_rightly() and not list(folder.iterdir())
+    for text in ("1 GB", "-1", "nan"):
+        monkeypatch.setenv("LOOPWRIGHT_CACHE_MB", text)
+        with pytest.raises(lw.DiagramError, match="LOOPWRIGHT_CACHE_MB must be a number"):
+            compiles_rightly()
+
+
+def failing(code):
+    def fail(*_, **__):
+        raise OSError(code, os.strerror(code))
+
+    return fail
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_flock_still_caches(folder, monkeypatch, code):
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", failing(code))
+    assert compiles_rightly() and [file.suffix for file in folder.iterdir()] == [".nbc"]
+
+
+def test_a_process_that_never_finishes_its_compile_is_not_waited_for(folder, monkeypatch):
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", failing(errno.EAGAIN))
+    monkeypatch.setattr(cache, "LONGEST_WAIT", 0.1)
+    assert compiles_rightly()
+
+
+def test_a_full_disk_leaves_no_part_behind(folder, monkeypatch):
+    monkeypatch.setattr(Path, "write_bytes", lambda path, _: path.touch() or failing(errno.ENOSPC)())
+    assert compiles_rightly() and not list(folder.iterdir())
+
+
+def test_a_read_only_folder_is_still_read(folder, monkeypatch):
+    CacheEntry(name(1)).write(b"code")
+    opened, refuse = Path.open, failing(errno.EROFS)
+    monkeypatch.setattr(Path, "open", lambda path, mode="r", **_: opened(path, mode) if "r" in mode else refuse())
+    monkeypatch.setattr(os, "utime", refuse)
+    assert CacheEntry(name(1)).read() == b"code" and compiles_rightly()
+
+
+@pytest.mark.filterwarnings("ignore::loopwright.AccuracyWarning")
+@pytest.mark.parametrize("settings", [{"dt": 0.5}, {"dt": "auto"}, {"method": "auto"}])
+def test_numbas_switch_means_no_jit(folder, monkeypatch, settings):
+    d = lw.Diagram("lag", t_end=1, **settings)
+    d["y"] = b.FOPTD(1, 0.5)(1)
+    plain = lw.sweep(d, {"y.k": [1, 2]}, jit=False, checkpoint=folder)["y"]
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    monkeypatch.setattr("loopwright.solvers.native.kernel.Kernel.__call__", failing(errno.ENOEXEC))
+    assert plain == pytest.approx(-np.expm1(-2) * np.array([1, 2]), rel=0.01)
+    assert lw.sweep(d, {"y.k": [1, 2]}, checkpoint=folder)["y"].tolist() == plain.tolist()
+    assert lw.sweep(d, {"y.k": [1, 2]})["y"].tolist() == plain.tolist()
+    stepper = lw.Stepper(d)
+    stepper.run_until(1)
+    assert [lw.simulate(d)["y"][-1], stepper["y"]] == pytest.approx([plain[0]] * 2, rel=0.01)
+
+
+FORK = """
+import os, signal, sys, threading, time
+import loopwright as lw
+from loopwright import blocks as b
+
+def result(gain):
+    return lw.drive(b.Function(lambda u: gain * u), u=[1, 2])["y"][-1]
+
+def fork_once(has_begun, gain):
+    thread = threading.Thread(target=result, args=[gain])
+    thread.start()
+    while thread.is_alive() and not has_begun():
+        time.sleep(0.001)
+    if not os.fork():
+        signal.alarm(120)
+        os._exit(0 if (result(gain), result(-gain)) == (2 * gain, -2 * gain) else 1)
+    thread.join()
+    print(os.wait()[1], flush=True)
+
+fork_once(lambda: "numba" in sys.modules, 2)
+fork_once(lambda: any(name.endswith(".lock") for name in os.listdir(os.environ["LOOPWRIGHT_CACHE_DIR"])), 3)
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_child_forked_while_another_thread_loads_numba_or_compiles_can_compile(folder):
+    ended = subprocess.run([sys.executable, "-W", "ignore", "-c", FORK], capture_output=True, text=True, timeout=300)
+    assert (ended.stdout.split(), ended.stderr) == (["0", "0"], "")
