@@ -7,10 +7,14 @@ import os
 import sys
 import types
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from loopwright.blocks import ops
 
 from .arguments import StepFunction
+
+if TYPE_CHECKING:
+    from numba.types import ClassType
 
 FOREIGN = {*sys.stdlib_module_names, "numba", "numpy", "pandas", "scipy"} - {"__main__"}
 _STANDARD_FOLDER = os.path.dirname(functools.__file__)
@@ -46,6 +50,12 @@ def unjitted(thing: object) -> object:
 def is_precompiled(thing: object) -> bool:
     """Whether something reaches a kernel as Numba or a C compiler once made it, and not from its source."""
     return any((str(kind.__module__).partition(".")[0], kind.__name__) in _PRECOMPILED for kind in type(thing).__mro__)
+
+
+def jitclass_parts(kind: "ClassType") -> list[object]:
+    """The fields and the methods of Numba's type for a jitclass."""
+    fields = [(name, str(field)) for name, field in kind.struct.items()]
+    return [fields, kind.jit_methods, kind.jit_props, kind.jit_static_methods]
 
 
 def place_of(function: StepFunction) -> str:

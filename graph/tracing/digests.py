@@ -20,7 +20,17 @@ import numpy as np
 from loopwright.graph.diagram import Named, Parameter
 
 from .arguments import StepFunction
-from .captures import FOREIGN, captured, globals_read, is_library_code, is_own_code, is_precompiled, names_in, unjitted
+from .captures import (
+    FOREIGN,
+    captured,
+    globals_read,
+    is_library_code,
+    is_own_code,
+    is_precompiled,
+    jitclass_parts,
+    names_in,
+    unjitted,
+)
 
 _NAMED_ONLY = FOREIGN | {"loopwright"}
 
@@ -159,6 +169,8 @@ class Reader:
         return [package, name, self._packages.get(package)]
 
     def _definition(self, thing: type | types.FunctionType) -> object:
+        if is_precompiled(thing):  # a jitclass, whose own members differ in each process
+            return ["jitclass", thing.__name__, self.read(jitclass_parts(vars(thing)["class_type"]))]
         is_anonymous = "<" in thing.__qualname__ and not isinstance(thing, type)
         if not self._is_followed(thing) and not is_anonymous:
             return self._by_name(thing, thing.__name__)

@@ -51,6 +51,11 @@ class Kernel:
     def __call__(self, control: np.ndarray) -> None:
         self.compiled.entry_point(control)
 
+    @property
+    def is_portable(self) -> bool:
+        """Whether it would serve another process. Numba refers to a large array by its address in this one."""
+        return not self.compiled.library.has_dynamic_globals and all(x.is_lasting for x in self.refusals.values())
+
 
 _kernels: dict[tuple[object, ...], Kernel] = {}
 
@@ -109,8 +114,7 @@ def _load_or_compile(key: tuple[object, ...], source: str, emit: Emit, plan: Pla
         if kernel := _load(entry):
             return kernel
         kernel = _compile(name, scope, emit)
-        # Numba refers to a large array or a C function by its address, which holds in this process only.
-        if not kernel.compiled.library.has_dynamic_globals and _can_be_shared(untraced):
+        if kernel.is_portable and _can_be_shared(untraced):  # a compile may have loaded extensions
             with global_compiler_lock:
                 entry.write(serialize.dumps((kernel.compiled._reduce(), kernel.refusals)))
         return kernel

@@ -30,6 +30,8 @@ class Refusal(NamedTuple):
     code: str = ""
     """A hash of the bytecode that holds the instruction; that may be a helper's."""
     offset: int = 0
+    is_lasting: bool = True
+    """False if the cause may be this process's own: a lack of memory, or a filter that makes warnings errors."""
 
     def place_in(self, function: StepFunction) -> tuple[str, int]:
         """The file and the line of what was refused, or else of the function."""
@@ -48,6 +50,8 @@ class Refusal(NamedTuple):
 
 def refusal_of(error: Exception, function: StepFunction) -> Refusal:
     """The gist of the error from compiling a function. Numba's text begins with the innermost cause."""
+    if isinstance(error, Warning | MemoryError):
+        return Refusal(_reason(repr(error)), is_lasting=False)
     text = re.sub(r"\x1b\[[\d;]*m|Failed in \w+ mode pipeline .*", "", str(error)).strip() or type(error).__name__
     if function.__code__.co_filename == "<string>" and text.startswith("Untyped global name 'f'"):  # an adapter's
         return Refusal("it is neither a plain function nor one that Numba knows")

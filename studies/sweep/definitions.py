@@ -9,7 +9,6 @@ import numbers
 import sys
 import types
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,11 +17,8 @@ from loopwright.blocks.core.model import Context, Model
 from loopwright.blocks.core.terms import TableTerm, Verbatim, bind
 from loopwright.graph.instances import Instance
 from loopwright.graph.system.system import System
-from loopwright.graph.tracing.captures import captured, is_precompiled
+from loopwright.graph.tracing.captures import captured, jitclass_parts
 from loopwright.graph.tracing.digests import Reader, digest, home_of, source_digest, without_defaults
-
-if TYPE_CHECKING:
-    from numba.types import ClassType
 
 _STATEMENTS = ("output", "let", "state", "discrete", "carry", "timed", "delay", "fail_if")
 _LENGTH = 16
@@ -95,20 +91,12 @@ class _StatementLog:
 
 
 class _DeepReader(Reader):
-    """Also reads the code behind what Numba has compiled, and special methods such as `__init__`."""
+    """Also reads the instances of jitclasses, and special methods such as `__init__`."""
 
     def compound(self, thing: object, names: tuple[str, ...]) -> object:
-        if is_precompiled(thing) and hasattr(thing, "class_type"):
-            return self._jitclass(thing.class_type, [])
-        if is_precompiled(thing) and hasattr(thing, "__wrapped__"):
-            return self.read(thing.__wrapped__)
         if kind := getattr(getattr(type(thing), "_numba_type_", None), "class_type", None):  # a jitclass's instance
-            return self._jitclass(kind, [getattr(thing, name) for name in kind.struct])
+            return self.read([jitclass_parts(kind), [getattr(thing, name) for name in kind.struct]])
         return super().compound(thing, names)
-
-    def _jitclass(self, kind: "ClassType", values: list[object]) -> object:
-        fields = [(name, str(field)) for name, field in kind.struct.items()]
-        return self.read([fields, values, kind.jit_methods, kind.jit_props, kind.jit_static_methods])
 
     def is_read(self, owner: type, name: str, member: object) -> bool:
         written_as = member.__code__.co_qualname if isinstance(member, types.FunctionType) else ""

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import types
 
 import numpy as np
 import pytest
@@ -104,8 +105,10 @@ def test_an_edit_in_one_process(kind):
     ],
     ids=["in a tuple", "recursive"],
 )
-def test_a_jitted_helper_that_has_frozen_a_global(source):
-    scope = defined(f"K = 2.0\n{source}")
+@pytest.mark.filterwarnings("ignore:First-class function")
+def test_a_jitted_helper_that_has_frozen_a_global(source, monkeypatch):
+    monkeypatch.setitem(sys.modules, "plant", module := types.ModuleType("plant"))
+    exec(f"import numba\nK = 2.0\n{source}", scope := vars(module))
     assert scope["f"](1.0) == result(scope["f"]) == 2
     scope["K"] = 3.0
     assert result(scope["f"]) == 3

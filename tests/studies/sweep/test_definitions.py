@@ -115,7 +115,7 @@ def test_an_edited_class_behind_a_function(swept, source, old, new):
         return b.Function(scope["f"])
 
     assert swept(block(source), 0)["y"][0] == swept(block(source), 0)["y"][0] == 2
-    with pytest.raises(lw.DiagramError, match="block 'y' had other"):
+    with pytest.raises(lw.DiagramError, match=r"another diagram|block 'y' had other"):
         swept(block(source.replace(old, new)), 0)
 
 
