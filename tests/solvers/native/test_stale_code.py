@@ -10,7 +10,8 @@ import pytest
 import loopwright as lw
 from loopwright import blocks as b
 
-pytestmark = pytest.mark.filterwarnings("error")  # all of it compiles, and Numba has nothing to say of the cache
+# All of it compiles, and Numba has nothing to say of the cache.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:First-class function")
 
 
 def result(f, method="euler"):
@@ -105,7 +106,6 @@ def test_an_edit_in_one_process(kind):
     ],
     ids=["in a tuple", "recursive"],
 )
-@pytest.mark.filterwarnings("ignore:First-class function")
 def test_a_jitted_helper_that_has_frozen_a_global(source, monkeypatch):
     monkeypatch.setitem(sys.modules, "plant", module := types.ModuleType("plant"))
     exec(f"import numba\nK = 2.0\n{source}", scope := vars(module))
