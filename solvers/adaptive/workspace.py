@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import types
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -29,19 +28,21 @@ def event_kernel(
     plan: Plan, width: int
 ) -> tuple[Callable[[np.ndarray], None], dict[Control, int], Mapping[int, Refusal]]:
     """A plan's compiled integrator, the addresses of the sections that it calls, and what those leave to Python."""
-    batch, sections, unrolled = _emitters()
+    _import_emitters()
+    from .native_batch import integrator_kernel
+    from .native_sections import compiled_sections
+    from .native_unrolled import unrolled_kernel
+
     if isinstance(plan, EventPlan) and plan.is_unrolled and width > 1:
-        kernel = unrolled.unrolled_kernel(plan, width)
+        kernel = unrolled_kernel(plan, width)
         return kernel, {}, kernel.refusals
-    return batch.integrator_kernel(width), *sections.compiled_sections(plan, width)
+    return integrator_kernel(width), *compiled_sections(plan, width)
 
 
 @functools.cache
-def _emitters() -> tuple[types.ModuleType, ...]:
-    with compiling():
-        from . import native_batch, native_sections, native_unrolled  # importing Numba takes a while
-
-    return native_batch, native_sections, native_unrolled
+def _import_emitters() -> None:
+    with compiling():  # they need Numba, whose import takes a while
+        from . import native_unrolled  # noqa: F401
 
 
 class EventWorkspace(EventMemory):

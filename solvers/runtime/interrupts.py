@@ -23,9 +23,9 @@ class HeldInterrupts:
 
     def __init__(self, stop: np.ndarray | None = None, *, is_open: bool = False, only_first: bool = False) -> None:
         self.pending: BaseException | None = None
-        self.is_open = is_open
+        self.is_open = False
         """Whether to raise at once as well. That ends a slow function, and an `except:` in it still loses nothing."""
-        self._stop, self._only_first = stop, only_first
+        self._stop, self._opens, self._only_first = stop, is_open, only_first
         self._handlers: dict[int, Callable[[int, types.FrameType | None], object]] = {}
         self._has_ended = False
 
@@ -34,10 +34,11 @@ class HeldInterrupts:
             if callable(handler := signal.getsignal(number)):
                 self._handlers[number] = handler
                 signal.signal(number, self._handle)
+        self.is_open = self._opens
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        self.is_open = False
+        self.is_open = self._only_first = False
         try:
             for number, handler in reversed(self._handlers.items()):
                 if signal.getsignal(number) == self._handle:  # a debugger may have put in its own
@@ -63,5 +64,6 @@ class HeldInterrupts:
             is_repeated, self.pending = self.pending is not None, interrupt
             if self._stop is not None:
                 self._stop[0] = 1
-            if self.is_open or (self._only_first and is_repeated):
+            is_leaving = frame is not None and frame.f_code is HeldInterrupts.__exit__.__code__
+            if (self.is_open or (self._only_first and is_repeated)) and not is_leaving:
                 raise

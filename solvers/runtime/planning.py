@@ -21,6 +21,8 @@ from loopwright.solvers.codegen.slots import ParameterSource
 from loopwright.solvers.methods import METHODS
 from loopwright.solvers.settings import RunSettings
 
+from .interrupts import HeldInterrupts
+
 
 def system_for(diagram: Diagram, settings: RunSettings, params: Overrides | None, run: Number = 0) -> System:
     """The diagram's system, once it is clear that the step suits every block."""
@@ -54,7 +56,8 @@ def plan_for(system: System, settings: RunSettings, runs: int = 1) -> Plan:
         return _lay_out(system, settings, runs, {})
     from loopwright.solvers.steady.steady_state import steady_state  # most runs need none of its machinery
 
-    found = steady_state(system, runs)
+    with HeldInterrupts(is_open=True):  # a step function may catch Ctrl-C
+        found = steady_state(system, runs)
     if not found.ok.any():
         raise SimulationError(found.reason, found.block, 0.0)
     plan = _lay_out(system, settings, runs, found.starts)

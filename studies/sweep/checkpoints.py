@@ -40,9 +40,7 @@ DIFFERENCES = {
     "diagram": "another diagram (or its own functions under another Python version)",
     "results": "another keep=, trace=, bands= or interval=",
 }
-
-
-SPOT_CHECKS = 16  # runs
+SPOT_CHECKS = 16  # runs that are made again where the digests cannot tell whether a block has changed
 
 
 class Description(NamedTuple):

@@ -25,13 +25,13 @@ def usual_handler():
 
 @contextlib.contextmanager
 def ctrl_c_at(event, is_wanted, skipped):
-    """Raise a real signal at a call or a return of this thread, which is where Python runs a handler."""
+    """Run the handler of Ctrl-C as Python would, at a chosen call or return of this thread."""
     seen = itertools.count()
 
     def watch(frame, kind, _):
         if kind == event and is_wanted(frame) and next(seen) == skipped:
             sys.setprofile(None)
-            signal.raise_signal(signal.SIGINT)
+            signal.getsignal(signal.SIGINT)(signal.SIGINT, frame)
 
     sys.setprofile(watch)
     try:
@@ -71,6 +71,16 @@ def test_an_interrupted_stepper_goes_on_from_where_it_was(method, jit, place, ev
     stepper.run_until(2)
     run = stepper.result()
     assert run["u"] == pytest.approx(run.t) and run["y"] == pytest.approx(run.t**2 / 2, abs=1e-6)
+
+
+@pytest.mark.parametrize("place", ["getsignal", "signal", "__exit__"])
+def test_ctrl_c_while_the_handlers_are_exchanged(place):
+    stepper = lw.Stepper(ramp("rk4"), jit=False)
+    for skipped in (0, 1):
+        with ctrl_c_at("call", lambda frame: frame.f_code.co_name == place, skipped):
+            stepper.run_until(1)
+    stepper.run_until(2)
+    assert stepper["y"] == pytest.approx(2)
 
 
 def test_a_handler_that_does_not_raise_lets_the_run_go_on():
