@@ -1,7 +1,4 @@
-"""State-space forms and poles of a linear network. Only here is dead time approximated."""
-
-import math
-from fractions import Fraction
+"""State-space forms and poles of a continuous linear network, and rational approximants of dead time."""
 
 import numpy as np
 
@@ -9,7 +6,6 @@ from loopwright.blocks.errors import DiagramError
 
 from .network import Network
 
-MOST_SAMPLES_IN_A_CYCLE = 1000
 MOST_ORDER = 200  # of a Padé approximant
 
 
@@ -18,11 +14,37 @@ def pade(order: int) -> np.ndarray:
 
     Unlike a ratio of polynomials, this form stays well conditioned at high order.
     """
-    chain = np.eye(order, k=1) - np.eye(order, k=-1)
+    return _all_pass(4.0 * np.arange(order) + 2.0)
+
+
+def shift(samples: int, order: int) -> np.ndarray:
+    """[[A, B], [C, D]] of a delay by whole samples: exact if the `order` allows, or else Thiran's all-pass filter.
+
+    That is Padé's approximant in v = (z − 1) / (z + 1), from the continued fraction of tanh(samples · artanh v).
+    """
+    if samples <= order:
+        return np.roll(np.eye(samples + 1), 1, axis=0)
+    terms = [1.0 / samples]
+    for k in range(1, order):
+        terms.append((4.0 * k * k - 1.0) / (samples**2 - k * k) / terms[-1])
+    form = _all_pass(np.array(terms))
+    a, b, c, d = form[:-1, :-1], form[:-1, -1:], form[-1:, :-1], form[-1:, -1:]
+    inverse = np.linalg.inv(np.eye(order) - a)
+    return np.block([[2.0 * inverse - np.eye(order), 2.0 * inverse @ b], [c @ inverse, d + c @ inverse @ b]])
+
+
+def _all_pass(terms: np.ndarray) -> np.ndarray:
+    """(1 − t) / (1 + t), where t = 1 / (terms[0] / s + 1 / (terms[1] / s + …))."""
+    chain = np.eye(len(terms), k=1) - np.eye(len(terms), k=-1)
     chain[0, 0] = 1.0
     inverse = np.linalg.inv(chain)
-    a = -inverse * (4.0 * np.arange(order) + 2.0)
+    a = -inverse * terms
     return np.block([[a, inverse[:, :1]], [-2.0 * a[:1], 1.0 - 2.0 * inverse[:1, :1]]])
+
+
+def order_for(dead_time: np.ndarray, highest: float, most: int = MOST_ORDER) -> np.ndarray:
+    """The order of an approximant of each dead time that is accurate up to the frequency `highest`."""
+    return 2 * np.ceil(np.minimum(5 + 0.4 * np.where(dead_time > 0, highest, 0) * dead_time, most / 2)).astype(int)
 
 
 def state_space(network: Network, orders: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -52,37 +74,7 @@ def state_space(network: Network, orders: np.ndarray) -> tuple[np.ndarray, np.nd
 
 def poles(network: Network, highest: float = 0.0, most_order: int = MOST_ORDER) -> np.ndarray:
     """The poles in s. Those that dead time brings are accurate up to the frequency `highest`, and some way beyond."""
-    if network.periods.any():  # a held signal has steps, and so harmonics
-        highest = 30 * network.nyquist_frequency
-    orders = 2 * np.ceil(np.minimum(5 + 0.4 * np.where(network.times > 0, highest, 0) * network.times, most_order / 2))
-    a, b, c, d = state_space(network, orders)
-    if not network.periods.any():
-        return np.linalg.eigvals(a).astype(complex)
-    from scipy.linalg import expm
-
-    # Follow the states and the sampled variables through one cycle of all clocks.
-    sampled = np.flatnonzero(network.periods)
-    periods, is_memory, order = network.periods[sampled], network.kinds[sampled] == "memory", len(a)
-    motion = np.block([[a, b[:, sampled]], [np.zeros((len(sampled), order + len(sampled)))]])
-    reads = network.weights[sampled] @ np.hstack([c, d[:, sampled]])
-    ratios = [Fraction(period / periods.min()).limit_denominator(20) for period in periods]
-    cycle = Fraction(math.lcm(*(r.numerator for r in ratios)), math.gcd(*(r.denominator for r in ratios)))
-    if cycle > MOST_SAMPLES_IN_A_CYCLE:  # a clock this much faster than another need not be in step with it
-        ratios = [Fraction(2 ** round(math.log2(ratio))) for ratio in ratios]
-        cycle = max(ratios)
-    ticks = sorted({k * ratio for ratio in set(ratios) for k in range(int(cycle / ratio))})
-    total, flows = np.eye(len(motion)), {}
-    for tick, following in zip(ticks, [*ticks[1:], cycle], strict=True):
-        is_due = np.array([tick % ratio == 0 for ratio in ratios])
-        total[order + np.flatnonzero(is_due & is_memory)] = reads[is_due & is_memory] @ total
-        held = order + np.flatnonzero(is_due & ~is_memory)
-        total[held] = 0.0
-        total[held] = np.linalg.solve(np.eye(len(held)) - reads[held - order][:, held], reads[held - order] @ total)
-        if following - tick not in flows:
-            flows[following - tick] = expm(motion * float(following - tick) * periods.min())
-        total = flows[following - tick] @ total
-    factors = np.linalg.eigvals(np.nan_to_num(total, nan=1e100, posinf=1e100, neginf=-1e100)).astype(complex)
-    return np.log(factors[abs(factors) > 1e-12]) / (float(cycle) * periods.min())
+    return np.linalg.eigvals(state_space(network, order_for(network.times, highest, most_order))[0]).astype(complex)
 
 
 def pade_reach(network: Network, order: int) -> float:

@@ -1,4 +1,4 @@
-"""The one test of stability, for margins and design rules alike."""
+"""The test of stability without samplers, for margins and design rules alike."""
 
 import numpy as np
 
@@ -10,13 +10,12 @@ MOST_ORDER_IN_DOUBT = 600
 
 
 def is_stable(network: Network, *, ignore_origin: bool = False) -> bool:
-    """Whether all poles of a network, with its loops closed, lie in the left half plane.
+    """Whether all poles of a continuous network, with its loops closed, lie in the left half plane.
 
     Each dead time is a Padé approximant that is accurate wherever a loop through it can have a gain of 1. Beyond
     that, its phase cannot change the verdict (the small-gain theorem). `ignore_origin` allows poles at s = 0.
     """
-    is_continuous = not network.periods.any()
-    highest = _highest_crossover(network) if is_continuous and len(network.delays) else 0.0
+    highest = highest_crossover(network)
     unstable = _unstable(poles(network, highest), ignore_origin)
     reach = pade_reach(network, MOST_ORDER)
     if reach < highest < np.inf and not np.any(abs(unstable) < reach):
@@ -31,9 +30,11 @@ def _unstable(found: np.ndarray, ignore_origin: bool) -> np.ndarray:
     return found[~(is_ignored | is_damped)]
 
 
-def _highest_crossover(network: Network) -> float:
+def highest_crossover(network: Network) -> float:
     """A frequency above which the loops through dead times have a gain below 1 whatever their phases, or infinity."""
     is_delay = network.kinds == "delay"
+    if not is_delay.any():
+        return 0.0
     a, b, c, d = state_space(network.cut_at(is_delay), np.zeros(len(is_delay)))
     low, high = 1 / network.delays.max(), 1e3 * corner_frequencies(network).max()
     resonances = np.linalg.eigvals(a).imag * (1 + 1e-9)

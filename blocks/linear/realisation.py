@@ -23,7 +23,13 @@ class Matrices(NamedTuple):
 
 
 def held_step(a: np.ndarray, time: Number) -> tuple[np.ndarray, np.ndarray]:
-    """exp(a·time), and the integral of exp(a·t) from 0 to `time`, by scaling and squaring.
+    """exp(a·time), and the integral of exp(a·t) from 0 to `time`."""
+    change, integral = held_change(a, time)
+    return np.eye(a.shape[-1]) + change, integral
+
+
+def held_change(a: np.ndarray, time: Number) -> tuple[np.ndarray, np.ndarray]:
+    """exp(a·time) − I, and the integral of exp(a·t) from 0 to `time`, by scaling and squaring.
 
     SciPy's `expm` takes a stack one matrix at a time, which costs as much as the runs themselves.
     """
@@ -38,7 +44,7 @@ def held_step(a: np.ndarray, time: Number) -> tuple[np.ndarray, np.ndarray]:
     for done in range(halvings.max()):
         factor = np.where(done < halvings, 2 * identity + change, identity)
         change, integral = change @ factor, integral @ factor
-    return identity + change, integral
+    return change, integral
 
 
 def realisation(

@@ -8,7 +8,9 @@ import numpy as np
 from loopwright.blocks.errors import DiagramError, suggest
 from loopwright.graph.system.evaluation import element
 from loopwright.graph.system.slopes import value_of
+from loopwright.lti.clocks import in_step
 from loopwright.lti.poles import corner_frequencies
+from loopwright.lti.response import response_of
 
 from .tangent import Direction, Lineariser, Tangent, wired
 
@@ -30,12 +32,14 @@ def resolve_corners(lineariser: Lineariser, side: Side) -> Tangent:
         cases.append(case)
         if len(cases) > MOST_CASES:
             raise _undecided(lineariser, case[1].corners[list(case[0])[-1]])
+    for _, tangent in cases:
+        lineariser.require_finite_slopes(tangent)
     if len(cases) == 1:
         return cases[0][1]
     networks = [tangent.network.pruned() for _, tangent in cases]
     corners = np.concatenate([corner_frequencies(network) for network in networks])
     w = np.geomspace(0.137 * corners.min(), 1.37 * corners.max(), 9)
-    responses = [network.response(w) for network in networks]
+    responses = [response_of(in_step(network) or network.continuous_part())(w) for network in networks]
     live = [i for i, response in enumerate(responses) if response.any()] or [0]
     chosen, tangent = cases[live[0]]
     for i in live[1:]:
@@ -86,7 +90,7 @@ def _obvious_side(lineariser: Lineariser, direction: Direction, plus: Tangent, m
     live_plus, live_minus = ({wire for wire in wires if wired(case.values.get(wire))} for case in (plus, minus))
     if live_plus > live_minus or live_plus < live_minus:
         return 1.0 if live_plus > live_minus else -1.0
-    if np.array_equal(plus.network.weights, minus.network.weights) and all(
+    if np.array_equal(plus.network.weights, minus.network.weights, equal_nan=True) and all(
         (value_of(ours), wired(ours)) == (value_of(theirs), wired(theirs))
         for ours, theirs in (
             (element(plus.values.get(wire, 0.0)), element(minus.values.get(wire, 0.0))) for wire in wires

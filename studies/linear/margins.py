@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,28 +13,34 @@ from loopwright.blocks.errors import DiagramError
 from loopwright.graph.diagram import Diagram, Overrides, StartName
 from loopwright.graph.system.system import System
 from loopwright.lti.network import Network
-from loopwright.lti.poles import corner_frequencies, poles
+from loopwright.lti.response import loop_response
 from loopwright.lti.stability import is_stable
 
 from .corners import Side
+from .curve import Crossing, NyquistCurve
+from .edges import SampledEdges
 from .model import LinearModel, tangent_of
+from .sample_times import commensurate
 from .tangent import Tangent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-POINTS_PER_DECADE, MOST_POINTS = 40, 20_000
-NEGLIGIBLE = 1e-9  # a loop gain below this, or above its inverse, is rounding
+NO_CROSSING = Crossing(np.inf, np.nan)
 
 
 class Margins(LinearModel):
     """The loop transfer function L, signed so that the closed loop has 1 + L, and its margins.
 
-    Where the curve crosses more than once, each margin is the one nearest to instability.
+    Where the curve crosses more than once, `gm` and `pm` are those nearest to instability.
     """
 
     gm: float
     """The factor on the loop's gain that brings it to the edge of stability; infinite if there is none."""
+    gm_lower: float
+    """The factor below 1 at which the loop loses stability; 0 if there is none, and NaN for an unstable loop."""
+    gm_upper: float
+    """The factor above 1 at which the loop loses stability; infinite if there is none, and NaN for an unstable loop."""
     pm: float
     """The phase margin in degrees; infinite if the gain never crosses 1."""
     wc: float
@@ -48,28 +55,40 @@ class Margins(LinearModel):
     def __init__(self, network: Network, at: str, diagram: Diagram) -> None:
         weights = network.weights.copy()
         weights[network.outputs[0]] *= -1.0
-        is_sampled = network.periods > 0
-        is_digital = not is_sampled[network.outputs[0]] and not network.has_path_avoiding(is_sampled)
-        super().__init__(dataclasses.replace(network, weights=weights, is_digital_loop=is_digital), [at], [at], diagram)
-        self._w, self._loop = w, loop = self._curve(network, np.concatenate([poles(network), poles(network.closed())]))
-
-        crossovers = self._roots(lambda value: abs(value) - 1.0, np.ones(len(w), bool))
-        phases = np.degrees(np.angle(-self.response(crossovers)))
-        self.pm, self.wc = _nearest(phases, abs(phases), crossovers)
-
-        is_left = (loop.real < -NEGLIGIBLE) & (abs(loop) < 1 / NEGLIGIBLE)
-        reversals = self._roots(lambda value: np.sin(np.angle(value)), is_left)
-        ends = [0.0] if is_left[0] and abs(loop[1] / loop[0] - 1) < 1e-3 else []  # L(0) is finite and negative
-        if is_left[-1] and abs(loop[-1].imag) < 1e-3 * abs(loop[-1]) < np.inf and _ends_off_origin(network):
-            ends.append(w[-1])
-        reversals = np.concatenate([ends, reversals])
-        gains = 1 / abs(self.response(np.maximum(reversals, 1e-3 * w[0])))
-        self.ms = self._peak()
+        network = dataclasses.replace(network, weights=weights)
+        super().__init__(network, loop_response(network), [at], [at], diagram)
+        self._curve = curve = NyquistCurve(network, self._response)
+        self._edges = edges = SampledEdges(curve) if network.periods.any() else None
+        self.pm, self.wc = min(curve.crossovers, key=lambda crossing: abs(crossing.margin), default=NO_CROSSING)
+        self.ms = curve.peak()
 
         # A pole at 0 that the loop did not put there is a conserved quantity, or two integrators side by side.
-        self.stable = self.ms < 1e9 and is_stable(network.closed(), ignore_origin=self.ms < 1e3)
-        distances = abs(np.log(gains)) if self.stable else gains  # an unstable loop shows its worst crossing
-        self.gm, self.w180 = _nearest(gains, distances.round(9), reversals)
+        test = edges.is_stable if edges else functools.partial(is_stable, network.closed(-1.0))
+        self.stable = self.ms < 1e9 and test(ignore_origin=self.ms < 1e3)
+        reversals = curve.reversals()
+        if edges and not self._response.is_pulse_transfer:
+            reversals = edges.gain_limits(reversals, self.stable)
+        self._set_gain_margins(reversals)
+
+    def _set_gain_margins(self, reversals: list[Crossing]) -> None:
+        if not self.stable:  # it shows its worst crossing
+            self.gm, self.w180 = min(reversals, key=lambda one: round(one.margin, 9), default=NO_CROSSING)
+            self.gm_lower = self.gm_upper = np.nan
+            self._marks = [self.wc, self.w180]
+            return
+        distance = lambda crossing: round(abs(np.log(crossing.margin)), 9)
+        lower = min((one for one in reversals if one.margin < 1), key=distance, default=Crossing(0.0, np.nan))
+        upper = min((one for one in reversals if one.margin >= 1), key=distance, default=NO_CROSSING)
+        self.gm, self.w180 = min(reversals, key=distance, default=NO_CROSSING)
+        self.gm_lower, self.gm_upper = lower.margin, upper.margin
+        self._marks = [self.wc, lower.frequency, upper.frequency]
+
+    @functools.cached_property
+    def delay_margin(self) -> float:
+        """The least dead time that makes the loop unstable when added at the break; NaN if it is unstable already."""
+        if not self.stable:
+            return np.nan
+        return self._edges.delay_limit() if self._edges else self._curve.delay_margin()
 
     def nyquist(self, ms: Sequence[float] = (1.4, 2.0), reach: float | Sequence[float] = 2.0) -> Figure:
         """Return a figure of L in the complex plane, with a circle for each of `ms`.
@@ -80,79 +99,21 @@ class Margins(LinearModel):
 
         return nyquist(self, ms, reach)
 
-    def _curve(self, network: Network, resonances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """L on a grid that is fine wherever a margin could be."""
-        corners = np.concatenate([corner_frequencies(network), corner_frequencies(network.closed())])
-        high = min(1e3 * corners.max(), network.nyquist_frequency)
-        low = 1e-4 * min(corners.min(), high)
-        for _ in range(10):  # an integrator with a small gain crosses over below every corner
-            first, second = abs(self.response([low, 2 * low]))
-            low *= 1e-3 if 1.5 * second < first < 10.0 else 1.0
-        w = np.geomspace(low, high, int(POINTS_PER_DECADE * np.log10(high / low)) + 2)
-        sharp = resonances[abs(resonances.real) < 0.1 * resonances.imag]
-        near = sharp.imag[:, None] + np.maximum(abs(sharp.real), 1e-7 * sharp.imag)[:, None] * [-3, -1, -0.3, 0.3, 1, 3]
-        w = np.union1d(w, near[(near > low) & (near < high)])
-        loop, dead_time = self.response(w), network.delays.sum()
-        while len(w) < MOST_POINTS:
-            gain = np.maximum(abs(loop[1:]), abs(loop[:-1]))
-            turn = np.maximum(abs(np.angle(loop[1:] * loop[:-1].conj())), np.diff(w) * dead_time)
-            # Dead time makes the curve spiral without end; of the later turns, only wider ones matter.
-            later = w[:-1] * dead_time > 60.0
-            first_turns = gain[~later & (w[1:] * dead_time > 30.0)].max(initial=0.0)
-            matters = (gain > NEGLIGIBLE) & (~later | (gain > min(1.001 * first_turns, 1.0)) & (gain < 2.0))
-            coarse = np.flatnonzero(matters & (turn > 0.15) & (np.diff(w) > 1e-7 * w[1:]))[:1000]
-            if not len(coarse):
-                break
-            middles = (w[coarse] + w[coarse + 1]) / 2
-            w, loop = np.insert(w, coarse + 1, middles), np.insert(loop, coarse + 1, self.response(middles))
-        return w, loop
-
-    def _roots(self, function: Callable[[np.ndarray], np.ndarray], among: np.ndarray) -> np.ndarray:
-        """The frequencies at which a function of L is 0, where the grid is fine enough to tell."""
-        from scipy.optimize.elementwise import find_root
-
-        w, values = self._w, function(self._loop)
-        is_bracket = ((values[1:] > 0) != (values[:-1] > 0)) & (abs(np.diff(values)) > 1e-12) & among[1:] & among[:-1]
-        if not is_bracket.any():
-            return np.zeros(0)
-        found = find_root(lambda x: function(self.response(x)), (w[:-1][is_bracket], w[1:][is_bracket]))
-        roots = found.x[abs(found.f_x) < 1e-6]
-        return roots if among.all() else roots[self.response(roots).real < 0]
-
-    def _peak(self) -> float:
-        from scipy.optimize import minimize_scalar
-
-        distances = abs(1 + self._loop)
-        is_dip = (distances[1:-1] <= distances[:-2]) & (distances[1:-1] <= distances[2:])
-        least = distances.min()
-        for i in sorted(np.flatnonzero(is_dip) + 1, key=distances.__getitem__)[:5]:
-            bounds, options = (self._w[i - 1], self._w[i + 1]), {"xatol": 1e-9 * self._w[i]}
-            least = min(least, minimize_scalar(lambda x: abs(1 + self.response(x)), None, bounds, options=options).fun)
-        if not _ends_off_origin(self._network):
-            least = min(least, 1.0)
-        return float(1 / least) if least else np.inf
-
     def _plot_range(self) -> tuple[float, float]:
-        marks = [w for w in (self.wc, self.w180) if w > 0]
+        marks = [w for w in self._marks if w > 0]
         if not marks:
-            return super()._plot_range()
-        return min(marks) / 100, min(max(3 * max(marks), 10 * min(marks)), self._network.nyquist_frequency)
+            low, high = super()._plot_range()
+            return low, min(high, self._curve.w[-1])
+        return min(marks) / 100, min(max(3 * max(marks), 10 * min(marks)), self._curve.w[-1])
 
     def __repr__(self) -> str:
-        figures = ", ".join(f"{name}={getattr(self, name):.4g}" for name in ("gm", "pm", "wc", "ms"))
-        return f"Margins(at={self.inputs[0]!r}, {figures}, stable={self.stable})"
+        def figures(*names: str) -> list[str]:
+            return [f"{name}={getattr(self, name):.4g}" for name in names]
 
-
-def _ends_off_origin(network: Network) -> bool:
-    """Whether L ends away from the origin: at the Nyquist frequency, or through a path without a lag."""
-    return bool(network.periods.any()) or network.has_path_avoiding(network.kinds == "state")
-
-
-def _nearest(values: np.ndarray, distances: np.ndarray, frequencies: np.ndarray) -> tuple[float, float]:
-    if not len(values):
-        return np.inf, np.nan
-    best = np.argmin(distances)
-    return float(values[best]), float(frequencies[best])
+        shown = [f"at={self.inputs[0]!r}", *figures("gm", "pm", "wc", "ms"), f"stable={self.stable}"]
+        shown += figures("gm_lower", "gm_upper") if self.gm_lower > 0 else []
+        shown += figures("delay_margin") if self.stable else []
+        return f"Margins({', '.join(shown)})"
 
 
 def margins(
@@ -166,7 +127,7 @@ def margins(
 ) -> Margins:
     """The margins of the loop broken at a signal, with every other loop closed and dead time exact.
 
-    A loop that is open at the operating point is an error.
+    A controller's own recursion stays closed too. A loop that is open at the operating point is an error.
 
     Args:
         diagram: the closed loop.
@@ -174,7 +135,8 @@ def margins(
         start, params, side, dt: as for `linearise`.
 
     Returns:
-        The loop transfer function with `gm`, `pm`, `ms`, `wc`, `w180` and `stable`.
+        The loop transfer function with `gm`, `gm_lower`, `gm_upper`, `pm`, `delay_margin`, `ms`, `wc`, `w180` and
+        `stable`.
 
     Example:
         >>> d["u"] = b.P(0.5)(sp=0, pv=d["y"])
@@ -186,7 +148,7 @@ def margins(
     system, tangent = tangent_of(diagram, [at], [at], start, params, side, dt, open_loop=True)
     if tangent.network.outputs[0] not in tangent.network.reached():
         raise _open_loop(system, tangent, at)
-    return Margins(tangent.network.pruned(), at, diagram)
+    return Margins(commensurate(system, tangent.network.pruned()), at, diagram)
 
 
 def _open_loop(system: System, tangent: Tangent, at: str) -> DiagramError:

@@ -18,25 +18,39 @@ from loopwright.graph.system import nodes as n
 from loopwright.graph.system.system import System
 from loopwright.lti.network import Network
 from loopwright.lti.poles import corner_frequencies, state_space
+from loopwright.lti.response import Response, response_of
+from loopwright.lti.taps import looped_delays
 from loopwright.solvers.runtime.active_run import signal_names
 from loopwright.solvers.settings import STAND_IN_STEP, given_step, settings_for
 from loopwright.solvers.steady.steady_state import operating_point
 
 from .corners import Side, resolve_corners
+from .sample_times import commensurate, warn
 from .tangent import Lineariser, Tangent
 
 if TYPE_CHECKING:
     import control
     from matplotlib.figure import Figure
 
+MOST_ERROR = 1e-3  # of a response, without a warning
+
 
 class LinearModel:
     """How small changes added at `inputs` move `outputs`."""
 
-    def __init__(self, network: Network, inputs: Sequence[str], outputs: Sequence[str], diagram: Diagram) -> None:
+    def __init__(
+        self, network: Network, response: Response, inputs: Sequence[str], outputs: Sequence[str], diagram: Diagram
+    ) -> None:
         self.inputs, self.outputs = tuple(inputs), tuple(outputs)
-        self._network = network
+        self._network, self._response = network, response
         self._name, self._time_unit = diagram.name, diagram.time_unit
+        if response.error > MOST_ERROR:
+            block = network.owners[looped_delays(network)][0]
+            warn(
+                f"The dead time of {block!r} is in a continuous loop with too little lag for its samples to be found"
+                f" exactly, so the response may be off by {response.error:.2%}. Add the lag of the valve or the sensor.",
+                block,
+            )
 
     def response(self, w: ArrayLike) -> np.ndarray:
         """The complex response at the frequencies `w`, in radians per time unit.
@@ -46,7 +60,7 @@ class LinearModel:
         frequencies = np.asarray(w)
         if frequencies.dtype.kind not in "iuf" or not np.isfinite(frequencies).all():
             raise DiagramError("w must hold finite real frequencies, in radians per time unit: give ω, not jω.")
-        response = self._network.response(frequencies.ravel() * 1.0)
+        response = self._response(frequencies.ravel() * 1.0)
         channels = () if response.shape[:2] == (1, 1) else response.shape[:2]
         return response.reshape(channels + frequencies.shape)[()]
 
@@ -125,8 +139,9 @@ def linearise(
     inputs, outputs = signal_names(inputs), signal_names(outputs)
     if not inputs or not outputs:
         raise DiagramError("A linear model needs at least one input and one output, each the name of a signal.")
-    _, tangent = tangent_of(diagram, inputs, outputs, start, params, side, dt, open_loop=False)
-    return LinearModel(tangent.network.pruned(), inputs, outputs, diagram)
+    system, tangent = tangent_of(diagram, inputs, outputs, start, params, side, dt, open_loop=False)
+    network = commensurate(system, tangent.network.pruned())
+    return LinearModel(network, response_of(network), inputs, outputs, diagram)
 
 
 linearize = linearise
@@ -159,7 +174,8 @@ def tangent_of(
             raise DiagramError(f"{name!r} is a parameter or a number. To use it as an input, wrap it in a Constant.")
         if cuts.count(node) > 1:
             raise DiagramError(f"The input {name!r} is the same signal as another input. Drop one.")
-    lineariser = Lineariser(system, operating_point(system, settings.start == "steady"), cuts, ends, open_loop)
+    point = operating_point(system, settings.start == "steady")
+    lineariser = Lineariser(system, point, dict(zip(cuts, inputs, strict=True)), ends, open_loop, has_step=dt is not None)
     tangent = resolve_corners(lineariser, side)
     network = tangent.network.pruned()
     stepped = network.owners[(network.times > 0) & (network.times < 2 * STAND_IN_STEP)]

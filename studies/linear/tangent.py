@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.core.reachability import reachable
 from loopwright.blocks.errors import DiagramError
 from loopwright.graph.system import nodes as n
@@ -16,7 +17,10 @@ from loopwright.graph.system.system import System
 from loopwright.lti.network import Network
 from loopwright.solvers.steady.balances import rate_with_jump
 
+from .recursion import own_readers
+
 ON_THE_EDGE = 1e-11  # relative to the terms of a comparison
+STEEP = 1e30
 
 Direction = tuple[tuple[int, float], ...]
 """The mix of variables that decides a corner. A limit and the valve behind it share one, and so take one side."""
@@ -27,11 +31,20 @@ Direction = tuple[tuple[int, float], ...]
 
 def wired(number: object) -> dict[int, float]:
     """The slopes in the diagram as it is wired."""
-    return {key: float(slope) for key, slope in slopes_of(number).items() if key >= 0 and slope != 0.0}
+    return {key: _bounded(slope) for key, slope in slopes_of(number).items() if key >= 0 and slope != 0.0}
+
+
+def _bounded(slope: Number) -> float:
+    """So that slopes can be compared where one is infinite or undefined."""
+    return float(slope) if np.isfinite(slope) else -STEEP if slope < 0 else STEEP
 
 
 def _cut(number: object) -> dict[int, float]:
     return {~key: float(slope) for key, slope in slopes_of(number).items() if key < 0 and slope != 0.0}
+
+
+Seen = dict[str, dict[int, NodeValue]]
+"""For some blocks, what they see in place of some of their inputs."""
 
 
 class Sides:
@@ -75,17 +88,22 @@ class _Dynamics(NamedTuple):
 
 
 class Lineariser:
-    """Linearises from some nodes to others. With `open_loop`, the one input is cut from what its block computes."""
+    """Linearises from some nodes to others. With `open_loop`, the one input is cut from what its block computes.
+
+    `inputs` has the name that the user gave for each node. Without `has_step`, the system's step is a stand-in.
+    """
 
     def __init__(
         self,
         system: System,
         point: Mapping[int, tuple[float, ...]],
-        inputs: Sequence[int],
+        inputs: Mapping[int, str],
         outputs: Sequence[int],
         open_loop: bool,
+        has_step: bool,
     ) -> None:
-        self.system, self.point, self.inputs, self.outputs, self.open_loop = system, point, inputs, outputs, open_loop
+        self.system, self.point, self.outputs = system, point, outputs
+        self.inputs, self.names, self.open_loop, self.has_step = list(inputs), inputs, open_loop, has_step
         self.frozen = [system.is_initial]
         found = {system.stored[index]: _Dynamics("state", 0.0, index) for index in system.derivatives}
         for index, buffer in system.delays.items():
@@ -120,10 +138,65 @@ class Lineariser:
         """The linearisation on the chosen sides."""
         with np.errstate(all="ignore"):
             tangent = self._evaluate(Sides(chosen), {})
-            tracking = self._idle_tracking(tangent.values)
-            return self._evaluate(Sides(chosen), tracking) if tracking else tangent
+            seen = self._idle_tracking(tangent.values)
+            for index in self.inputs:
+                seen = _merged(seen, self._recursions(index, chosen, tangent.values, seen))
+            return self._evaluate(Sides(chosen), seen) if seen else tangent
 
-    def _idle_tracking(self, values: Mapping[int, NodeValue]) -> dict[str, dict[int, NodeValue]]:
+    def require_finite_slopes(self, tangent: Tangent) -> None:
+        """Refuse a slope that is infinite or undefined, if it is on a path from an input to an output."""
+        used = tangent.network.on_paths()
+        for i, j in used[np.argwhere(~np.isfinite(tangent.network.weights[np.ix_(used, used)]))].tolist():
+            is_steep = lambda node, j=j: _is_steep(tangent.values.get(node), j)
+            steep = reachable(self._driving(i), lambda node, is_steep=is_steep: filter(is_steep, self.model.needs(node)))
+            first = next((node for node in self.schedule if node in steep and is_steep(node)), self._driving(i)[0])
+            raise DiagramError(
+                f"{self.system.title(first)} has an infinite or undefined slope at the operating point, as a square"
+                " root has at 0, so there is no linear model. Move the operating point with initial values, params= or"
+                ' start="steady", or make the block linear near that point.'
+            )
+
+    def _driving(self, variable: int) -> Sequence[int]:
+        """The nodes that a row of the network is made from."""
+        if variable >= len(self.variables):
+            return [[*self.inputs, *self.outputs][variable - len(self.variables)]]
+        kind, _, source = self.dynamics[self.variables[variable][0]]
+        return [source, *self.system.nodes[source].dynamics()] if kind == "state" else [source]
+
+    def _recursions(
+        self, index: int, chosen: Mapping[Direction, float], values: Mapping[int, NodeValue], seen: Seen
+    ) -> Seen:
+        """The blocks through which a controller reads its own output. A cut must not come between."""
+        system, variable = self.system, len(self.variables) + self.inputs.index(index)
+        is_copy = lambda node: node == index or _cut(values.get(node)) == {variable: 1.0}
+        readers = {
+            block: copies
+            for block, ports in system.inputs.items()
+            if (copies := [node for node in ports.values() if is_copy(node) and node not in seen.get(block, ())])
+            and any(wire in values and (wire == index or not is_copy(wire)) for wire in system.outputs[block].values())
+        }
+        if len(readers) < 2:
+            return {}
+        first = len(self.variables) + len(self.inputs) + len(self.outputs)
+        probes = {block: first + i for i, block in enumerate(readers)}
+
+        def view(block: str, slopes: Mapping[int, float]) -> dict[int, NodeValue]:
+            signals = {node: element(values[node]) for node in readers[block]}
+            return {
+                node: Dual(value_of(x), {**(wired(x) or {variable: 1.0}), **slopes}, size_of(x))
+                for node, x in signals.items()
+            }
+
+        probed = {block: view(block, {~probe: 1.0}) for block, probe in probes.items()}
+        network = self._evaluate(Sides(chosen), _merged(seen, probed), list(probes)).network
+        name, signal = self.names[index], variable + 1 if self.open_loop else variable
+        inside = {system.owners[index]}
+        if name in system.netlist.scopes:
+            inside |= {block for block in system.inputs if block.startswith(f"{name}.")}
+        ahead = {~key: slope for key, slope in _cut(values[index]).items()}
+        return {block: view(block, ahead) for block in own_readers(network, probes, signal, inside)}
+
+    def _idle_tracking(self, values: Mapping[int, NodeValue]) -> Seen:
         """The controllers whose `track` is their own output, come back unchanged. A cut must not come between."""
         found = {}
         for block, ports in self.system.inputs.items():
@@ -133,7 +206,8 @@ class Lineariser:
                 found[block] = {ports["track"]: own}
         return found
 
-    def _evaluate(self, sides: Sides, tracking: dict[str, dict[int, NodeValue]]) -> Tangent:
+    def _evaluate(self, sides: Sides, seen: Seen, probed: Sequence[str] = ()) -> Tangent:
+        """Each of the `probed` blocks gets a variable of its own, after all others, which nothing drives."""
         system, count = self.system, len(self.variables)
         values: dict[int, NodeValue] = {index: self.point[index][0] for index in self.frozen}
         duals: dict[int, list[Quantity]] = {index: [] for index in self.dynamics}
@@ -152,7 +226,7 @@ class Lineariser:
             """The values as a node's block sees them: it reads its own output ahead of a cut."""
             sides.block = block = system.owners[index]
             cuts = {k: v for k, v in downstream.items() if k in system.inputs.get(block, {}).values()}
-            return ChainMap(tracking.get(block, {}), cuts, values) if cuts or block in tracking else values
+            return ChainMap(seen.get(block, {}), cuts, values) if cuts or block in seen else values
 
         for index in self.dynamics:
             cut(index)
@@ -162,7 +236,7 @@ class Lineariser:
         rows = [self._row(index, item, seen_by(index), sides) for index, item in self.variables]
         rows += [0.0 if self.open_loop else element(values[index]) for index in self.inputs]
         rows += [element(values[i] if self.open_loop else downstream.get(i, values[i])) for i in self.outputs]
-        return Tangent(self._network(rows), values, sides.met)
+        return Tangent(self._network(rows + [0.0] * len(probed), probed), values, sides.met)
 
     def _row(self, index: int, item: int, values: Mapping[int, NodeValue], sides: Sides) -> Quantity:
         """What drives a variable."""
@@ -181,31 +255,42 @@ class Lineariser:
                     return gap / dt
         return rate
 
-    def _network(self, rows: list[Quantity]) -> Network:
+    def _network(self, rows: list[Quantity], probed: Sequence[str]) -> Network:
         count, ends = len(self.variables), [*self.inputs, *self.outputs]
-        nodes = [index for index, _ in self.variables]
-        owners = np.array([self.system.owners[i] for i in (*nodes, *ends)], object)
-        kinds = np.array([self.dynamics[index].kind for index in nodes] + ["static"] * len(ends), "U6")
-        times = np.array([self.dynamics[index].time for index in nodes] + [0.0] * len(ends))
+        nodes, added = [index for index, _ in self.variables], len(ends) + len(probed)
+        owners = np.array([*(self.system.owners[i] for i in (*nodes, *ends)), *probed], object)
+        kinds = np.array([self.dynamics[index].kind for index in nodes] + ["static"] * added, "U6")
+        times = np.array([self.dynamics[index].time for index in nodes] + [0.0] * added)
         weights = np.zeros((len(rows), len(rows)))
         for i, row in enumerate(rows):
             for j, slope in _cut(row).items():
                 weights[i, j] = slope
-            if not (np.isfinite(value_of(row)) and np.isfinite(weights[i]).all()):
+            if not np.isfinite(value_of(row)):
                 raise DiagramError(
                     f"{self.system.netlist.instances[owners[i]].title} has no finite value or slope at the operating"
                     ' point. Give initial values at which it has, or use start="steady".'
                 )
-        network = Network(weights, kinds, times, owners, *np.split(np.arange(count, len(rows)), [len(self.inputs)]))
+        inputs, outputs = np.split(count + np.arange(len(ends)), [len(self.inputs)])
+        network = Network(weights, kinds, times, owners, inputs, outputs)
 
         def only_period(variables: np.ndarray) -> float:
-            periods = np.unique(network.periods[variables != 0])
+            periods = np.unique(np.where(kinds == "held", times, 0.0)[variables != 0])
             return periods[0] if len(periods) == 1 else 0.0
 
-        for i in range(count, len(rows)):  # a signal that only moves at samples is a sampled one
-            if period := only_period(weights[-1 if self.open_loop else i]):
+        for i in (*inputs, *outputs):  # a signal that only moves at samples is a sampled one
+            if period := only_period(weights[outputs[0] if self.open_loop else i]):
                 kinds[i], times[i] = "held", period
-        for i in np.flatnonzero(kinds == "delay").tolist():  # a sampler that reads it just late reads the sample before
-            if times[i] <= only_period(weights[i]) == only_period(weights[:, i]):
-                kinds[i], times[i] = "memory", only_period(weights[i])
+        for i, index in enumerate(nodes):  # whatever the step, a sampler that reads one step late reads the last sample
+            if not self.has_step and kinds[i] == "delay" and index in self.system.updates:
+                if 0 < only_period(weights[i]) == only_period(weights[:, i]):
+                    kinds[i], times[i] = "memory", only_period(weights[i])
         return network
+
+
+def _merged(first: Seen, second: Seen) -> Seen:
+    return {block: first.get(block, {}) | second.get(block, {}) for block in first | second}
+
+
+def _is_steep(value: NodeValue | None, variable: int) -> bool:
+    items = value if isinstance(value, tuple) else (value,)
+    return any(not np.isfinite(_cut(item).get(variable, 0.0)) for item in items)

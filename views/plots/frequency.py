@@ -26,13 +26,16 @@ def _style(number: int) -> LineStyle:
 
 
 def _summary(label: object, loop: Margins) -> str:
-    figures = f"GM {loop.gm:.3g}, PM {loop.pm:.1f}°, Ms {loop.ms:.2f}".replace("inf", "∞")
-    return f"{label or f'Loop at {loop.inputs[0]}'}\n{figures}{'' if loop.stable else ', unstable'}"
+    gains = f"{loop.gm_lower:.3g} to {loop.gm_upper:.3g}" if loop.gm_lower > 0 else f"{loop.gm:.3g}"
+    delay = f"\nDelay margin {loop.delay_margin:.3g}" if loop.stable else ", unstable"
+    figures = f"GM {gains}, PM {loop.pm:.1f}°, Ms {loop.ms:.2f}{delay}".replace("inf", "∞")
+    unit = f" {loop._time_unit}" if loop._time_unit and loop.delay_margin < np.inf else ""
+    return f"{label or f'Loop at {loop.inputs[0]}'}\n{figures}{unit}"
 
 
 def _phase(model: LinearModel, w: np.ndarray) -> np.ndarray:
     """The phase in degrees, unwrapped on a grid so fine that dead time cannot skip a turn."""
-    turns = (w[-1] - w[0]) * model._network.delays.sum()
+    turns = (w[-1] - w[0]) * model._network.total_delay
     fine = np.union1d(np.linspace(w[0], w[-1], int(min(turns, 20_000)) + 2), w)
     response = model.response(fine).reshape(-1, len(fine))
     phase = np.degrees(np.unwrap(np.angle(response)))
@@ -71,7 +74,7 @@ def bode(
     lines: list[Line2D] = []
     labels = []
     for label, model in cases.items():
-        marks = [mark for mark in (model.wc, model.w180) if grid[0] < mark < grid[-1]] if type(model) is Margins else []
+        marks = [mark for mark in model._marks if grid[0] < mark < grid[-1]] if type(model) is Margins else []
         shown = np.union1d(grid, marks)
         dots = list(shown.searchsorted(marks))
         pairs = [f"{source} → {target}" for target in model.outputs for source in model.inputs]
@@ -136,8 +139,8 @@ def nyquist(
         ]
         lines = []
         for number, loop in enumerate(cases.values()):
-            is_resolved = np.diff(loop._w, prepend=0.0) * loop._network.delays.sum() < 0.5
-            w = loop._w[np.logical_and.accumulate(is_resolved)]
+            is_resolved = np.diff(loop._curve.w, prepend=0.0) * loop._network.total_delay < 0.5
+            w = loop._curve.w[np.logical_and.accumulate(is_resolved)]
             curve = loop.response(np.interp(np.arange(0, len(w) - 0.9, 0.25), np.arange(len(w)), w))
             curve = np.where(abs(curve) < 1e3 * far, curve, np.nan)
             lines += axis.plot(curve.real, curve.imag, **_style(number))
