@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.linear.conversion import balanced
 from loopwright.blocks.linear.realisation import held_change
 
 from .clocks import Clocks
@@ -124,11 +125,9 @@ def _within_tick(latch: _Latch) -> float:
 
 def hold_step(system: TappedSystem, time: float) -> tuple[np.ndarray, np.ndarray]:
     """How the states change in some time while the taps hold: exp(a·time) − I, and the gain from the taps."""
-    from scipy.linalg import matrix_balance
-
     if not len(system.a):
         return system.a, system.b
-    a, (scale, _) = matrix_balance(system.a, permute=False, separate=True)
+    a, scale = balanced(system.a)
     change, integral = (scale[:, None] * part / scale for part in held_change(a, time))
     return change, integral @ system.b
 

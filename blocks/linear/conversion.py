@@ -14,6 +14,7 @@ Coefficient: TypeAlias = Signal | Real
 Polynomial: TypeAlias = list[Coefficient]
 """Coefficients from the highest power of s down."""
 Rows: TypeAlias = list[list[Coefficient]]
+SAME = 1e-6  # the relative difference in response up to which a conversion has kept a plant
 
 
 def is_zero(value: object) -> bool:
@@ -40,7 +41,37 @@ def without_roundoff(num: np.ndarray, den: np.ndarray) -> tuple[np.ndarray, np.n
         den = np.append(den[:-1], 0.0)
     with np.errstate(divide="ignore"):
         terms = np.log10(abs(num)) - np.log10(sizes[-1]) * np.arange(len(num))
-    return num[np.argmax(terms > terms.max() - 10) :], den
+    # Rounding stands apart from the true terms, while those of several fast zeros fall off by degrees.
+    noise = np.maximum.accumulate(terms)[:-1]
+    is_first = (noise <= terms.max() - 10) & (noise <= terms[1:] - 7)
+    return num[np.flatnonzero(is_first).max(initial=-1) + 1 :], den
+
+
+def balanced(a: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A similar matrix with rows and columns of like size, and the power of 2 that each state was divided by."""
+    from scipy.linalg import matrix_balance
+
+    with np.errstate(invalid="ignore"):  # it casts the scales to integers, for a permutation that is not used
+        similar, (scale, _) = matrix_balance(a, permute=False, separate=True)
+    return similar, scale
+
+
+def is_same_response(num: Polynomial, den: Polynomial, a: np.ndarray, b: np.ndarray, c: np.ndarray, d: float) -> bool:
+    """Whether num / den is c (sI − a)⁻¹ b + d, from well below the slowest pole or zero up to the fastest pole."""
+    if not are_numbers([*num, *den]):
+        return False
+    top, bottom = np.array(num, float), np.array(den, float)
+    a, scale = balanced(a)
+    poles = abs(np.linalg.eigvals(a))
+    fastest = poles.max() or 1.0
+    corners = np.concatenate([poles, abs(np.roots(top)), [fastest]])
+    slowest = corners[corners > 1e-12 * fastest].min()
+    s = np.exp(1j) * np.geomspace(0.1 * slowest, 3 * fastest, 25)
+    resolvent, b, c = np.linalg.inv(s[:, None, None] * np.eye(len(a)) - a), b / scale, c * scale
+    x, y = resolvent @ b, c @ resolvent
+    response, roundoff = x @ c + d, 1e-14 * (abs(x) @ abs(c) + abs(d) + (abs(y) @ abs(a) * abs(x)).sum(axis=1))
+    allowed = SAME * abs(response) + 1e-3 * SAME * abs(response[0]) + roundoff
+    return bool(np.all(abs(np.polyval(top, s) / np.polyval(bottom, s) - response) <= allowed))
 
 
 def observer_form(num: Polynomial, den: Polynomial) -> tuple[Rows, Polynomial, Coefficient]:
@@ -69,9 +100,9 @@ def transfer_function(a: Rows, b: Polynomial, c: Polynomial, d: Coefficient) -> 
 
 def _from_roots(system: np.ndarray) -> tuple[Polynomial, Polynomial]:
     """From the poles and zeros of [[a, b], [c, d]]. Subtracting two polynomials, as is usual, would add false zeros."""
-    from scipy.linalg import eigvals, matrix_balance
+    from scipy.linalg import eigvals
 
-    system = matrix_balance(system, permute=False)[0]
+    system = balanced(system)[0]
     a, b, c, d = system[:-1, :-1], system[:-1, -1], system[-1, :-1], system[-1, -1]
     poles = np.linalg.eigvals(a)
     zeros = np.array(sorted(filter(np.isfinite, eigvals(system, np.diag([1.0] * len(a) + [0.0]))), key=abs), complex)

@@ -16,7 +16,7 @@ from loopwright.blocks.core.block import Block
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.signals import NumberLike, Signal, Wired, user_location
 
-from .conversion import Polynomial, Rows, are_numbers, observer_form, transfer_function, trimmed
+from .conversion import Polynomial, Rows, are_numbers, is_same_response, observer_form, transfer_function, trimmed
 
 MOST_STATES_WITH_PARAMETERS = 4  # the formulas for the coefficients grow exponentially
 
@@ -115,8 +115,8 @@ def read_plant(plant: object, name: str = "The plant", *, own_conversion: bool =
 def read_matrix(plant: object, name: str = "The plant", *, own_conversion: bool = False) -> list[list[SisoPlant]]:
     """The transfer function from each input, in a row for each output. `name` is the plant's name in errors.
 
-    `own_conversion` leaves it to another library to convert its state-space system. That adds rounding noise, which
-    does no harm in a simulation, and sweep checkpoints depend on those very coefficients.
+    `own_conversion` leaves it to another library to convert its state-space system, unless that changes the plant. It
+    adds rounding noise, which does no harm in a simulation, and sweep checkpoints depend on those very coefficients.
     """
     form = _form_of(plant, name, own_conversion)
     if not isinstance(form, StateSpaceForm):
@@ -147,7 +147,9 @@ def read_state_space(plant: object, name: str = "The plant") -> StateSpaceForm:
             )
     if _is_foreign(plant):
         with contextlib.suppress(DiagramError):  # python-control needs Slycot for several inputs or outputs
-            return _matrices_of(_converted(plant, "to_ss", name))._replace(theta=form[0][0].theta)
+            theirs = _matrices_of(_converted(plant, "to_ss", name))._replace(theta=form[0][0].theta)
+            if _agree(form, theirs):
+                return theirs
     theta, *others = [g.theta for g in elements.values()] or [0.0]
     if not all(is_same(theta, other) for other in others):
         raise DiagramError(
@@ -216,9 +218,34 @@ def _is_foreign(thing: object) -> bool:
 def _foreign_form(
     system: Any, name: str, theta: NumberLike, own_conversion: bool
 ) -> list[list[SisoPlant]] | StateSpaceForm:
+    if not hasattr(system, "B"):
+        return _polynomials_of(system, name, theta)
+    matrices = _matrices_of(system)._replace(theta=theta)
     # SciPy converts the first input alone.
-    if hasattr(system, "B") and not (own_conversion and (hasattr(system, "ninputs") or system.B.shape[1] == 1)):
-        return _matrices_of(system)._replace(theta=theta)
+    if own_conversion and (hasattr(system, "ninputs") or system.B.shape[1] == 1):
+        theirs = _polynomials_of(system, name, theta)
+        return theirs if _agree(theirs, matrices) else matrices
+    return matrices
+
+
+def _agree(rows: list[list[SisoPlant]], form: StateSpaceForm) -> bool:
+    """Whether a conversion kept the plant. SciPy takes any leading coefficient below 1e-14 for 0, whatever the units."""
+    if not are_numbers(x for matrix in form[:4] for row in matrix for x in row):
+        return True  # the block names what is wrong with these
+    a, b, c, d = (np.array(matrix, float) for matrix in form[:4])
+    if not a.size:
+        return True
+    return all(
+        is_same_response(g.num, g.den, a, b[:, j], c[i], d[i, j]) for i, row in enumerate(rows) for j, g in enumerate(row)
+    )
+
+
+def _polynomials_of(system: Any, name: str, theta: NumberLike) -> list[list[SisoPlant]]:
+    if hasattr(system, "gain"):  # SciPy's `to_tf` would drop the small coefficients of a slow plant
+        from scipy.signal import zpk2tf
+
+        num, den = zpk2tf(system.zeros, system.poles, system.gain)
+        return [[SisoPlant(trimmed(row) or [0.0], den.tolist(), theta)] for row in np.atleast_2d(num / 1.0).tolist()]
     transfer = _converted(system, "to_tf", name)
     if hasattr(transfer, "ninputs"):
         rows = zip(transfer.num, transfer.den, strict=True)
@@ -234,7 +261,8 @@ def _matrices_of(system: object) -> StateSpaceForm:
 def _converted(system: object, conversion: str, name: str) -> Any:
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # SciPy warns of the leading zeros that it makes itself
+            # SciPy says this of the leading zeros that it makes itself, too. `_agree` finds out if anything was lost.
+            warnings.filterwarnings("ignore", "Badly conditioned filter coefficients")
             return getattr(system, conversion)()
     except (AttributeError, NotImplementedError, TypeError, ValueError) as error:
         raise DiagramError(

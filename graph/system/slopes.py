@@ -14,6 +14,7 @@ from loopwright.blocks.core.parameters import Number
 from loopwright.graph.tracing.primitives import COMPARISONS, ONE, PRIMITIVES
 
 Slopes: TypeAlias = dict[int, Number]
+ROUNDING = 1e-15
 
 
 class Dual:
@@ -69,7 +70,11 @@ def size_of(number: Quantity) -> Number:
 
 
 def apply(name: str, operands: Sequence[Quantity], side: SideChooser | None = None) -> Quantity:
-    """One primitive, with the chain rule. `side` is asked at each discontinuity of a single run."""
+    """One primitive, with the chain rule.
+
+    `side` is for a linear model of a single run. It is asked at each discontinuity, and an infinite slope stays
+    infinite. Without it, that of a root at 0 counts as 0.
+    """
     primitive = PRIMITIVES[name]
     if not any(type(operand) is Dual for operand in operands):
         return primitive.compute(*operands)
@@ -78,7 +83,8 @@ def apply(name: str, operands: Sequence[Quantity], side: SideChooser | None = No
     if name == "absolute":
         return select(value_of(apply("less", (*operands, 0.0), side)), apply("negative", operands), *operands)
     if primitive.partials:
-        return _differentiated(name, operands)
+        result = _differentiated(name, operands)
+        return _with_true_slopes(name, operands, result) if side else result
     values = list(map(value_of, operands))
     if side and not np.ndim(values[-1]):
         values = _beside_the_edge(name, operands, side) or values
@@ -113,6 +119,39 @@ def _differentiated(name: str, operands: Sequence[Quantity]) -> Dual:
     result = primitive.compute(*values)
     pairs = zip(primitive.partials, operands, strict=True)
     return chained(result, [(slope(result, *values), x) for slope, x in pairs if isinstance(x, Dual) and _counts(x)])
+
+
+def _with_true_slopes(name: str, operands: Sequence[Quantity], result: Dual) -> Dual:
+    if name in ("multiply", "divide"):
+        return _without_vanishing_factor(name, operands, result)
+    primitive, values = PRIMITIVES[name], list(map(value_of, operands))
+    if not primitive.steep_partials:
+        return result
+    if abs(values[0]) <= ROUNDING * size_of(operands[0]):  # or its slope would be that of its rounding error
+        values[0] = np.float64(0.0)
+    y = primitive.compute(*values)
+    partials = [slope(y, *values) for slope in primitive.steep_partials]
+    if primitive.compute is np.power and values[0] == 0:  # x⁰ and 0ˣ are constant, though their formulas give 0 · ∞
+        partials = [partials[0] if values[1] else 0.0, 0.0 if values[1] > 0 else np.nan]
+    if np.isfinite(partials).all():
+        return result
+    pairs = [(partial, x) for partial, x in zip(partials, operands, strict=True) if isinstance(x, Dual)]
+    return Dual(result.value, chained(y, pairs).slopes, result.size)
+
+
+def _without_vanishing_factor(name: str, operands: Sequence[Quantity], result: Dual) -> Dual:
+    """A factor that is exactly 0 takes away all slopes of the other, however steep: a closed valve passes nothing.
+
+    That fails if the factor itself is steep, as in √x · √x. And x · x keeps its slope of 0, for a root to spoil.
+    """
+    for zero, other in (operands, operands[::-1]) if name == "multiply" else (operands,):
+        own = slopes_of(zero)
+        if value_of(zero) == 0 and np.isfinite(value_of(other)) and np.isfinite(list(own.values())).all():
+            scale = value_of(other) if name == "multiply" else np.divide(1.0, value_of(other))
+            slopes: Slopes = dict.fromkeys(slopes_of(other), 0.0) if own and value_of(other) == 0 else {}
+            if own or slopes_of(other):
+                return Dual(result.value, slopes | {key: scale * slope for key, slope in own.items()}, result.size)
+    return result
 
 
 def _counts(number: Dual) -> bool:

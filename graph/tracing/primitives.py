@@ -34,14 +34,21 @@ class Primitive(NamedTuple):
     """Whether finite operands can give an infinity or a NaN, other than by overflow in a sum or a product."""
     switches: bool = False
     """Whether the result or its slope has a discontinuity."""
+    steep_partials: tuple[Callable[..., Number], ...] = ()
+    """The true slopes, if those can be infinite or undefined at a finite result. `partials` gives 0 there."""
 
 
 ONE = np.float64(1.0)
 
 
-def _finite(slope: Number) -> Number:
-    """A root's infinite slope at zero would spoil every slope that it is multiplied by."""
-    return ops.where(np.isfinite(slope), slope, 0.0)
+def _finite(partial: Callable[..., Number]) -> Callable[..., Number]:
+    """For a solver, which must get past a root's infinite slope at zero, and needs slopes only to converge."""
+
+    def finite_partial(*arguments: Number) -> Number:
+        slope = partial(*arguments)
+        return ops.where(np.isfinite(slope), slope, 0.0)
+
+    return finite_partial
 
 
 def _arithmetic(compute: Callable[..., Number], *partials: Callable[..., Number]) -> Primitive:
@@ -52,11 +59,15 @@ def _function(compute: Callable[..., Number], *partials: Callable[..., Number]) 
     return _arithmetic(compute, *partials)._replace(can_fail=True)
 
 
+def _steep(compute: Callable[..., Number], *partials: Callable[..., Number]) -> Primitive:
+    return _function(compute, *map(_finite, partials))._replace(steep_partials=partials)
+
+
 def _comparison(compute: Callable[..., Number]) -> Primitive:
     return Primitive(compute, (REAL, REAL), BOOLEAN, switches=True)
 
 
-_POWER = _function(np.power, lambda y, a, b: _finite(b * np.power(a, b - 1.0)), lambda y, a, b: _finite(y * np.log(a)))
+_POWER = _steep(np.power, lambda y, a, b: b * np.power(a, b - 1.0), lambda y, a, b: y * np.log(a))
 COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
 
 # Where NumPy has the operation, this is its name there.
@@ -68,8 +79,8 @@ PRIMITIVES: dict[str, Primitive] = {
     "divide": _function(np.divide, lambda y, a, b: np.divide(1.0, b), lambda y, a, b: -y / b),
     "power": _POWER,
     "integer_power": _POWER._replace(operands=(REAL, INTEGER)),
-    "sqrt": _function(np.sqrt, lambda y, a: _finite(0.5 / y)),
-    "cbrt": _function(np.cbrt, lambda y, a: _finite(1.0 / (3.0 * y * y))),
+    "sqrt": _steep(np.sqrt, lambda y, a: 0.5 / y),
+    "cbrt": _steep(np.cbrt, lambda y, a: 1.0 / (3.0 * y * y)),
     "exp": _function(np.exp, lambda y, a: y),
     "expm1": _function(np.expm1, lambda y, a: y + 1.0),
     "log": _function(np.log, lambda y, a: 1.0 / a),
@@ -79,13 +90,11 @@ PRIMITIVES: dict[str, Primitive] = {
     "sin": _function(np.sin, lambda y, a: np.cos(a)),
     "cos": _function(np.cos, lambda y, a: -np.sin(a)),
     "tan": _function(np.tan, lambda y, a: 1.0 + y * y),
-    "arcsin": _function(np.arcsin, lambda y, a: _finite(1.0 / np.cos(y))),
-    "arccos": _function(np.arccos, lambda y, a: _finite(-1.0 / np.sin(y))),
+    "arcsin": _steep(np.arcsin, lambda y, a: 1.0 / np.cos(y)),
+    "arccos": _steep(np.arccos, lambda y, a: -1.0 / np.sin(y)),
     "arctan": _function(np.arctan, lambda y, a: 1.0 / (1.0 + a * a)),
-    "arctan2": _function(
-        np.arctan2, lambda y, a, b: _finite(b / (a * a + b * b)), lambda y, a, b: _finite(-a / (a * a + b * b))
-    ),
-    "hypot": _function(np.hypot, lambda y, a, b: _finite(a / y), lambda y, a, b: _finite(b / y)),
+    "arctan2": _steep(np.arctan2, lambda y, a, b: b / (a * a + b * b), lambda y, a, b: -a / (a * a + b * b)),
+    "hypot": _steep(np.hypot, lambda y, a, b: a / y, lambda y, a, b: b / y),
     "sinh": _function(np.sinh, lambda y, a: np.cosh(a)),
     "cosh": _function(np.cosh, lambda y, a: np.sinh(a)),
     "tanh": _function(np.tanh, lambda y, a: 1.0 - y * y),

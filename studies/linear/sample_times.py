@@ -1,19 +1,17 @@
 """Say so where the sample times of a linear model allow no exact answer."""
 
-import os
-import warnings
-
 import numpy as np
 
 from loopwright.blocks.errors import AccuracyWarning, DiagramError
 from loopwright.graph.system.system import System
 from loopwright.lti.clocks import MOST_SLOW_SAMPLES, MOST_TICKS, ROUNDING, in_step
 from loopwright.lti.network import Network
+from loopwright.solvers.accuracy import verdict
 
 
 def warn(message: str, block: str | None = None) -> None:
     """Warn at the user's line that a linear result is approximate."""
-    warnings.warn(AccuracyWarning(message, block), stacklevel=3)
+    verdict.warn(AccuracyWarning(message, block))
 
 
 def commensurate(system: System, network: Network) -> Network:
