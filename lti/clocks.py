@@ -46,13 +46,12 @@ def in_step(network: Network) -> Network | None:
     is_held = network.kinds == "held"
     if not is_held.any():
         return network
-    for denominator in (1000, 20, 8, 3, 1):
+    for denominator, allowed in ((1000, ROUNDING), (8, 0.005), (20, 0.03), (3, 0.05), (1, 0.05)):
         clocks = Clocks.of(network, denominator)
         if not clocks.is_manageable:
             continue
         periods = clocks.strides * clocks.tick
-        error = abs(periods / network.times[is_held] - 1).max()
-        if error <= ROUNDING or (denominator <= 20 and error < 0.05):
+        if abs(periods / network.times[is_held] - 1).max() <= allowed:
             times = network.times.copy()
             times[is_held] = periods
             return dataclasses.replace(network, times=times)

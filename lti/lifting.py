@@ -15,8 +15,8 @@ from .poles import order_for, shift
 from .stability import highest_crossover
 from .taps import TappedSystem, looped_delays, tapped, whole_and_rest
 
-LEAST_ORDER = 32  # of an approximant; a dead time of up to so many samples needs none
-MOST_ORDER = 150
+LEAST_ORDER, MOST_ORDER = 32, 150  # of an approximant
+MOST_SAMPLES = 100  # in a dead time that needs none
 AT_ORIGIN = 1e-11  # the growth in a cycle that rounding can account for
 
 
@@ -48,6 +48,7 @@ class Lifted:
         strides = clocks.strides[system.holds]
         samples, rests = whole_and_rest(system.lags, strides)
         lengths = np.minimum(samples, orders(system.lags * clocks.tick, highest))
+        lengths = np.where(samples <= refinement * MOST_SAMPLES, samples, lengths)
         self.is_exact = not is_looped.any() and bool(np.all(lengths == samples))
 
         self.held = len(system.a) + np.arange(len(clocks.strides))

@@ -7,7 +7,7 @@ from .network import Network
 from .poles import corner_frequencies
 from .taps import looped_delays, tapped, whole_and_rest
 
-ORDERS = (8, 16, 32, 64, 128)  # of the approximants that are tried in turn
+ORDERS = (8, 16, 32, 64)  # of the approximants that are tried in turn
 CONVERGED = 1e-6
 
 
@@ -63,8 +63,7 @@ def converged(network: Network, tick: float) -> tuple[PulseTransfer, float]:
     for order in ORDERS[1:]:
         finer = PulseTransfer(network, tick, order)
         better = finer(w)
-        # Far down a roll-off, an error is judged by a thousandth of the response around the slowest corner.
-        sizes = np.maximum(abs(better), 1e-3 * abs(better[0]).clip(max=np.median(abs(better), axis=0) * 1e3))
+        sizes = np.maximum(abs(better), np.median(abs(better), axis=0))  # far down a roll-off, errors do not matter
         error = float((abs(better - response) / np.where(sizes > 0, sizes, 1.0)).max())
         if error < CONVERGED:
             break

@@ -97,8 +97,8 @@ class NyquistCurve:
             lifted = Lifted(network)
             folded, rate = lifted.poles(), 2 * np.pi / lifted.clocks.cycle
             aliases = folded[abs(folded.real) < 0.02 * rate, None] + 1j * rate * np.arange(1, MOST_ALIASES)
-            found += [folded, aliases[abs(aliases.real) > 0], poles(network.continuous_part()) * 1.0]
-            found[-1] = found[-1][found[-1].imag > rate / 2]
+            continuous = poles(network.continuous_part())
+            found += [folded, aliases[aliases.real != 0], continuous[continuous.imag > rate / 2]]
         return np.concatenate(found)
 
     def _refined(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

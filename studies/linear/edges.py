@@ -4,7 +4,8 @@ A dead time changes what the samplers see, and not just the phase; and with seve
 gains. So the curve only suggests where to look.
 """
 
-from collections.abc import Callable, Iterable
+import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -42,7 +43,7 @@ class SampledEdges:
         tried = np.concatenate([FACTORS, 1 / FACTORS[FACTORS < 2e3], np.outer(nearest, [0.99, 1.01]).ravel()])
         found = []
         for gains in (np.sort(tried[tried < 1])[::-1], np.sort(tried[tried > 1])):
-            gain = self._edge(lambda x, refinement: self._lifted(x, 0.0, refinement), 1.0, gains, "gain margin")
+            gain = self._edge(lambda x, refinement: self._lifted(x, 0.0, refinement), [1.0, *gains], "gain margin")
             found += [Crossing(gain, self._frequency(gain))] if gain < np.inf else []
         return found if found or is_stable else guesses
 
@@ -58,7 +59,7 @@ class SampledEdges:
         lifted = lambda x, refinement: self._lifted(1.0, x, refinement)
         if lifted(least, 1).growth() >= 0:  # a sampler just misses a step
             return 0.0
-        return self._edge(lifted, least, delays[delays > least], "delay margin")
+        return self._edge(lifted, delays[delays >= least].tolist(), "delay margin")
 
     def _fractions(self) -> np.ndarray:
         is_worthwhile = self.curve.response.is_pulse_transfer and self.clocks.count <= MOST_TICKS_SHIFTED
@@ -89,24 +90,17 @@ class SampledEdges:
         highest = 1.5 * self.curve.w[gain * abs(self.curve.values) > 1].max(initial=0.0)
         return Lifted(self.curve.network.delayed(delay).closed(-gain), highest, refinement)
 
-    def _edge(self, lifted: Callable[[float, int], Lifted], start: float, tried: Iterable[float], what: str) -> float:
-        """The first value along those that are `tried` at which stability differs from that at `start`."""
-        from scipy.optimize import brentq
-
-        def growth(value: float, refinement: int = 1) -> float:
-            return lifted(value, refinement).growth()
-
-        was_stable, last = growth(start) < 0, start
-        for value in tried:
-            if (growth(value) < 0) != was_stable:
-                edge = brentq(growth, last, value, xtol=1e-10 * value, rtol=1e-10)
-                if not lifted(edge, 1).is_exact:
-                    below, above = (growth(edge * (1 + sign * TOLERANCE), 2) for sign in (-1, 1))
-                    if (below < 0) == (above < 0):
-                        self._warn(what)
-                return float(edge)
-            last = value
-        return np.inf
+    def _edge(self, lifted: Callable[[float, int], Lifted], values: list[float], what: str) -> float:
+        """The first value at which stability changes, along those to try, or infinity."""
+        for refinement in (1, 2):
+            edge = _first_change(lambda value, by=refinement: lifted(value, by).growth(), values)
+            if edge == np.inf or lifted(edge, refinement).is_exact:
+                return edge
+            below, above = (lifted(edge * (1 + sign * TOLERANCE), 2 * refinement).growth() for sign in (-1, 1))
+            if (below < 0) != (above < 0):
+                return edge
+        self._warn(what)
+        return edge
 
     def _frequency(self, gain: float) -> float:
         """That of the mode on the edge: of its aliases, the one at which the curve comes nearest to −1."""
@@ -125,3 +119,13 @@ class SampledEdges:
             " is many turns. Add the lag of the valve or the sensor, or confirm the result by a simulation.",
             block,
         )
+
+
+def _first_change(growth: Callable[[float], float], values: list[float]) -> float:
+    from scipy.optimize import brentq
+
+    was_stable = growth(values[0]) < 0
+    for last, value in itertools.pairwise(values):
+        if (growth(value) < 0) != was_stable:
+            return float(brentq(growth, last, value, xtol=1e-10 * value, rtol=1e-10))
+    return np.inf

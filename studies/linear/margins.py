@@ -69,6 +69,7 @@ class Margins(LinearModel):
         if edges and not self._response.is_pulse_transfer:
             reversals = edges.gain_limits(reversals, self.stable)
         self._set_gain_margins(reversals)
+        self._delay_margin = None if self.stable else np.nan
 
     def _set_gain_margins(self, reversals: list[Crossing]) -> None:
         if not self.stable:  # it shows its worst crossing
@@ -83,12 +84,12 @@ class Margins(LinearModel):
         self.gm_lower, self.gm_upper = lower.margin, upper.margin
         self._marks = [self.wc, lower.frequency, upper.frequency]
 
-    @functools.cached_property
+    @property
     def delay_margin(self) -> float:
         """The least dead time that makes the loop unstable when added at the break; NaN if it is unstable already."""
-        if not self.stable:
-            return np.nan
-        return self._edges.delay_limit() if self._edges else self._curve.delay_margin()
+        if self._delay_margin is None:  # with samplers it takes a search, which most callers do not need
+            self._delay_margin = self._edges.delay_limit() if self._edges else self._curve.delay_margin()
+        return self._delay_margin
 
     def nyquist(self, ms: Sequence[float] = (1.4, 2.0), reach: float | Sequence[float] = 2.0) -> Figure:
         """Return a figure of L in the complex plane, with a circle for each of `ms`.

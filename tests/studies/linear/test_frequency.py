@@ -284,3 +284,32 @@ def test_plots_show_the_response_and_keep_names_as_text():
     circle = figure.axes[0].patches[0].get_xy()
     assert np.hypot(circle[:, 0] + 1, circle[:, 1]) == pytest.approx(1 / 1.4)
     assert len(lw.linearise(heater(), ["sp", "u"], ["T", "u"]).bode().axes[0].lines) == 4
+
+
+def test_the_delay_margin_of_a_continuous_loop():
+    m = lw.margins(heater(), "u")
+    assert [m.delay_margin, m.gm_lower, m.gm_upper] == pytest.approx([np.pi / 2 / 0.168 - 3, 0, m.gm])
+    assert repr(m) == "Margins(at='u', gm=3.117, pm=61.12, wc=0.168, ms=1.597, stable=True, delay_margin=6.35)"
+    assert lw.margins(loop(b.P(0.5), b.FOPTD(1, 2)), "u").delay_margin == np.inf
+    assert lw.margins(loop(b.PI(2, 1), b.LeadLag(1, 1, 1.5)), "u").delay_margin == 0
+    unstable = lw.margins(heater(), "u", params={"u.kc": 1})
+    assert np.isnan([unstable.delay_margin, unstable.gm_lower, unstable.gm_upper]).all()
+
+
+def test_the_delay_margin_is_that_of_the_worst_of_several_crossovers():
+    plant = control.tf([1], [1, 0]) * control.tf([1, 0.9, 25], [1, 0.1, 25])
+    m = lw.margins(loop(b.P(1), b.TransferFunction(plant)), "u")
+    _, phases, _, _, crossovers, _ = control.stability_margins(plant, returnall=True)
+    assert m.delay_margin == pytest.approx(min(np.radians(phases % 360) / crossovers))
+    for factor in (0.99, 1.01):
+        late = b.TransferFunction(plant, theta=factor * m.delay_margin)
+        assert lw.margins(loop(b.P(1), late), "u").stable == (factor < 1)
+
+
+def test_a_conditionally_stable_loop_has_both_gain_margins():
+    """For k e^(−θs) / (s − 1), k must be above 1 and below √(1 + ω²), where tan(ωθ) = ω."""
+    theta = np.arctan(4) / 4
+    m = lw.margins(loop(b.P(3), b.TransferFunction([1], [1, -1], theta)), "u")
+    assert [m.gm_lower, m.gm_upper, m.gm] == pytest.approx([1 / 3, 17**0.5 / 3, 17**0.5 / 3])
+    assert "gm_lower=0.3333, gm_upper=1.374" in repr(m)
+    assert "GM 0.333 to 1.37" in m.nyquist().axes[0].get_legend().get_texts()[0].get_text()
