@@ -67,7 +67,10 @@ class Lifted:
         with np.errstate(all="ignore"):
             transition = np.nan_to_num(self._cycle(), nan=1e100, posinf=1e100, neginf=-1e100)
             surplus = np.nan_to_num(np.exp(self.system.surplus * self.clocks.cycle))
-        factors = _with_exact_ones(np.linalg.eigvals(transition).astype(complex))
+        factors = np.linalg.eigvals(transition).astype(complex)
+        factors[abs(factors - 1) < AT_ORIGIN] = 1.0
+        if np.any(abs(surplus - 1) < AT_ORIGIN):
+            factors = _with_repeated_ones(factors)
         for factor in surplus:
             factors = np.delete(factors, np.argmin(abs(factors - factor)))
         return np.log(factors[abs(factors) > 1e-12]) / self.clocks.cycle
@@ -129,11 +132,17 @@ def hold_step(system: TappedSystem, time: float) -> tuple[np.ndarray, np.ndarray
     if not len(system.a):
         return system.a, system.b
     a, scale = balanced(system.a)
-    change, integral = (scale[:, None] * part / scale for part in held_change(a, time))
+    with np.errstate(all="ignore"):
+        change, integral = (scale[:, None] * part / scale for part in held_change(a, time))
+    if not np.isfinite(change).all():
+        raise DiagramError(
+            "The continuous part is unstable, and overflows between two samples. Shorten the sample time, or stabilise"
+            " it with a continuous loop."
+        )
     return change, integral @ system.b
 
 
-def _with_exact_ones(factors: np.ndarray) -> np.ndarray:
+def _with_repeated_ones(factors: np.ndarray) -> np.ndarray:
     """Rounding scatters a repeated eigenvalue over a small circle, whose centre is accurate."""
     factors = factors[np.argsort(abs(factors - 1))]
     offsets = factors[:6] - 1

@@ -27,21 +27,25 @@ class PulseTransfer:
         self.network, self.tick, self.order = network, tick, order
         self.has_approximant = bool(looped_delays(network).any())
         self.system = system = tapped(network, tick, np.full(len(network.kinds), order))
-        self.whole, rests = whole_and_rest(system.lags, 1)
-        self.change, whole_gain = hold_step(system, tick)
-        self.newer = np.zeros_like(whole_gain)  # within a tick, a tap has two values in turn
-        for rest in np.unique(rests[rests < 1]):
-            self.newer[:, rests == rest] = hold_step(system, (1 - rest) * tick)[1][:, rests == rest]
-        self.older = whole_gain - self.newer
         self.to_holds = 1.0 * (system.holds[:, None] == np.arange((network.kinds == "held").sum()))
+        whole, rests = whole_and_rest(system.lags, 1)
+        self.change, gain = hold_step(system, tick)
+        newer = np.zeros_like(gain)  # within a tick, a tap has two values in turn
+        for rest in np.unique(rests[rests < 1]):
+            newer[:, rests == rest] = hold_step(system, (1 - rest) * tick)[1][:, rests == rest]
+        self.powers, places = np.unique([whole, whole + 1], return_inverse=True)
+        self.terms = np.zeros((len(self.powers), len(gain) + len(system.d), self.to_holds.shape[1]), complex)
+        """For each power of 1/z, the gain from the holds to the next states, and below that to the samplers."""
+        gains = np.vstack([newer, 0 * system.d]), np.vstack([gain - newer, system.d])
+        for place, of_taps in zip(places.reshape(2, -1), gains, strict=True):
+            np.add.at(self.terms, (place, slice(None), system.holds), of_taps.T)
 
     def __call__(self, w: np.ndarray) -> np.ndarray:
         """The response at frequencies within the Nyquist range, as frequency × sampler × hold."""
-        system, angles = self.system, 1j * self.tick * w[:, None, None]
-        newer, older = np.exp(-angles * self.whole), np.exp(-angles * (self.whole + 1))
-        driving = (self.newer * newer + self.older * older) @ self.to_holds
-        states = np.linalg.solve(np.expm1(angles) * np.eye(len(self.change)) - self.change, driving)
-        response = system.c @ states + system.d * older @ self.to_holds
+        angles, order = 1j * self.tick * w[:, None], len(self.change)
+        gains = np.tensordot(np.exp(-angles * self.powers), self.terms, 1)
+        states = np.linalg.solve(np.expm1(angles)[..., None] * np.eye(order) - self.change, gains[:, :order])
+        response = np.tensordot(states, self.system.c, (1, 1)).swapaxes(1, 2) + gains[:, order:]
         return response + hold(w, self.tick)[:, None, None] * self._missed(w) if self.has_approximant else response
 
     def _missed(self, w: np.ndarray) -> np.ndarray:

@@ -16,6 +16,8 @@ class Response:
 
     error = 0.0
     """An estimate of the relative error, where anything is approximated."""
+    aliases = 1
+    """How many frequencies the response at one of them takes."""
     period = 0.0
     """For a loop, the sample time whose aliases have the same L, if there is one."""
     is_pulse_transfer = False
@@ -49,6 +51,7 @@ class SampledResponse(Response):
     def __init__(self, network: Network) -> None:
         self.network, self.clocks = network, Clocks.of(network)
         self.pulse, self.error = converged(network, self.clocks.tick)
+        self.aliases = self.clocks.count
         self.held = np.flatnonzero(network.kinds == "held")
         self.fast, self.slow = np.flatnonzero(self.clocks.strides == 1), np.flatnonzero(self.clocks.strides > 1)
         shares = self.clocks.count // self.clocks.strides[self.slow]
@@ -74,21 +77,21 @@ class SampledResponse(Response):
         continuous = network.continuous_part().solution(w, np.concatenate([held, inputs]))
         from_holds, from_inputs = continuous[..., : len(held)], continuous[..., len(held) :] * ~is_held[inputs]
         added = network.weights[held] @ from_inputs + (held[:, None] == inputs)
-        samples = self._samples(w, self._pulses(self.pulse, w), added)
+        samples = self._samples(self._pulses(self.pulse, w), added)
         variables = from_inputs + from_holds @ (hold(w[:, None], network.times[held])[..., None] * samples)
         variables[:, held] = samples
         return variables[:, outputs]
 
-    def _aliases(self, w: np.ndarray) -> np.ndarray:
-        count, rate = self.clocks.count, 2 * np.pi / self.clocks.tick
-        aliases = w[:, None] + np.arange(count) / count * rate
-        return aliases - rate * np.rint(aliases / rate)
-
-    def _pulses(self, pulse: PulseTransfer, w: np.ndarray) -> np.ndarray:
+    def _pulses(self, pulse: PulseTransfer, w: np.ndarray, every: int = 1) -> np.ndarray:
         """From the samples of each hold to each sampler, as frequency × alias × sampler × hold."""
-        aliases, tick = self._aliases(w), self.clocks.tick
-        holding = hold(aliases[..., None], self.clocks.strides * tick) / hold(aliases[..., None], tick)
-        return pulse(aliases.ravel()).reshape(*holding.shape, -1) * holding[..., None, :]
+        tick, count, rate = self.clocks.tick, self.clocks.count, 2 * np.pi / self.clocks.tick
+        aliases = w[:, None] + np.arange(0, count, every) / count * rate
+        aliases -= rate * np.rint(aliases / rate)
+        pulses = pulse(aliases.ravel()).reshape(*aliases.shape, len(self.held), len(self.held))
+        for stride in np.unique(self.clocks.strides[self.slow]):
+            holding = hold(aliases, stride * tick) / hold(aliases, tick)
+            pulses[..., self.clocks.strides == stride] *= holding[..., None, None]
+        return pulses
 
     def _eliminated(self, pulses: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The equations of the fast variables, how those follow the slow ones, and the equations of the slow ones."""
@@ -100,13 +103,13 @@ class SampledResponse(Response):
         np.subtract.at(folded, (slice(None), self.places[:, :, None], self.places[:, None, :]), among_slow)
         return own, following, folded
 
-    def _samples(self, w: np.ndarray, pulses: np.ndarray, added: np.ndarray) -> np.ndarray:
+    def _samples(self, pulses: np.ndarray, added: np.ndarray) -> np.ndarray:
         """The part of each held variable's samples at the frequency itself, at which `added` enters."""
         fast, slow, first = self.fast, self.slow, self.places[0]
         own, following, folded = self._eliminated(pulses)
         samples = np.zeros_like(added)
         samples[:, fast] = np.linalg.solve(own[:, 0], added[:, fast])
-        driving = np.zeros((len(w), self.unknowns, added.shape[-1]), complex)
+        driving = np.zeros((len(added), self.unknowns, added.shape[-1]), complex)
         driving[:, first] = added[:, slow] + pulses[:, 0, slow[:, None], fast] @ samples[:, fast]
         samples[:, slow] = np.linalg.solve(folded, driving)[:, first]
         samples[:, fast] += following[:, 0] @ samples[:, slow]
@@ -138,7 +141,7 @@ class DigitalLoop(SampledResponse):
 
     def _is_proportional(self) -> bool:
         """Whether twice the gain at the break gives twice this L, as it does if one sequence carries all paths."""
-        w = np.array([0.013, 0.17, 0.71]) * np.pi / self.period
+        w = np.array([0.04, 0.5, 2.2]) / self.period
         once, twice = self._loop(w), self._loop(w, 2.0)
         return bool(np.allclose(twice, 2 * once, rtol=1e-7, atol=1e-11))
 
@@ -146,13 +149,14 @@ class DigitalLoop(SampledResponse):
         return self._loop(w)[:, None, None]
 
     def _loop(self, w: np.ndarray, gain: float = 1.0) -> np.ndarray:
-        is_open = (np.arange(self.clocks.count) % round(self.clocks.cycle / self.period) == 0)[:, None, None]
-        whole = self._pulses(self.closed, w)
-        opened = np.where(is_open, self._pulses(self.pulse, w), whole)
+        whole, every = self._pulses(self.closed, w), round(self.clocks.cycle / self.period)
+        opened = whole.copy()
+        opened[:, ::every] = self._pulses(self.pulse, w, every)
         below = self._log_determinant(opened)
         if np.isinf(below).any():
             raise np.linalg.LinAlgError
-        return np.expm1(self._log_determinant(whole + (gain - 1) * (whole - opened)) - below)
+        whole[:, ::every] += (gain - 1) * (whole[:, ::every] - opened[:, ::every])
+        return np.expm1(self._log_determinant(whole) - below)
 
 
 class MixedLoop(SampledResponse):

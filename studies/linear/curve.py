@@ -13,6 +13,7 @@ from loopwright.lti.response import Response
 
 POINTS_PER_DECADE, MOST_POINTS = 40, 20_000
 NEGLIGIBLE = 1e-9  # a loop gain below this, or above its inverse, is rounding
+MOST_SOLUTIONS = 200_000  # one for each alias of each point
 MOST_ALIASES = 20  # of a resonance, on the grid
 
 
@@ -103,14 +104,15 @@ class NyquistCurve:
 
     def _refined(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         loop, dead_time = self.at(w), self.network.total_delay
-        while len(w) < MOST_POINTS:
+        most = min(MOST_POINTS, len(w) + 500 + MOST_SOLUTIONS // self.response.aliases)
+        while len(w) < most:
             gain = np.maximum(abs(loop[1:]), abs(loop[:-1]))
             turn = np.maximum(abs(np.angle(loop[1:] * loop[:-1].conj())), np.diff(w) * dead_time)
             # Dead time makes the curve spiral without end; of the later turns, only wider ones matter.
             later = w[:-1] * dead_time > 60.0
             first_turns = gain[~later & (w[1:] * dead_time > 30.0)].max(initial=0.0)
             matters = (gain > NEGLIGIBLE) & (~later | (gain > min(1.001 * first_turns, 1.0)) & (gain < 2.0))
-            coarse = np.flatnonzero(matters & (turn > 0.15) & (np.diff(w) > 1e-7 * w[1:]))[:1000]
+            coarse = np.flatnonzero(matters & (turn > 0.15) & (np.diff(w) > 1e-7 * w[1:]))[: min(1000, most - len(w))]
             if not len(coarse):
                 break
             middles = (w[coarse] + w[coarse + 1]) / 2

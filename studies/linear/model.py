@@ -25,7 +25,7 @@ from loopwright.solvers.settings import STAND_IN_STEP, given_step, settings_for
 from loopwright.solvers.steady.steady_state import operating_point
 
 from .corners import Side, resolve_corners
-from .sample_times import commensurate, warn
+from .sample_times import commensurate, recursive_blocks, warn
 from .tangent import Lineariser, Tangent
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class LinearModel:
         self._network, self._response = network, response
         self._name, self._time_unit = diagram.name, diagram.time_unit
         if response.error > MOST_ERROR:
-            block = network.owners[looped_delays(network)][0]
+            block = response.network.owners[looped_delays(response.network)][0]
             warn(
                 f"The dead time of {block!r} is in a continuous loop with too little lag for its samples to be found"
                 f" exactly, so the response may be off by {response.error:.2%}. Add the lag of the valve or the sensor.",
@@ -175,7 +175,11 @@ def tangent_of(
         if cuts.count(node) > 1:
             raise DiagramError(f"The input {name!r} is the same signal as another input. Drop one.")
     point = operating_point(system, settings.start == "steady")
-    lineariser = Lineariser(system, point, dict(zip(cuts, inputs, strict=True)), ends, open_loop, has_step=dt is not None)
+    question = (system, point, dict(zip(cuts, inputs, strict=True)), ends, open_loop, dt is not None)
+    lineariser = Lineariser(*question)
+    if memories := lineariser.step_memories():
+        network = lineariser.tangent({}).network
+        lineariser = Lineariser(*question, recursive_blocks(network.closed() if open_loop else network, memories))
     tangent = resolve_corners(lineariser, side)
     network = tangent.network.pruned()
     stepped = network.owners[(network.times > 0) & (network.times < 2 * STAND_IN_STEP)]

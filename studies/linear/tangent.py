@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import ChainMap
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from loopwright.lti.network import Network
 from loopwright.solvers.steady.balances import rate_with_jump
 
 from .recursion import own_readers
+from .sample_times import with_held_memories, with_held_signals
 
 ON_THE_EDGE = 1e-11  # relative to the terms of a comparison
 STEEP = 1e30
@@ -91,6 +92,7 @@ class Lineariser:
     """Linearises from some nodes to others. With `open_loop`, the one input is cut from what its block computes.
 
     `inputs` has the name that the user gave for each node. Without `has_step`, the system's step is a stand-in.
+    What a block remembers from step to step is a dead time of one step, but the `stepping` blocks sample at each.
     """
 
     def __init__(
@@ -101,10 +103,11 @@ class Lineariser:
         outputs: Sequence[int],
         open_loop: bool,
         has_step: bool,
+        stepping: Container[str] = (),
     ) -> None:
         self.system, self.point, self.outputs = system, point, outputs
         self.inputs, self.names, self.open_loop, self.has_step = list(inputs), inputs, open_loop, has_step
-        self.frozen = [system.is_initial]
+        self.stepping, self.frozen = stepping, [system.is_initial]
         found = {system.stored[index]: _Dynamics("state", 0.0, index) for index in system.derivatives}
         for index, buffer in system.delays.items():
             (time,) = point[buffer.time]
@@ -114,6 +117,8 @@ class Lineariser:
                 self.frozen += [index, memory.update]
             elif memory.period is None:
                 found[index] = _Dynamics("delay", system.context.dt, memory.update)
+                if system.owners[index] in stepping and isinstance(hold := system.nodes[memory.update], n.ZeroOrderHold):
+                    found[memory.update] = _Dynamics("held", system.context.dt, hold.source)
             else:
                 (period,) = point[memory.period]
                 found[index] = _Dynamics("memory", period, memory.update)
@@ -272,19 +277,13 @@ class Lineariser:
                 )
         inputs, outputs = np.split(count + np.arange(len(ends)), [len(self.inputs)])
         network = Network(weights, kinds, times, owners, inputs, outputs)
+        network = with_held_memories(network, [i for i in self.step_memories() if owners[i] in self.stepping])
+        return with_held_signals(network, self.open_loop, [] if self.has_step else self.step_memories())
 
-        def only_period(variables: np.ndarray) -> float:
-            periods = np.unique(np.where(kinds == "held", times, 0.0)[variables != 0])
-            return periods[0] if len(periods) == 1 else 0.0
-
-        for i in (*inputs, *outputs):  # a signal that only moves at samples is a sampled one
-            if period := only_period(weights[outputs[0] if self.open_loop else i]):
-                kinds[i], times[i] = "held", period
-        for i, index in enumerate(nodes):  # whatever the step, a sampler that reads one step late reads the last sample
-            if not self.has_step and kinds[i] == "delay" and index in self.system.updates:
-                if 0 < only_period(weights[i]) == only_period(weights[:, i]):
-                    kinds[i], times[i] = "memory", only_period(weights[i])
-        return network
+    def step_memories(self) -> list[int]:
+        """The variables that remember a value from one step of the solver to the next."""
+        updates = self.system.updates
+        return [i for i, (index, _) in enumerate(self.variables) if index in updates and updates[index].period is None]
 
 
 def _merged(first: Seen, second: Seen) -> Seen:

@@ -74,8 +74,10 @@ def bode(
     lines: list[Line2D] = []
     labels = []
     for label, model in cases.items():
-        marks = [mark for mark in model._marks if grid[0] < mark < grid[-1]] if type(model) is Margins else []
-        shown = np.union1d(grid, marks)
+        period = model._response.period  # beyond its Nyquist frequency, a sampled loop only repeats itself
+        own = np.unique(np.minimum(grid, np.pi / period)) if period and w is None else grid
+        marks = [mark for mark in model._marks if own[0] < mark <= own[-1]] if type(model) is Margins else []
+        shown = np.union1d(own, marks)
         dots = list(shown.searchsorted(marks))
         pairs = [f"{source} → {target}" for target in model.outputs for source in model.inputs]
         gains = abs(model.response(shown)).reshape(len(pairs), -1)

@@ -104,3 +104,19 @@ def test_two_paths_through_the_plant_are_both_broken():
     d = lw.Diagram("parallel")
     d["u"] = b.P(0.5)(sp=0, pv=b.FOPTD(2, 5, 1)(d["u"]) + b.Lag(2)(d["u"]))
     assert lw.margins(d, "u").response(W) == approx(0.5 * (PLANT + 1 / (2 * S + 1)))
+
+
+def test_a_difference_equation_without_a_sample_time_is_sampled_at_each_step():
+    class EachStep(lw.Block):
+        def define(self, m):
+            m.discrete("e", "u")
+            m.discrete("y", lambda last_y, e, last_e: last_y + 0.5 * (e - last_e) + 0.1 * e)
+            m.output("y")
+
+    for controller in (lambda d, e: EachStep()(e), lambda d, e: b.UnitDelay()(d["u"]) + move(e)):
+        d = lw.Diagram("steps")
+        d["u"] = controller(d, -d["y"])
+        d["y"] = b.FOPTD(2, 5, 1)(d["u"])
+        assert lw.margins(d, "u", dt=1).response(W) == approx(VELOCITY * PULSE, 1e-7)
+    with pytest.raises(lw.DiagramError, match="give dt="):
+        lw.margins(d, "u")
