@@ -15,11 +15,11 @@ ROUNDING = 1e-9
 
 
 class Clocks(NamedTuple):
-    """Held variable i is sampled once in `strides[i]` ticks of the length `tick`. All repeat after `count` ticks."""
+    """Held variable i is sampled once in `strides[i]` ticks of the length `tick`. All repeat after `ticks`."""
 
     tick: float
     strides: np.ndarray
-    count: int
+    ticks: int
 
     @classmethod
     def of(cls, network: Network, denominator: int = 1000) -> "Clocks":
@@ -33,12 +33,12 @@ class Clocks(NamedTuple):
     @property
     def cycle(self) -> float:
         """The time after which all samples repeat."""
-        return self.tick * self.count
+        return self.tick * self.ticks
 
     @property
     def is_manageable(self) -> bool:
         """Whether the cycle is short enough to follow."""
-        return self.count <= MOST_TICKS and (self.count // self.strides[self.strides > 1]).sum() <= MOST_SLOW_SAMPLES
+        return self.ticks <= MOST_TICKS and (self.ticks // self.strides[self.strides > 1]).sum() <= MOST_SLOW_SAMPLES
 
 
 def in_step(network: Network) -> Network | None:

@@ -10,14 +10,16 @@ from loopwright.blocks.linear.conversion import balanced
 from loopwright.blocks.linear.realisation import held_change
 
 from .clocks import Clocks
+from .inner_loops import looped_delays
 from .network import Network
 from .poles import order_for, shift
 from .stability import highest_crossover
-from .taps import TappedSystem, looped_delays, tapped, whole_and_rest
+from .taps import TappedSystem, tapped, whole_and_rest
 
-LEAST_ORDER, MOST_ORDER = 32, 150  # of an approximant
+LEAST_ORDER, MOST_ORDER = 16, 100  # of an approximant
 MOST_SAMPLES = 100  # in a dead time that needs none
 AT_ORIGIN = 1e-11  # the growth in a cycle that rounding can account for
+OVERFLOW = 1e150
 
 
 class _Latch(NamedTuple):
@@ -47,7 +49,7 @@ class Lifted:
         self.system = system = tapped(network, clocks.tick, orders(network.times, max(highest, inner)))
         strides = clocks.strides[system.holds]
         samples, rests = whole_and_rest(system.lags, strides)
-        lengths = np.minimum(samples, orders(system.lags * clocks.tick, highest))
+        lengths = np.minimum(samples, 2 * orders(system.lags * clocks.tick, highest))
         lengths = np.where(samples <= refinement * MOST_SAMPLES, samples, lengths)
         self.is_exact = not is_looped.any() and bool(np.all(lengths == samples))
 
@@ -65,9 +67,11 @@ class Lifted:
     def poles(self) -> np.ndarray:
         """The poles in s, folded into the cycle's Nyquist range. A pole at the origin is exactly 0."""
         with np.errstate(all="ignore"):
-            transition = np.nan_to_num(self._cycle(), nan=1e100, posinf=1e100, neginf=-1e100)
-            surplus = np.nan_to_num(np.exp(self.system.surplus * self.clocks.cycle))
-        factors = np.linalg.eigvals(transition).astype(complex)
+            transition, surplus = self._cycle(), np.exp(self.system.surplus * self.clocks.cycle)
+        if not np.all(abs(transition) < OVERFLOW):
+            return np.array([np.log(OVERFLOW) / self.clocks.cycle], complex)
+        # With fast sampling, the ones on the diagonal would keep LAPACK from balancing the small entries beside them.
+        factors = np.linalg.eigvals(transition - np.eye(self.size)).astype(complex) + 1.0
         factors[abs(factors - 1) < AT_ORIGIN] = 1.0
         if np.any(abs(surplus - 1) < AT_ORIGIN):
             factors = _with_repeated_ones(factors)
@@ -81,7 +85,7 @@ class Lifted:
         return float(poles.real[poles != 0].max(initial=-30.0)) + 1e-3 * AT_ORIGIN
 
     def _cycle(self) -> np.ndarray:
-        ticks = np.arange(self.clocks.count)[:, None]
+        ticks = np.arange(self.clocks.ticks)[:, None]
         strides = np.array([*self.clocks.strides, *(latch.stride for latch in self.latches)])
         offsets = np.array([0] * len(self.held) + [np.ceil(latch.phase) - 1 for latch in self.latches])
         is_due = ticks % strides == offsets
@@ -132,13 +136,7 @@ def hold_step(system: TappedSystem, time: float) -> tuple[np.ndarray, np.ndarray
     if not len(system.a):
         return system.a, system.b
     a, scale = balanced(system.a)
-    with np.errstate(all="ignore"):
-        change, integral = (scale[:, None] * part / scale for part in held_change(a, time))
-    if not np.isfinite(change).all():
-        raise DiagramError(
-            "The continuous part is unstable, and overflows between two samples. Shorten the sample time, or stabilise"
-            " it with a continuous loop."
-        )
+    change, integral = (scale[:, None] * part / scale for part in held_change(a, time))
     return change, integral @ system.b
 
 

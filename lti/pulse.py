@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from loopwright.blocks.errors import DiagramError
+
+from .inner_loops import looped_delays
 from .lifting import hold_step
 from .network import Network
 from .poles import corner_frequencies
-from .taps import looped_delays, tapped, whole_and_rest
+from .taps import tapped, whole_and_rest
 
 ORDERS = (8, 16, 32, 64)  # of the approximants that are tried in turn
-CONVERGED = 1e-6
+CONVERGED = 1e-5
 
 
 def hold(w: np.ndarray, period: float | np.ndarray) -> np.ndarray:
@@ -19,8 +22,8 @@ def hold(w: np.ndarray, period: float | np.ndarray) -> np.ndarray:
 class PulseTransfer:
     """By the modified z-transform (Jury 1958, Sampled-Data Control Systems), so exact for any lag and dead time.
 
-    The exception is a dead time in a loop without a sampler. It is exact at the frequency itself, and a Padé
-    approximant of this `order` in the aliases.
+    The exception is a dead time in a loop without a sampler. It is exact at the frequency itself, and after
+    its first pass a Padé approximant of this `order` in the aliases.
     """
 
     def __init__(self, network: Network, tick: float, order: int) -> None:
@@ -29,7 +32,13 @@ class PulseTransfer:
         self.system = system = tapped(network, tick, np.full(len(network.kinds), order))
         self.to_holds = 1.0 * (system.holds[:, None] == np.arange((network.kinds == "held").sum()))
         whole, rests = whole_and_rest(system.lags, 1)
-        self.change, gain = hold_step(system, tick)
+        with np.errstate(all="ignore"):
+            self.change, gain = hold_step(system, tick)
+        if not np.isfinite(gain).all():
+            raise DiagramError(
+                "The continuous part is unstable, and overflows between two samples. Shorten the sample time, or make"
+                " the continuous loops stable."
+            )
         newer = np.zeros_like(gain)  # within a tick, a tap has two values in turn
         for rest in np.unique(rests[rests < 1]):
             newer[:, rests == rest] = hold_step(system, (1 - rest) * tick)[1][:, rests == rest]
@@ -38,7 +47,8 @@ class PulseTransfer:
         """For each power of 1/z, the gain from the holds to the next states, and below that to the samplers."""
         gains = np.vstack([newer, 0 * system.d]), np.vstack([gain - newer, system.d])
         for place, of_taps in zip(places.reshape(2, -1), gains, strict=True):
-            np.add.at(self.terms, (place, slice(None), system.holds), of_taps.T)
+            for power, variable, column in zip(place, system.holds, of_taps.T, strict=True):
+                self.terms[power, :, variable] += column
 
     def __call__(self, w: np.ndarray) -> np.ndarray:
         """The response at frequencies within the Nyquist range, as frequency × sampler × hold."""

@@ -51,15 +51,15 @@ class SampledResponse(Response):
     def __init__(self, network: Network) -> None:
         self.network, self.clocks = network, Clocks.of(network)
         self.pulse, self.error = converged(network, self.clocks.tick)
-        self.aliases = self.clocks.count
+        self.aliases = self.clocks.ticks
         self.held = np.flatnonzero(network.kinds == "held")
         self.fast, self.slow = np.flatnonzero(self.clocks.strides == 1), np.flatnonzero(self.clocks.strides > 1)
-        shares = self.clocks.count // self.clocks.strides[self.slow]
-        self.places = np.cumsum(shares) - shares + np.arange(self.clocks.count)[:, None] % shares
+        shares = self.clocks.ticks // self.clocks.strides[self.slow]
+        self.places = np.cumsum(shares) - shares + np.arange(self.clocks.ticks)[:, None] % shares
         """For each alias and each slow variable, the unknown that it folds into."""
         self.unknowns = int(shares.sum())
         size = len(self.pulse.change) + len(network.kinds)
-        self._entries = self.clocks.count * size**2 + self.unknowns**2
+        self._entries = self.clocks.ticks * size**2 + self.unknowns**2
 
     def _at(self, w: np.ndarray) -> np.ndarray:
         result = np.zeros((len(w), len(self.network.outputs), len(self.network.inputs)), complex)
@@ -84,7 +84,7 @@ class SampledResponse(Response):
 
     def _pulses(self, pulse: PulseTransfer, w: np.ndarray, every: int = 1) -> np.ndarray:
         """From the samples of each hold to each sampler, as frequency × alias × sampler × hold."""
-        tick, count, rate = self.clocks.tick, self.clocks.count, 2 * np.pi / self.clocks.tick
+        tick, count, rate = self.clocks.tick, self.clocks.ticks, 2 * np.pi / self.clocks.tick
         aliases = w[:, None] + np.arange(0, count, every) / count * rate
         aliases -= rate * np.rint(aliases / rate)
         pulses = pulse(aliases.ravel()).reshape(*aliases.shape, len(self.held), len(self.held))
@@ -100,7 +100,8 @@ class SampledResponse(Response):
         following = np.linalg.solve(own, pulses[..., fast[:, None], slow])
         among_slow = pulses[..., slow[:, None], slow] + pulses[..., slow[:, None], fast] @ following
         folded = np.tile(np.eye(self.unknowns, dtype=complex), (len(pulses), 1, 1))
-        np.subtract.at(folded, (slice(None), self.places[:, :, None], self.places[:, None, :]), among_slow)
+        places = (slice(None), self.places[:, :, None], self.places[:, None, :])
+        np.subtract.at(folded, places, among_slow)  # type: ignore[arg-type]
         return own, following, folded
 
     def _samples(self, pulses: np.ndarray, added: np.ndarray) -> np.ndarray:
@@ -132,12 +133,13 @@ class DigitalLoop(SampledResponse):
 
     def __init__(self, network: Network) -> None:
         super().__init__(network)
-        self.closed = PulseTransfer(network.closed(-1.0), self.clocks.tick, self.pulse.order)
-        for stride in sorted({self.clocks.count, *self.clocks.strides.tolist(), 1}, reverse=True):
+        self.closed, self.error = converged(network.closed(-1.0), self.clocks.tick)
+        self.pulse = PulseTransfer(network, self.clocks.tick, self.closed.order)
+        for stride in sorted({self.clocks.ticks, *self.clocks.strides.tolist(), 1}, reverse=True):
             self.period = stride * self.clocks.tick
             if is_proportional := self._is_proportional():
                 break
-        self.is_pulse_transfer = is_proportional and stride == self.clocks.count
+        self.is_pulse_transfer = is_proportional and stride == self.clocks.ticks
 
     def _is_proportional(self) -> bool:
         """Whether twice the gain at the break gives twice this L, as it does if one sequence carries all paths."""

@@ -8,6 +8,7 @@ import numpy as np
 from loopwright.blocks.core.reachability import reachable
 from loopwright.blocks.errors import DiagramError
 
+from .inner_loops import strong_components, with_exact_passes
 from .network import Network
 from .poles import state_space
 
@@ -20,7 +21,7 @@ Copy = tuple[int, float]
 
 
 class TappedSystem(NamedTuple):
-    """dx/dt = a·x + b·v, and the samplers read c·x + d·v. The tap v[i] is held variable `holds[i]`, `lags[i]` ticks ago.
+    """dx/dt = a·x + b·v, and the samplers read c·x + d·v. Tap v[i] is held variable `holds[i]`, `lags[i]` ticks ago.
 
     States that are read with several dead times have a copy for each. Their poles are in `surplus` as often as that
     repeats them.
@@ -35,28 +36,10 @@ class TappedSystem(NamedTuple):
     surplus: np.ndarray
 
 
-def continuous_loops(network: Network) -> np.ndarray:
-    """A label for each variable, shared by those in one loop without a sampler; −1 if it is in none."""
-    labels = _strong_components(network)
-    is_looped = (np.bincount(labels)[labels] > 1) | (network.continuous_part().weights.diagonal() != 0)
-    return np.where(is_looped, labels, -1)
-
-
-def looped_delays(network: Network) -> np.ndarray:
-    """Which variables are dead times in a loop without a sampler. No finite model is exact for those."""
-    return (network.kinds == "delay") & (continuous_loops(network) >= 0)
-
-
-def _strong_components(network: Network) -> np.ndarray:
-    from scipy.sparse.csgraph import connected_components
-
-    return connected_components(network.continuous_part().weights != 0, connection="strong")[1]
-
-
 def tapped(network: Network, tick: float, orders: np.ndarray) -> TappedSystem:
     """The exact form, but that each of the `looped_delays` is a Padé approximant of its entry in `orders`."""
-    is_held, is_looped = network.kinds == "held", looped_delays(network)
-    is_moved = (network.kinds == "delay") & ~is_looped
+    network, origins, is_rational = with_exact_passes(network)
+    orders, is_held, is_moved = orders[origins], network.kinds == "held", (network.kinds == "delay") & ~is_rational
     lags = np.where(is_moved, np.maximum(network.times / tick, 10 * ROUNDING), INSTANT * (network.kinds == "memory"))
 
     def read_by(variable: int, lag: float) -> list[Copy]:
@@ -90,13 +73,13 @@ def tapped(network: Network, tick: float, orders: np.ndarray) -> TappedSystem:
     a, b, c, d = state_space(unrolled.cut_at(kinds == "held"), orders[originals])
     reads = rows([(sampler, 0.0) for sampler in samplers])
     holds, tap_lags = np.searchsorted(samplers, originals[taps]), np.array([copies[tap][1] for tap in taps])
-    surplus = _surplus(network, np.bincount(originals, minlength=len(is_held)), is_looped, orders)
+    surplus = _surplus(network, np.bincount(originals, minlength=len(is_held)), is_rational, orders)
     return TappedSystem(a, b[:, taps], reads @ c, reads @ d[:, taps], holds, tap_lags, surplus)
 
 
-def _surplus(network: Network, counts: np.ndarray, is_looped: np.ndarray, orders: np.ndarray) -> np.ndarray:
-    labels, found = _strong_components(network), [np.zeros(0, complex)]
-    for label in np.unique(labels[(counts > 1) & ((network.kinds == "state") | is_looped)]):
+def _surplus(network: Network, counts: np.ndarray, is_rational: np.ndarray, orders: np.ndarray) -> np.ndarray:
+    labels, found = strong_components(network), [np.zeros(0, complex)]
+    for label in np.unique(labels[(counts > 1) & ((network.kinds == "state") | is_rational)]):
         members = np.flatnonzero(labels == label)
         found += [np.linalg.eigvals(state_space(network.part(members), orders[members])[0])] * (counts[members[0]] - 1)
     return np.concatenate(found)

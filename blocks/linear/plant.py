@@ -229,14 +229,16 @@ def _foreign_form(
 
 
 def _agree(rows: list[list[SisoPlant]], form: StateSpaceForm) -> bool:
-    """Whether a conversion kept the plant. SciPy takes any leading coefficient below 1e-14 for 0, whatever the units."""
+    """Whether a conversion kept the plant. SciPy takes a leading coefficient below 1e-14 for 0, in any units."""
     if not are_numbers(x for matrix in form[:4] for row in matrix for x in row):
         return True  # the block names what is wrong with these
     a, b, c, d = (np.array(matrix, float) for matrix in form[:4])
     if not a.size:
         return True
     return all(
-        is_same_response(g.num, g.den, a, b[:, j], c[i], d[i, j]) for i, row in enumerate(rows) for j, g in enumerate(row)
+        is_same_response(g.num, g.den, a, b[:, j], c[i], d[i, j])
+        for i, row in enumerate(rows)
+        for j, g in enumerate(row)
     )
 
 

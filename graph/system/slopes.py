@@ -83,8 +83,8 @@ def apply(name: str, operands: Sequence[Quantity], side: SideChooser | None = No
     if name == "absolute":
         return select(value_of(apply("less", (*operands, 0.0), side)), apply("negative", operands), *operands)
     if primitive.partials:
-        result = _differentiated(name, operands)
-        return _with_true_slopes(name, operands, result) if side else result
+        dual = _differentiated(name, operands)
+        return _with_true_slopes(name, operands, dual) if side else dual
     values = list(map(value_of, operands))
     if side and not np.ndim(values[-1]):
         values = _beside_the_edge(name, operands, side) or values
@@ -127,13 +127,13 @@ def _with_true_slopes(name: str, operands: Sequence[Quantity], result: Dual) -> 
     primitive, values = PRIMITIVES[name], list(map(value_of, operands))
     if not primitive.steep_partials:
         return result
-    if abs(values[0]) <= ROUNDING * size_of(operands[0]):  # or its slope would be that of its rounding error
+    if np.abs(values[0]) <= ROUNDING * size_of(operands[0]):  # or its slope would be that of its rounding error
         values[0] = np.float64(0.0)
     y = primitive.compute(*values)
     partials = [slope(y, *values) for slope in primitive.steep_partials]
     if primitive.compute is np.power and values[0] == 0:  # x⁰ and 0ˣ are constant, though their formulas give 0 · ∞
         partials = [partials[0] if values[1] else 0.0, 0.0 if values[1] > 0 else np.nan]
-    if np.isfinite(partials).all():
+    if _are_finite(partials):
         return result
     pairs = [(partial, x) for partial, x in zip(partials, operands, strict=True) if isinstance(x, Dual)]
     return Dual(result.value, chained(y, pairs).slopes, result.size)
@@ -146,12 +146,16 @@ def _without_vanishing_factor(name: str, operands: Sequence[Quantity], result: D
     """
     for zero, other in (operands, operands[::-1]) if name == "multiply" else (operands,):
         own = slopes_of(zero)
-        if value_of(zero) == 0 and np.isfinite(value_of(other)) and np.isfinite(list(own.values())).all():
+        if value_of(zero) == 0 and _are_finite([value_of(other), *own.values()]):
             scale = value_of(other) if name == "multiply" else np.divide(1.0, value_of(other))
             slopes: Slopes = dict.fromkeys(slopes_of(other), 0.0) if own and value_of(other) == 0 else {}
             if own or slopes_of(other):
                 return Dual(result.value, slopes | {key: scale * slope for key, slope in own.items()}, result.size)
     return result
+
+
+def _are_finite(numbers: Iterable[Number]) -> bool:
+    return all(np.isfinite(number) for number in numbers)
 
 
 def _counts(number: Dual) -> bool:

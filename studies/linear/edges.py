@@ -4,6 +4,7 @@ A dead time changes what the samplers see, and not just the phase; and with seve
 gains. So the curve only suggests where to look.
 """
 
+import functools
 import itertools
 from collections.abc import Callable
 
@@ -51,18 +52,17 @@ class SampledEdges:
         """The least dead time at the break that makes the stable loop unstable, or infinity."""
         cycle, least = self.clocks.cycle, 1e-5 * self.clocks.tick
         guess = min(self._delay_guess(fraction * cycle) for fraction in self._fractions())
-        tried = [[least], cycle * FRACTIONS, cycle * (1 + FRACTIONS), [2 * cycle]]
+        tried = [least, *cycle * FRACTIONS, *cycle * (1 + FRACTIONS), 2 * cycle]
         if 0 < guess < np.inf:
-            tried += [guess * np.array([0.25, 0.5, 0.75, 0.9, 0.98, 1, 1.02]), guess * FACTORS[:12]]
-            tried += [guess + cycle * FRACTIONS, guess - cycle * FRACTIONS, [guess - cycle, guess + cycle]]
-        delays = np.unique(np.concatenate(tried))
-        lifted = lambda x, refinement: self._lifted(1.0, x, refinement)
-        if lifted(least, 1).growth() >= 0:  # a sampler just misses a step
+            tried += [*guess * np.array([0.25, 0.5, 0.75, 0.9, 0.98, 1, 1.02]), *guess * FACTORS[:12]]
+            tried += [*guess + cycle * FRACTIONS, *guess - cycle * FRACTIONS, guess - cycle, guess + cycle]
+        if self._lifted(delay=least).growth() >= 0:  # a sampler just misses a step
             return 0.0
-        return self._edge(lifted, delays[delays >= least].tolist(), "delay margin")
+        delays = sorted({delay for delay in tried if delay >= least})
+        return self._edge(lambda delay, refinement: self._lifted(1.0, delay, refinement), delays, "delay margin")
 
     def _fractions(self) -> np.ndarray:
-        is_worthwhile = self.curve.response.is_pulse_transfer and self.clocks.count <= MOST_TICKS_SHIFTED
+        is_worthwhile = self.curve.response.is_pulse_transfer and self.clocks.ticks <= MOST_TICKS_SHIFTED
         return FRACTIONS if is_worthwhile else FRACTIONS[:1]
 
     def _delay_guess(self, shift: float) -> float:
@@ -93,19 +93,22 @@ class SampledEdges:
     def _edge(self, lifted: Callable[[float, int], Lifted], values: list[float], what: str) -> float:
         """The first value at which stability changes, along those to try, or infinity."""
         for refinement in (1, 2):
-            edge = _first_change(lambda value, by=refinement: lifted(value, by).growth(), values)
+            edge = _first_change(lifted, refinement, values)
             if edge == np.inf or lifted(edge, refinement).is_exact:
                 return edge
-            below, above = (lifted(edge * (1 + sign * TOLERANCE), 2 * refinement).growth() for sign in (-1, 1))
-            if (below < 0) != (above < 0):
-                return edge
+            near = [edge * (1 - TOLERANCE), edge * (1 + TOLERANCE)]
+            if (finer := _first_change(lifted, 2 * refinement, near)) < np.inf:
+                return finer
         self._warn(what)
         return edge
 
     def _frequency(self, gain: float) -> float:
         """That of the mode on the edge: of its aliases, the one at which the curve comes nearest to −1."""
         poles, w = self._lifted(gain).poles(), self.curve.w
-        folded, rate = abs(max(poles[poles != 0], key=lambda pole: pole.real, default=0j).imag), 2 * np.pi / self.clocks.cycle
+        folded, rate = (
+            abs(max(poles[poles != 0], key=lambda pole: pole.real, default=0j).imag),
+            2 * np.pi / self.clocks.cycle,
+        )
         turns = np.unique(np.rint(w[np.argsort(abs(1 + gain * self.curve.values))[:20]] / rate))
         aliases = np.unique(abs(np.add.outer(turns * rate, [-folded, folded])))
         aliases = aliases[aliases <= max(w[-1] * (1 + 1e-9), aliases[0])]
@@ -121,11 +124,12 @@ class SampledEdges:
         )
 
 
-def _first_change(growth: Callable[[float], float], values: list[float]) -> float:
+def _first_change(lifted: Callable[[float, int], Lifted], refinement: int, values: list[float]) -> float:
     from scipy.optimize import brentq
 
+    growth = functools.cache(lambda value: lifted(value, refinement).growth())
     was_stable = growth(values[0]) < 0
     for last, value in itertools.pairwise(values):
         if (growth(value) < 0) != was_stable:
-            return float(brentq(growth, last, value, xtol=1e-10 * value, rtol=1e-10))
+            return float(brentq(growth, last, value, xtol=1e-9 * value, rtol=1e-9))
     return np.inf

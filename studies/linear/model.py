@@ -16,10 +16,10 @@ from loopwright.blocks.signals import Expression
 from loopwright.graph.diagram import Diagram, Named, Overrides, StartName
 from loopwright.graph.system import nodes as n
 from loopwright.graph.system.system import System
+from loopwright.lti.inner_loops import looped_delays
 from loopwright.lti.network import Network
 from loopwright.lti.poles import corner_frequencies, state_space
 from loopwright.lti.response import Response, response_of
-from loopwright.lti.taps import looped_delays
 from loopwright.solvers.runtime.active_run import signal_names
 from loopwright.solvers.settings import STAND_IN_STEP, given_step, settings_for
 from loopwright.solvers.steady.steady_state import operating_point
@@ -48,7 +48,7 @@ class LinearModel:
             block = response.network.owners[looped_delays(response.network)][0]
             warn(
                 f"The dead time of {block!r} is in a continuous loop with too little lag for its samples to be found"
-                f" exactly, so the response may be off by {response.error:.2%}. Add the lag of the valve or the sensor.",
+                f" exactly, so the response may be off by {response.error:.2%}. Add the lag of the valve or sensor.",
                 block,
             )
 

@@ -64,7 +64,10 @@ def with_held_signals(network: Network, open_loop: bool, of_unknown_step: list[i
 def with_held_memories(network: Network, memories: list[int]) -> Network:
     """With these dead times of one step as samplers, which take what their sources were just before each step."""
     count, added = len(network.kinds), len(network.kinds) + np.arange(len(memories))
-    weights, kinds = np.pad(network.weights, (0, len(memories))), np.append(network.kinds, np.full(len(added), "memory"))
+    weights, kinds = (
+        np.pad(network.weights, (0, len(memories))),
+        np.append(network.kinds, np.full(len(added), "memory")),
+    )
     weights[added, :count], weights[memories], kinds[memories] = network.weights[memories], 0.0, "held"
     weights[memories, added] = 1.0
     times, owners = (np.append(column, column[memories]) for column in (network.times, network.owners))

@@ -117,7 +117,9 @@ class Lineariser:
                 self.frozen += [index, memory.update]
             elif memory.period is None:
                 found[index] = _Dynamics("delay", system.context.dt, memory.update)
-                if system.owners[index] in stepping and isinstance(hold := system.nodes[memory.update], n.ZeroOrderHold):
+                if system.owners[index] in stepping and isinstance(
+                    hold := system.nodes[memory.update], n.ZeroOrderHold
+                ):
                     found[memory.update] = _Dynamics("held", system.context.dt, hold.source)
             else:
                 (period,) = point[memory.period]
@@ -151,15 +153,18 @@ class Lineariser:
     def require_finite_slopes(self, tangent: Tangent) -> None:
         """Refuse a slope that is infinite or undefined, if it is on a path from an input to an output."""
         used = tangent.network.on_paths()
-        for i, j in used[np.argwhere(~np.isfinite(tangent.network.weights[np.ix_(used, used)]))].tolist():
-            is_steep = lambda node, j=j: _is_steep(tangent.values.get(node), j)
-            steep = reachable(self._driving(i), lambda node, is_steep=is_steep: filter(is_steep, self.model.needs(node)))
-            first = next((node for node in self.schedule if node in steep and is_steep(node)), self._driving(i)[0])
-            raise DiagramError(
-                f"{self.system.title(first)} has an infinite or undefined slope at the operating point, as a square"
-                " root has at 0, so there is no linear model. Move the operating point with initial values, params= or"
-                ' start="steady", or make the block linear near that point.'
-            )
+        entries = used[np.argwhere(~np.isfinite(tangent.network.weights[np.ix_(used, used)]))].tolist()
+        if not entries:
+            return
+        row, column = entries[0]
+        driving, is_steep = self._driving(row), lambda node: _is_steep(tangent.values.get(node), column)
+        steep = reachable(filter(is_steep, driving), lambda node: filter(is_steep, self.model.needs(node)))
+        first = next((node for node in self.schedule if node in steep), driving[0])
+        raise DiagramError(
+            f"{self.system.title(first)} has an infinite or undefined slope at the operating point, as a square root"
+            " has at 0, so there is no linear model. Move the operating point with initial values, params= or"
+            ' start="steady", or make the block linear near that point.'
+        )
 
     def _driving(self, variable: int) -> Sequence[int]:
         """The nodes that a row of the network is made from."""

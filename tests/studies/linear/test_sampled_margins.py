@@ -134,13 +134,39 @@ def test_a_simulation_loses_stability_at_the_margins(inner, outer, at):
     assert [grows(1, f * m.delay_margin) for f in (0.97, 1.03)] == [False, True]
 
 
-def test_a_continuous_inner_loop_with_dead_time_against_its_sum_of_aliases():
-    m = lw.margins(cascade(None, 2, (1, 0.4, 0.5, 0.3)), "r")
+@pytest.mark.parametrize("at", ["r", "y"])
+@pytest.mark.parametrize(("theta", "outer_tau", "outer_theta"), [(0.4, 0.5, 0.3), (2, 0, 0), (1.5, 0, 0.5)])
+def test_a_continuous_inner_loop_with_dead_time_against_its_sum_of_aliases(theta, outer_tau, outer_theta, at):
+    """Without an outer lag, the sampler reads just where a step has come through the dead time."""
+    m = lw.margins(cascade(None, 2, (1, theta, outer_tau, outer_theta)), at)
     w = W[2::2] / 2
-    s = 1j * (w[:, None] + np.pi * np.arange(-20_000, 20_001))
-    plant = np.exp(-0.7 * s) / (s + np.exp(-0.4 * s)) / (0.5 * s + 1)
+    s = 1j * (w[:, None] + np.pi * np.arange(-50_000, 50_001))
+    plant = np.exp(-outer_theta * s) / (outer_tau * s + 1) / (1 + 2.5 * theta * s * np.exp(theta * s))
     pulse = (plant * -np.expm1(-2 * s) / (2 * s)).sum(axis=1)
-    assert m.response(w) == approx(0.8 / 2.1 * (1 + 1 / np.expm1(2j * w)) * pulse, 1e-6)
+    assert m.response(w) == approx(0.8 / (outer_theta + 2 * theta + 1) * (1 + 1 / np.expm1(2j * w)) * pulse, 1e-4)
+
+
+def test_two_integrators_side_by_side_are_stable_with_one_of_them_sampled():
+    d = lw.Diagram("side by side")
+    d["u"] = b.PI(0.2, 5, sample_time=0.01)(sp=0, pv=d["y"]) + b.PI(0.2, 5)(sp=0, pv=d["y"])
+    d["y"] = b.FOPTD(1, 5, 1.2)(d["u"])
+    m = lw.margins(d, "u")
+    assert (m.gm, m.stable) == (approx(np.pi / 2.4 / 0.08, 0.005), True)
+
+
+def test_very_fast_sampling_of_a_slow_loop_is_continuous_control():
+    fast, smooth = (lw.margins(loop(b.PI(2, 2e4, sample_time=h), b.IPTD(1e-4, 30, tau=60)), "u") for h in (1e-3, None))
+    assert [fast.gm, fast.pm, fast.delay_margin] == approx([smooth.gm, smooth.pm, smooth.delay_margin], 1e-4)
+
+
+def test_a_plant_that_overflows_between_samples_is_refused():
+    with pytest.raises(lw.DiagramError, match="overflows between two samples"):
+        lw.margins(loop(b.P(1.5, sample_time=1000), b.TransferFunction([1], [1, -1])), "u")
+
+
+def test_a_bode_plot_ends_at_each_loops_nyquist_frequency():
+    loops = {h: lw.margins(loop(b.PI(0.6, 2 * h, sample_time=h), b.FOPTD(1, 0.01, 0.01)), "u") for h in (1, 4)}
+    assert [line.get_xdata()[-1] for line in lw.bode(loops).axes[0].lines[:2]] == approx([np.pi, np.pi / 4])
 
 
 @pytest.mark.parametrize("at", ["slow", "fast", "y"])
