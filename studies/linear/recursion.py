@@ -4,8 +4,23 @@ from collections.abc import Container, Mapping
 
 import numpy as np
 
+from loopwright.blocks.control.pid import Controller
 from loopwright.blocks.core.reachability import reachable
+from loopwright.graph.system.evaluation import StaticModel
 from loopwright.lti.network import Network
+
+
+def controller_of(model: StaticModel, node: int, name: str) -> set[str]:
+    """The block or the blocks of the subsystem whose output a signal is; none if they hold a loop that it measures."""
+    system = model.system
+    blocks = {system.owners[node]}
+    if name in system.netlist.scopes:
+        blocks |= {block for block in system.inputs if block.startswith(f"{name}.")}
+    controllers = {block for block in blocks if isinstance(system.netlist.instances[block].block, Controller)}
+    is_measured = any(system.inputs[block]["pv"] == node for block in controllers)
+    passed_on = reachable([node], lambda index: () if index in system.delays else model.needs(index))
+    is_after_plant = controllers and controllers.isdisjoint(system.owners[index] for index in passed_on)
+    return set() if is_measured or is_after_plant else blocks
 
 
 def own_readers(network: Network, readers: Mapping[str, int], signal: int, inside: Container[str]) -> list[str]:

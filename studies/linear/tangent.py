@@ -17,7 +17,7 @@ from loopwright.graph.system.system import System
 from loopwright.lti.network import Network
 from loopwright.solvers.steady.balances import rate_with_jump
 
-from .recursion import own_readers
+from .recursion import controller_of, own_readers
 from .sample_times import with_held_memories, with_held_signals
 
 ON_THE_EDGE = 1e-11  # relative to the terms of a comparison
@@ -199,10 +199,10 @@ class Lineariser:
 
         probed = {block: view(block, {~probe: 1.0}) for block, probe in probes.items()}
         network = self._evaluate(Sides(chosen), _merged(seen, probed), list(probes)).network
-        name, signal = self.names[index], variable + 1 if self.open_loop else variable
-        inside = {system.owners[index]}
-        if name in system.netlist.scopes:
-            inside |= {block for block in system.inputs if block.startswith(f"{name}.")}
+        signal, inside = (
+            variable + 1 if self.open_loop else variable,
+            controller_of(self.model, index, self.names[index]),
+        )
         ahead = {~key: slope for key, slope in _cut(values[index]).items()}
         return {block: view(block, ahead) for block in own_readers(network, probes, signal, inside)}
 

@@ -120,3 +120,12 @@ def test_a_difference_equation_without_a_sample_time_is_sampled_at_each_step():
         assert lw.margins(d, "u", dt=1).response(W) == approx(VELOCITY * PULSE, 1e-7)
     with pytest.raises(lw.DiagramError, match="give dt="):
         lw.margins(d, "u")
+
+
+@pytest.mark.parametrize("sensor", [lambda flow: flow, b.Gain(1)])
+def test_a_subsystem_that_holds_a_whole_loop_is_broken_at_its_measurement(sensor):
+    s = lw.Subsystem("flow loop", "sp", "flow")
+    s["flow"] = b.Lag(2)(b.P(3)(sp=s["sp"], pv=sensor(s["flow"])))
+    d = lw.Diagram("cascade")
+    d["flow"] = s(b.P(0.5)(sp=0, pv=b.FOPTD(2, 5, 1)(d["flow"])))
+    assert lw.margins(d, "flow").response(W) == approx(3 / (2 * S + 1) * (1 + 0.5 * PLANT))
