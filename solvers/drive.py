@@ -11,6 +11,7 @@ from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.terms import bind
 from loopwright.blocks.errors import DiagramError
 from loopwright.blocks.ops import lookup
+from loopwright.blocks.quantities import as_floats
 from loopwright.blocks.signals import SignalLike
 from loopwright.graph.diagram import Diagram, MethodName, StartName, Subsystem
 
@@ -75,14 +76,10 @@ def drive(
     )
 
     def source(name: str, given: ArrayLike) -> SignalLike:
-        try:
-            # NumPy would drop an imaginary part, a unit of time or a mask in silence.
-            is_unusable = np.ma.is_masked(given) or np.asarray(given).dtype.kind in "cmM"
-            values = np.empty(0) if is_unusable else np.asarray(given, dtype=float)
-        except (TypeError, ValueError, OverflowError):
-            values = np.empty(0)
-        if values.ndim > 1 or not values.size or not np.isfinite(values).all():
-            raise DiagramError(f"Input {name!r} must be a finite number, or a 1-D array of them.")
+        rule = f"Input {name!r} must be a finite number, or a 1-D array of them"
+        values = as_floats(given, f"{rule}, but it")
+        if values is None or values.ndim > 1 or not values.size or not np.isfinite(values).all():
+            raise DiagramError(f"{rule}.")
         if not values.ndim:
             return float(values)
         lengths[name] = len(values)

@@ -9,6 +9,7 @@ from copy import copy as shallow_copy
 
 from loopwright.blocks.errors import DiagramError
 from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
+from loopwright.graph.snapshots import snapshot
 
 from .pilot.search import with_step
 from .pilot.trials import Pilots
@@ -52,7 +53,7 @@ class Stepper:
         record = None if record is None else signal_names(record)
         settings = with_step(settings, Pilots(diagram, params, 0, record, jit), interval)
         self._diagram = diagram._pinned()
-        self._params = dict(params or {})
+        self._params = snapshot(dict(params or {}))
         self._run = ActiveRun(system_for(self._diagram, settings, params), settings, jit, record, interval)
         self._run.advance(0)
         self._next_look: float = LOOK_EVERY
@@ -92,7 +93,7 @@ class Stepper:
             raise DiagramError(f"set() takes a dict such as {{'u': 1.0}}, not {params!r}.")
         run = self._copied_run()
         known = run.system.netlist.parameters
-        changes = {f"{name}.value" if f"{name}.value" in known else name: value for name, value in params.items()}
+        changes = {f"{name}.value" if f"{name}.value" in known else name: snapshot(x) for name, x in params.items()}
         system = system_for(self._diagram, run.settings, self._params | changes)
         plan = plan_for(system, run.settings._replace(start="initial"))  # only its parameters are used
         if not run.space.plan.can_become(plan):

@@ -14,6 +14,7 @@ import numpy as np
 from loopwright.blocks.core.arrays import as_list, is_list
 from loopwright.blocks.core.block import Block
 from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.quantities import as_number
 from loopwright.blocks.signals import NumberLike, Signal, Wired, user_location
 
 from .conversion import Polynomial, Rows, are_numbers, is_same_response, observer_form, transfer_function, trimmed
@@ -207,7 +208,8 @@ def _check_bounds(block: Block) -> None:
     """A block's parameters are otherwise checked only in a diagram."""
     for name, bounds in block._fields.items():
         value = getattr(block, name)
-        if bounds and isinstance(value, numbers.Real) and (broken := bounds.violation(float(value))):
+        role = f"{type(block).__name__}: {name}"
+        if bounds and isinstance(value, numbers.Real) and (broken := bounds.violation(as_number(value, role))):
             raise DiagramError(f"{type(block).__name__}: {name} {broken[1]}, but {name} = {value} ({user_location()}).")
 
 

@@ -46,5 +46,16 @@ def call_opaque(
             sign = side(leaf - leaf.value) if side and not runs and not is_smooth.all() else 0.0
             gentler = np.where((abs(above) < abs(below)) | np.isnan(below), above, below)
             slope = np.where(is_smooth, (above + below) / 2, above if sign > 0 else below if sign < 0 else gentler)
-            partials.append((np.nan_to_num(slope, posinf=0.0, neginf=0.0), leaf))
+            if side and not runs:  # a linear model must know of an infinite slope, which a solver must get past
+                near = (sign or 1.0) * step
+                changes = [results(i, near / parts) - middle for parts in (1, 16, 256)]
+                slope = np.where(_is_steep(changes, middle, is_smooth), np.copysign(np.inf, slope), slope)
+            partials.append((slope if side else np.nan_to_num(slope, posinf=0.0, neginf=0.0), leaf))
     return [chained(value, [(slope[k], leaf) for slope, leaf in partials]) for k, value in enumerate(middle)]
+
+
+def _is_steep(changes: list[np.ndarray], value: np.ndarray, is_smooth: np.ndarray) -> np.ndarray:
+    """Whether a change shrinks ever more slowly than its step does, by 16 each time, as at a root's 0 or a jump."""
+    first, second, third = np.abs(changes)
+    is_slow = (16 * second > 1.1 * first) & (16 * third > 1.1 * second)
+    return is_slow & ((1.1 * third < second) | ~is_smooth) & (third > 1e-13 * np.abs(value))

@@ -14,6 +14,7 @@ import numpy as np
 
 from loopwright.blocks.core.model import random_key
 from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.quantities import as_number
 from loopwright.blocks.signals import Real
 from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
 from loopwright.graph.netlist import Netlist
@@ -116,7 +117,7 @@ def robust_tune(
         diagram,
         settings,
         backend_for(workers, client),
-        sample(uncertainty, count, settings.seed, "lhs"),
+        sample(uncertainty, count, settings.seed, "lhs", diagram.time_unit),
         space,
         minimise,
         None if percentile is None else checked_percentiles([percentile])[0],
@@ -266,7 +267,7 @@ class _Objective:
 def _pair(given: object) -> tuple[float, float]:
     try:
         lo, hi = given if isinstance(given, Iterable) and not isinstance(given, str) else ()
-        return float(lo), float(hi)
+        return as_number(lo, "lo"), as_number(hi, "hi")
     except (TypeError, ValueError):
         return math.nan, math.nan
 

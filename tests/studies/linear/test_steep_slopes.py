@@ -79,3 +79,11 @@ def test_of_two_roots_the_one_on_the_path_is_named():
     d["y"] = 0 * d["a"] + d["c"]
     with pytest.raises(lw.DiagramError, match=r"'c' \(Sqrt"):
         lw.linearise(d, "x", "y")
+
+
+@pytest.mark.parametrize("function", [np.cbrt, lambda x: 5 + max(x, 0) ** 0.5, lambda x: 1.0 * (x > 0)])
+def test_a_function_that_cannot_be_traced_is_judged_by_its_differences(function):
+    block = b.Function(lambda x: function(np.interp(x, [-1, 0, 1], [-1, 0, 1])))
+    with pytest.raises(lw.DiagramError, match=r"'f'.*infinite or undefined slope"):
+        lw.linearise(at_zero(block), "x", "y")
+    assert lw.linearise(at_zero(block), "other", "y").response(1.0) == approx(1 - 1j)
