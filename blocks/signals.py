@@ -44,7 +44,7 @@ _SYMBOLS: dict[np.ufunc, str] = {
     np.bitwise_and: "and", np.bitwise_or: "or", np.invert: "not",
 }  # fmt: skip
 _ON_BITS = (np.bitwise_xor, np.left_shift, np.right_shift, np.gcd, np.lcm)
-_MOST_NESTED_TERMS = 2000
+_DEEPEST_NESTED, _MOST_NESTED_TERMS = 64, 100_000  # beyond any formula whose nested digest a checkpoint can hold
 
 
 class Location(NamedTuple):
@@ -267,9 +267,13 @@ class Formula(Expression):
         self._terms: int = min(1 + sum(getattr(x, "_terms", 1) for x in operands), _MOST_NESTED_TERMS + 1)
         """Its length when written out, with shared parts repeated."""
 
+    @property
+    def is_short(self) -> bool:
+        return self._depth <= _DEEPEST_NESTED and self._terms <= _MOST_NESTED_TERMS
+
     def __reduce_ex__(self, protocol: SupportsIndex) -> str | tuple[object, ...]:
         """A long formula is stored as a list of steps. A short one stays nested, as checkpoints have its digest so."""
-        if self._depth <= SHALLOW and self._terms <= _MOST_NESTED_TERMS:
+        if self.is_short:
             return super().__reduce_ex__(protocol)
         parts = list(post_order([self], lambda x: (y for y in x.operands if isinstance(y, Formula))))
         places = {id(part): [place] for place, part in enumerate(parts)}

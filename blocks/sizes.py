@@ -8,4 +8,4 @@ MOST_SHOWN_WIRES = 1000
 """A notebook draws a diagram unasked up to this size, as a larger one can take a minute."""
 
 SHALLOW = 32
-"""Up to this depth, `pickle`, `copy` and digests can follow an expression by recursion."""
+"""Up to this depth, `pickle`, `copy` and digests can follow a diagram by recursion."""

@@ -9,6 +9,7 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright import ops
 from loopwright.graph.netlist import Netlist
+from loopwright.graph.tracing.digests import digest
 from loopwright.studies.sweep.content import diagram_digest
 
 
@@ -48,3 +49,9 @@ def users_diagram():
 def test_users_own_blocks_keep_the_digest_that_their_checkpoints_hold():
     written_by_38f05b2 = "76fdf68d5127e630dbc91b2f06fde4339aa8d2652584f234d242bedb7cb45465"
     assert diagram_digest(Netlist(users_diagram())) == written_by_38f05b2
+
+
+def test_a_deep_formula_keeps_the_digest_that_checkpoints_hold():
+    d = lw.Diagram("sum")
+    total = sum(d.param(f"p{i}", 1) for i in range(50))
+    assert digest(total) == "9582d0acef6208cd0602d8de3b4b1520e44203eee3a10dec36e9db8a3c36e2dd"  # from commit fbd2eae

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from loopwright.blocks.core.parameters import Number
-from loopwright.graph.tracing.arguments import Nested, StepFunction, call_on_numbers, flatten, nested_like
+from loopwright.graph.tracing.arguments import Nested, StepFunction, flatten, nested_like
+from loopwright.graph.tracing.calling import call_on_numbers
 from loopwright.graph.tracing.primitives import TABLE, Kind
 
 from .slopes import Dual, Quantity, SideChooser, chained, value_of

@@ -13,12 +13,12 @@ from loopwright.graph.instances import Fixed, PerRun, Port
 from loopwright.graph.netlist import Netlist
 
 from . import nodes as n
-from .models import model_of
 from .node_list import PLACEHOLDER, NodeList
-from .rounding import allow_for_rounding
-from .self_resets import resolve_self_resets
-from .translate import BlockTranslator
-from .translate_events import EventTranslator
+from .translation.blocks import BlockTranslator
+from .translation.events import EventTranslator
+from .translation.models import model_of
+from .translation.rounding import allow_for_rounding
+from .translation.self_resets import resolve_self_resets
 
 
 class System(NodeList):

@@ -58,12 +58,23 @@ def jitclass_parts(kind: "ClassType") -> list[object]:
     return [fields, kind.jit_methods, kind.jit_props, kind.jit_static_methods]
 
 
+def is_adapter(function: StepFunction) -> bool:
+    """Whether a function was written by Loopwright, to call the `f` that it captures."""
+    return function.__code__.co_filename == "<string>" and is_library_code(function) and bool(function.__closure__)
+
+
+def adapted(function: StepFunction) -> StepFunction:
+    """The plain function behind any adapters, or else the innermost of these."""
+    while is_adapter(function) and isinstance(inner := captured(function)[1]["f"], types.FunctionType):
+        function = inner
+    return function
+
+
 def place_of(function: StepFunction) -> str:
     """How messages name a step function."""
-    code = function.__code__
-    if code.co_filename == "<string>" and function.__closure__:  # an adapter: name what it calls
-        return f"The step function {function.__closure__[0].cell_contents!r}"
-    return f"The step function at {code.co_filename}, line {code.co_firstlineno}"
+    if is_adapter(function := adapted(function)):
+        return f"The step function {captured(function)[1]['f']!r}"
+    return f"The step function at {function.__code__.co_filename}, line {function.__code__.co_firstlineno}"
 
 
 def nested_code(code: types.CodeType) -> Iterator[types.CodeType]:

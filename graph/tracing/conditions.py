@@ -14,7 +14,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from loopwright.blocks.core.reachability import reachable
+from .captures import is_adapter, is_library_code, reachable_code
 
 _TESTS = {
     "isnan",
@@ -37,15 +37,9 @@ _verdicts: weakref.WeakKeyDictionary[Callable[..., object], bool] = weakref.Weak
 def computes_with_conditions(function: Callable[..., object]) -> bool:
     """Whether a user's function, or one that it calls, keeps the result of a comparison."""
     if function not in _verdicts:
-        own = [one for one in reachable([function], _called_by) if not str(one.__module__).startswith("loopwright.")]
-        _verdicts[function] = any(_keeps_a_condition(one.__code__) for one in own)
+        is_users = not is_library_code(function) or is_adapter(function)
+        _verdicts[function] = is_users and any(map(_keeps_a_condition, reachable_code(function)))
     return _verdicts[function]
-
-
-def _called_by(function):
-    found = [c.cell_contents for c in function.__closure__ or () if c != types.CellType()]
-    found += [function.__globals__.get(name) for name in function.__code__.co_names]
-    return [x for x in found if isinstance(x, types.FunctionType)]
 
 
 @functools.lru_cache(maxsize=4096)

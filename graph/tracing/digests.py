@@ -17,6 +17,8 @@ from pathlib import Path
 
 import numpy as np
 
+from loopwright.blocks.core.reachability import post_order
+from loopwright.blocks.signals import Formula
 from loopwright.graph.diagram import Named, Parameter
 
 from .arguments import StepFunction
@@ -118,6 +120,7 @@ class Reader:
         self._inside: list[tuple[int, tuple[str, ...]]] = []
         self._definitions: dict[object, object] = {}
         self._packages: dict[str, str] = {}
+        self._formulas: dict[tuple[int, tuple[str, ...]], object] = {}
 
     def read(self, thing: object, names: tuple[str, ...] = ()) -> object:
         """`names` are those that the code around the thing mentions: the members of a module that matter."""
@@ -148,6 +151,8 @@ class Reader:
             return ["set", sorted(ascii(self.read(item, names)) for item in thing)]
         if isinstance(thing, Named | Parameter):
             return ["parameter", thing.name]
+        if isinstance(thing, Formula) and thing.is_short:
+            return self._formula(thing, names)
         if isinstance(thing, types.CodeType):
             arguments = thing.co_varnames[: thing.co_argcount + thing.co_kwonlyargcount]
             return [thing.co_code.hex(), self.read([thing.co_names, arguments, thing.co_consts])]
@@ -161,6 +166,16 @@ class Reader:
                 self._definitions[thing] = _hash(self._definition(thing))
             return self._definitions[thing]
         return [self.read(type(thing)), self.read(self._state(thing), names)]
+
+    def _formula(self, formula: Formula, names: tuple[str, ...]) -> object:
+        """Its operands come first, since reading each level by recursion takes many frames."""
+
+        def unread(part: Formula) -> list[Formula]:
+            return [x for x in part.operands if isinstance(x, Formula) and (id(x), names) not in self._formulas]
+
+        for part in post_order([formula], unread) if (id(formula), names) not in self._formulas else ():
+            self._formulas[id(part), names] = [self.read(Formula), self.read(self._state(part), names)]
+        return self._formulas[id(formula), names]
 
     def _by_name(self, thing: object, name: str) -> object:
         package = home_of(thing).partition(".")[0]

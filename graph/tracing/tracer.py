@@ -12,7 +12,8 @@ import numpy as np
 
 from loopwright.blocks.core.parameters import Number
 
-from .arguments import Nested, StepFunction, call_on_numbers, flatten, map_leaves, nested_like
+from .arguments import Nested, StepFunction, flatten, map_leaves, nested_like
+from .calling import call_on_numbers
 from .digests import fingerprint
 from .expressions import Instruction, Trace
 from .primitives import REAL, TABLE, Kind

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from loopwright.graph.system.node_list import CallForm
-from loopwright.graph.tracing.arguments import call_on_numbers, nested_like
+from loopwright.graph.tracing.arguments import nested_like
+from loopwright.graph.tracing.calling import call_on_numbers
 from loopwright.graph.tracing.primitives import PRIMITIVES
 from loopwright.solvers.codegen import newton
 from loopwright.solvers.codegen.program import Section

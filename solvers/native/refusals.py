@@ -8,7 +8,7 @@ import types
 from typing import NamedTuple
 
 from loopwright.graph.tracing.arguments import StepFunction
-from loopwright.graph.tracing.captures import reachable_code
+from loopwright.graph.tracing.captures import is_adapter, reachable_code
 
 LONGEST_REASON = 160
 _PLACE = re.compile(r'File "([^"\n]+)", line (\d+)|(?:Raised from|" at) ([^\n]+) \((\d+)\)')
@@ -53,7 +53,7 @@ def refusal_of(error: Exception, function: StepFunction) -> Refusal:
     if isinstance(error, Warning | MemoryError):
         return Refusal(_reason(repr(error)), is_lasting=False)
     text = re.sub(r"\x1b\[[\d;]*m|Failed in \w+ mode pipeline .*", "", str(error)).strip() or type(error).__name__
-    if function.__code__.co_filename == "<string>" and text.startswith("Untyped global name 'f'"):  # an adapter's
+    if is_adapter(function) and text.startswith("Untyped global name 'f'"):
         return Refusal("it is neither a plain function nor one that Numba knows")
     for match in _PLACE.finditer(text):
         file, line = filter(None, match.groups())

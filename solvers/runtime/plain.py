@@ -10,7 +10,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from loopwright.blocks import ops
-from loopwright.graph.tracing.arguments import StepFunction, call_on_numbers
+from loopwright.graph.tracing.arguments import StepFunction
+from loopwright.graph.tracing.calling import call_on_numbers
 from loopwright.solvers.codegen import newton
 from loopwright.solvers.codegen.program import Section
 from loopwright.solvers.codegen.screening import LOG_STRIDE, WINDOW, Motion

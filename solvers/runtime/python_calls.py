@@ -8,8 +8,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from loopwright.graph.tracing.arguments import StepFunction, call_on_numbers, flatten, nested_like
-from loopwright.graph.tracing.captures import place_of
+from loopwright.graph.tracing.arguments import StepFunction, flatten, nested_like
+from loopwright.graph.tracing.calling import call_on_numbers
+from loopwright.graph.tracing.captures import adapted, place_of
 from loopwright.solvers.codegen.plan import Plan
 from loopwright.solvers.native.refusals import Refusal
 
@@ -75,6 +76,7 @@ class _Server:
 @functools.lru_cache(maxsize=64)
 def _warning(function: StepFunction, refusal: Refusal) -> tuple[str, str, int]:
     """The text, and the file and line to show it with."""
+    function = adapted(function)
     message = (
         f"{place_of(function)} runs in Python, which is slow. {refusal.describe(function)} Use arithmetic, `math` and"
         " `loopwright.ops` to make it fast."

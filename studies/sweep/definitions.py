@@ -22,6 +22,7 @@ from loopwright.graph.tracing.digests import Reader, digest, home_of, source_dig
 
 _STATEMENTS = ("output", "let", "state", "discrete", "carry", "timed", "delay", "fail_if")
 _LENGTH = 16
+_BITS = 40  # of a number, which is 12 digits
 
 
 def definition_digests(system: System) -> dict[str, str]:
@@ -105,6 +106,13 @@ class _DeepReader(Reader):
 
 class _StatementReader(_DeepReader):
     """Also reads terms. Of the library's step functions it reads only what they capture."""
+
+    def read(self, thing: object, names: tuple[str, ...] = ()) -> object:
+        """The last bits of a computed number differ between CPUs, and between releases of NumPy."""
+        if isinstance(thing, float) or (isinstance(thing, np.ndarray) and thing.dtype == np.float64):
+            mantissa, exponent = np.frexp(thing)
+            thing = np.ldexp(np.rint(np.ldexp(mantissa, _BITS)), exponent - _BITS)
+        return super().read(thing, names)
 
     def compound(self, thing: object, names: tuple[str, ...]) -> object:
         if isinstance(thing, bind):

@@ -10,11 +10,10 @@ from collections.abc import Callable, Iterable, Mapping
 
 from loopwright.blocks.core.reachability import reachable
 from loopwright.blocks.ops import Value, where
+from loopwright.graph.system import nodes as n
+from loopwright.graph.system.node_list import PLACEHOLDER, NodeList
+from loopwright.graph.system.recurrence import computes_with
 from loopwright.graph.tracing.arguments import StepFunction, map_leaves
-
-from . import nodes as n
-from .node_list import PLACEHOLDER, NodeList
-from .recurrence import computes_with
 
 
 def _after_reset(before: Value, once: Value, twice: Value, has_acted: Value) -> Value:

@@ -12,10 +12,10 @@ from loopwright.blocks.core.model import Definition
 from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.core.terms import Term, plus
 from loopwright.blocks.ops import Value, where
+from loopwright.graph.system import nodes as n
+from loopwright.graph.system.recurrence import computes_with
 
-from . import nodes as n
-from .recurrence import computes_with
-from .translate import BlockTranslator
+from .blocks import BlockTranslator
 
 
 def _if_new(number: Value, last: Value) -> Value:

@@ -6,10 +6,9 @@ The operators that compare a function of time, or that set off a reset, take num
 from loopwright.blocks.core.reachability import reachable
 from loopwright.blocks.ops import Value, floor, where
 from loopwright.blocks.signals import OPERATORS
+from loopwright.graph.system import nodes as n
+from loopwright.graph.system.node_list import NodeList
 from loopwright.graph.tracing.arguments import StepFunction
-
-from . import nodes as n
-from .node_list import NodeList
 
 FIXED_STEP_SHARE = 1e-11  # it covers the rounding that a hundred thousand steps add up to
 LOCATED_SHARE = 1e-13  # under error control, where it moves the event itself

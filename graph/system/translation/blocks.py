@@ -13,11 +13,11 @@ from loopwright.blocks.core.terms import TableTerm, Term, bind
 from loopwright.blocks.errors import DiagramError, suggest
 from loopwright.blocks.ops import Value
 from loopwright.graph.instances import Instance
+from loopwright.graph.system import nodes as n
+from loopwright.graph.system.node_list import PLACEHOLDER, NodeList
 from loopwright.graph.tracing.arguments import Nested, StepFunction, flatten
 
-from . import nodes as n
 from .hidden_names import warn_of_hidden_names
-from .node_list import PLACEHOLDER, NodeList
 from .sampled_calls import when_due
 from .signatures import positional_form
 

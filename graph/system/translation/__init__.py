@@ -1,0 +1,1 @@
+"""From what blocks state to the nodes of a system."""

@@ -1,0 +1,26 @@
+"""Call a step function in plain Python, so that it gives what compiled code would."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from loopwright.blocks.signals import Signal
+
+from .arguments import StepFunction, map_leaves
+from .conditions import computes_with_conditions, counting
+
+
+def call_on_numbers(function: StepFunction, arguments: Sequence[object], size: int) -> list[float]:
+    """The function must return one real number if `size` is 0, and else that many."""
+    given = map_leaves(counting, tuple(arguments)) if computes_with_conditions(function) else arguments
+    returned = getattr(function, "in_python", function)(*given)
+    if type(returned) in (float, np.float64) and not size:
+        return [returned]
+    results = list(returned) if isinstance(returned, tuple | list) or np.ndim(returned) else [returned]
+    if len(results) != max(size, 1):
+        raise ValueError(f"it returned {len(results)} values, and must return {size or 1}")
+    if any(isinstance(result, complex) for result in results):
+        raise ValueError("it returned a complex number, and a signal is real")
+    if any(isinstance(result, Signal) for result in results):
+        raise ValueError("it uses a signal or d.param from outside; make that an argument, as in lambda u, k=d['k']: …")
+    return [float(result) for result in results]
