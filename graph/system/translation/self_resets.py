@@ -16,12 +16,12 @@ from loopwright.graph.system.recurrence import computes_with
 from loopwright.graph.tracing.arguments import StepFunction, map_leaves
 
 
-def _after_reset(before: Value, once: Value, twice: Value, has_acted: Value) -> Value:
-    """A reset that would move the state again if it were repeated acts only as its condition begins to hold."""
-    return where((twice != once) & (has_acted != 0.0), before, once)
+def _after_reset(has_acted: Value, before: Value, once: Value) -> Value:
+    return where(has_acted, before, once)
 
 
 def _has_acted(before: Value, once: Value, twice: Value) -> Value:
+    """A reset that would move the state again if it were repeated acts only as its condition begins to hold."""
     return where((once != before) & (twice != once), 1.0, 0.0)
 
 
@@ -115,12 +115,13 @@ class _TwoPasses:
     def _set_jump(self, index: int, jump: int) -> None:
         self.system.nodes[index] = dataclasses.replace(self.system.node(index, n.State), jump=jump)
 
-    def _once(self, owner: str, *values: int) -> int:
+    def _once(self, owner: str, before: int, once: int, twice: int) -> int:
         """The node of a state after its reset, from its values before, after one reset and after two."""
         system = self.system
 
         def call(function: StepFunction, *arguments: int) -> int:
             return system.add(n.Call(system.function_number(function), arguments), owner)
 
-        held = system.add(n.ZeroOrderHold(call(_has_acted, *values)), owner)
-        return call(_after_reset, *values, system.add(n.Memory(system.constant(0.0, owner), held, logic=True), owner))
+        held = system.add(n.ZeroOrderHold(call(_has_acted, before, once, twice)), owner)
+        has_acted = system.add(n.Memory(system.constant(0.0, owner), held, logic=True), owner)
+        return call(_after_reset, has_acted, before, once)

@@ -61,6 +61,14 @@ def test_a_reset_reads_the_value_before_it_and_acts_once(method, jit):
 
 
 @everywhere
+def test_nor_does_it_act_again_as_another_reset_ends_it(method, jit):
+    d = lw.Diagram("chain", t_end=1.5, dt=0.1, method=method)
+    d["batch"] = b.Integrator()(1, reset=d["batch"] >= 1)
+    d["x"] = b.Integrator(y0=8)(0, reset=d["batch"] >= 0.65, reset_to=0.5 * d["x"])
+    assert lw.simulate(d, jit=jit)["x"] == approx([8] * 7 + [4] * 9)
+
+
+@everywhere
 def test_edges(method, jit):
     d = lw.Diagram("edges", t_end=2.5, dt=0.1, method=method)
     d["flag"] = b.Steps(3, {0.3: 0, 1: -1, 1.2: 2, 1.52: 0, 1.55: 1})
