@@ -14,8 +14,11 @@ import typer
 import loopwright as lw
 from loopwright.data.options import ClockFormat, DecimalMark
 from loopwright.solvers.results import as_cell
+from loopwright.studies.fit.feedback import held_at
+from loopwright.studies.fit.safe_tuning import design, plausible_range
 from loopwright.studies.fit.step_models import ModelName
-from loopwright.studies.fit.step_test import StepFit, fit_step_test
+from loopwright.studies.fit.step_result import StepFit
+from loopwright.studies.fit.step_test import fit_step_test
 from loopwright.views.plots.fits import plot_residuals
 
 from . import common, loop_file
@@ -55,14 +58,18 @@ def fit(
     sheet: Annotated[str | None, _option("--sheet", "SHEET", "A sheet's name, or its number from 1.")] = None,
     encoding: Annotated[str | None, _option("--encoding", "NAME", "The text's encoding, such as cp1250.")] = None,
     as_json: common.AsJson = False,
+    setpoint: Annotated[str | None, _option("--setpoint", "COL", "The setpoint, for a test in automatic.")] = None,
+    open_loop: Annotated[bool, _option("--open-loop", None, "Vouch that no controller set the input.")] = False,
 ) -> None:
-    """Fit a model to a step test, tune it by SIMC, and write a plot and a diagram file of the closed loop."""
+    """Fit a model to a plant test, tune it by SIMC, and write a plot and a diagram file of the closed loop."""
     if tau_c is not None and not 0 < tau_c < math.inf:
         raise lw.DiagramError(f"--tau-c must be a time above 0, but it is {tau_c:g}.")
     if input_before is not None and not math.isfinite(input_before):
         raise lw.DiagramError(f"--input-before must be a finite number, but it is {input_before:g}.")
     if time and len(time) > 2:
         raise lw.DiagramError(f"--time is given {len(time)} times. Give it once, or twice for a date and a time.")
+    if setpoint is not None and open_loop:
+        raise lw.DiagramError("--setpoint is for a test in automatic, and --open-loop for one in manual. Give one.")
     trend = lw.read_trend(
         file,
         time=None if not time else time[0] if len(time) == 1 else tuple(time),
@@ -77,20 +84,18 @@ def fit(
     )
     try:
         u_name, y_name = trend.name(u_column), trend.name(y_column)
-        found = fit_step_test(trend, u_name, y_name, model, input_before, at_rest, accept)
+        found = fit_step_test(
+            trend, u_name, y_name, model, input_before, at_rest, accept, setpoint=setpoint, open_loop=open_loop
+        )
+        tuned = design(found, tau_c, accept)
     except lw.DiagramError as error:  # how the file was read may be the cause
         raise lw.DiagramError("\nNote: ".join([f"{file}: {error}", *trend.notes])) from None
-    notes = [*trend.notes, *found.notes]
-    if tau_c is None and (tau_c := _cautious_tau_c(found)) is not None:
-        notes.append(
-            f"The dead time is too short for these data to show, so SIMC takes tau_c = {tau_c:g} and not theta."
-            " Choose another with --tau-c."
-        )
+    notes = [*trend.notes, *found.notes, *tuned.notes, *tuned.warnings]
 
     u_label, y_label = (f"{name} [{trend.units[name]}]" if trend.units[name] else name for name in (u_name, y_name))
     stem, shown_name = common.make_folder(out) / loop_file.safe_stem(file), file.name.encode(errors="replace").decode()
     wanted = Path(f"{stem}_loop.py")
-    source = loop_file.loop_source(found, tau_c, shown_name, u_label, y_label, trend.time_unit)
+    source = loop_file.loop_source(found, tuned, shown_name, u_label, y_label, trend.time_unit)
     files = {kind: Path(f"{stem}_fit.{kind}") for kind in ("png", "csv")}
     files["diagram"] = loop_file.write_unless_edited(wanted, source)
     if files["diagram"] != wanted:
@@ -103,12 +108,10 @@ def fit(
     scope = runpy.run_path(str(files["diagram"]))
     simc = dataclasses.asdict(scope["settings"]) | {"tau_c": float(scope["tau_c"])}
     loops = _margins(found, scope["diagram"])
-    if not loops["worst_margins"].stable:
-        notes.append("The loop is unstable at the worst ends of the intervals. Lengthen --tau-c, or test for longer.")
     if not as_json:
         unit = f"times in {trend.time_unit!r}" if trend.time_unit else "times in the file's unit"
         print(f"From {u_name!r} to {y_name!r}: {FORMULAS[model]}, {unit}")
-        _print_report(found, simc, loops, notes, files)
+        _print_report(found, simc, loops, notes, files, is_sound=not tuned.warnings)
         return
     result = {
         **found.values,
@@ -117,10 +120,12 @@ def fit(
         "input": u_name,
         "output": y_name,
         **{name: getattr(found, name) for name in ("u0", "y0", "at_rest", "intervals", "undetermined", "explained")},
-        "rms": found.rms,
+        **{name: getattr(found, name) for name in ("rms", "noise", "closed_loop", "setpoint")},
+        "valve": found.valve._asdict() if found.valve else None,
         "rows": len(found.y.t),
         "skipped": {name: trend.skipped[name] for name in (u_name, y_name)},
         "simc": simc,
+        "sound": not tuned.warnings,
         **{key: {name: getattr(loop, name) for name in MARGINS} for key, loop in loops.items()},
         "notes": notes,
         "files": files,
@@ -128,39 +133,42 @@ def fit(
     print_json(result)
 
 
-def _cautious_tau_c(found: StepFit) -> float | None:
-    """SIMC's gain grows without limit as the dead time goes to 0, so one that the data cannot show is not trusted."""
-    if found.values["theta"] >= found.spacing / 2 and found.intervals["theta"][0] > 0:
-        return None
-    longest = loop_file.plausible_range(found, "theta")[1] + found.spacing
-    return float(f"{max(longest, 2 * found.spacing, found.values['tau'] / 10):.3g}")
-
-
 def _margins(found: StepFit, diagram: lw.Diagram) -> dict[str, lw.Margins]:
     """The margins of the written loop: as fitted, and with the most gain and delay that fit."""
-    ranges = {name: sorted(loop_file.plausible_range(found, name), key=abs) for name in found.intervals}
+    ranges = {name: sorted(plausible_range(found, name), key=abs) for name in found.intervals}
     worst = {loop_file.block_parameter(found, name): ends[name != "tau"] for name, ends in ranges.items()}
     return {"margins": lw.margins(diagram), "worst_margins": lw.margins(diagram, params=worst)}
 
 
 def _write_csv(file: Path, found: StepFit, u_label: str, y_label: str) -> None:
     t, y = found.y
-    held = found.u.values[np.maximum(np.searchsorted(found.u.t, t, side="right") - 1, 0)]
+    held = held_at(found.u, t)
     with file.open("w", newline="", encoding="utf-8") as stream:
         csv.writer(stream, lineterminator="\n").writerow(["t", as_cell(u_label), as_cell(y_label), "model", "residual"])
         np.savetxt(stream, np.column_stack([t, held, y, y - found.residuals, found.residuals]), "%.15g", ",")
 
 
 def _print_report(
-    found: StepFit, simc: dict[str, float], loops: dict[str, lw.Margins], notes: list[str], files: dict[str, Path]
+    found: StepFit,
+    simc: dict[str, float],
+    loops: dict[str, lw.Margins],
+    notes: list[str],
+    files: dict[str, Path],
+    is_sound: bool,
 ) -> None:
     rows = [
         [name, f"{found.values[name]:.4g}", f"{lo:.4g} to {hi:.4g}", "not determined" * (name in found.undetermined)]
         for name, (lo, hi) in found.intervals.items()
     ]
+    if valve := found.valve:
+        rows.append(["band", f"{valve.band:.4g}", "{:.4g} to {:.4g}".format(*valve.interval), valve.kind])
     common.print_table(["", "value", "95 % interval", ""], rows)
-    print(f"RMS error {found.rms:.3g} over {len(found.y.t):,} rows; {found.explained:.1%} explained.\n")
+    print(
+        f"RMS error {found.rms:.3g} over {len(found.y.t):,} rows, noise {found.noise:.3g}; {found.explained:.1%} explained.\n"
+    )
     settings = ", ".join(f"{name} = {simc[name]:.4g}" for name in ("kc", "ti", "td") if simc[name])
+    if not is_sound:
+        print("NOT SOUND: these settings may make the loop unstable. See the notes.")
     print(f"SIMC with tau_c = {simc['tau_c']:.4g}: {settings}{' (series form)' if simc['td'] else ''}")
     rows = [
         [label, f"{loop.gm:.3g}", f"{loop.pm:.1f} deg", f"{loop.ms:.2f}", "" if loop.stable else "UNSTABLE"]

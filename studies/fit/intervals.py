@@ -27,28 +27,31 @@ def uncertainty(
     times: Sequence[np.ndarray], residuals: Sequence[np.ndarray], slopes: Sequence[np.ndarray], confidence: float
 ) -> Uncertainty:
     """The uncertainty of a fit, from each signal's times, weighted residuals and weighted derivatives."""
-    jacobian = np.vstack(slopes)
-    norms = np.linalg.norm(jacobian, axis=0)
-    norms[norms == 0] = 1.0
-    basis, singular_values, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
-    is_resolved = singular_values > SINGULAR
-    # How much each measurement moves each estimate.
-    influence = (basis[:, is_resolved] / singular_values[is_resolved]) @ directions[is_resolved] / norms
+    influence, is_unresolved = influence_of_rows(np.vstack(slopes))
     influences = np.split(influence, np.cumsum([len(t) for t in times])[:-1])
     shares = [_from_signal(*signal, confidence) for signal in zip(times, residuals, slopes, influences, strict=True)]
     widths = np.array([share.half_widths for share in shares])
     # A disturbance that reaches several signals does not average out between them.
     half_widths = np.sqrt(np.einsum("ip,ij,jp->p", widths, _cross_correlation(times, residuals), widths))
-    half_widths[np.linalg.norm(directions[~is_resolved], axis=0) > 1e-3] = np.inf
+    half_widths[is_unresolved] = np.inf
     covariance = np.sum([np.outer(width, width) * correlation for width, correlation in shares], axis=0)
     return Uncertainty(half_widths, _correlation(covariance))
+
+
+def influence_of_rows(jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How much each measurement moves each estimate, and which parameters have no effect of their own."""
+    norms = np.linalg.norm(jacobian, axis=0)
+    norms[norms == 0] = 1.0
+    basis, singular_values, directions = np.linalg.svd(jacobian / norms, full_matrices=False)
+    is_resolved = singular_values > SINGULAR
+    influence = (basis[:, is_resolved] / singular_values[is_resolved]) @ directions[is_resolved] / norms
+    return influence, np.linalg.norm(directions[~is_resolved], axis=0) > 1e-3
 
 
 def _from_signal(
     t: np.ndarray, residuals: np.ndarray, slopes: np.ndarray, influence: np.ndarray, confidence: float
 ) -> Uncertainty:
     from scipy.linalg import solveh_banded
-    from scipy.special import stdtr, stdtrit
 
     gaps = np.diff(t)[np.diff(t) > 0]
     drift_times = np.geomspace(np.median(gaps) / 2, 10 * gaps.sum(), DRIFT_TIMES) if len(gaps) else np.empty(0)
@@ -58,7 +61,13 @@ def _from_signal(
     for drift_time in drift_times:
         drift = influence.T @ solveh_banded(_drift_precision(t, drift_time), influence, check_finite=False)
         shapes += [white + ratio * drift for ratio in DRIFT_RATIOS]
-    covariances = variances[:, None, None] * np.array(shapes)
+    return mixture(variances[:, None, None] * np.array(shapes), weights, freedom, confidence)
+
+
+def mixture(covariances: np.ndarray, weights: np.ndarray, freedom: int, confidence: float) -> Uncertainty:
+    """The uncertainty of estimates that have each of several covariances with some probability."""
+    from scipy.special import stdtr, stdtrit
+
     scales = np.sqrt(np.maximum(np.einsum("gpp->gp", covariances), 1e-300))
     # Each estimate follows a mixture of Student's distributions, whose quantile lies between those of its parts.
     level = (1 + confidence) / 2

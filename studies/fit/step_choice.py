@@ -1,79 +1,214 @@
-"""Fit a simple model to a step test, and choose between a start at rest and one that is not.
+"""Choose how to fit a simple model to a test, and what to fit along with it.
 
 A free start can also mimic what the model lacks, such as a second lag, and then spoils the gain. So a better fit is not
 reason enough: the output must move before the input does, or further steps must determine the gain.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .fitting import fit
-from .result import Fit
-from .step_models import ModelName, Record, best_guesses, model_diagram
+from .estimation import RESOLUTION, Estimate, descend, grid_guesses, misfit_of, spread_of, with_own_noise
+from .noise import NoiseLikelihood, NoiseModel
+from .step_models import ModelName, Record, Structure
+from .valve_search import with_valve
 
-MIN_ROWS_TO_TEST_REST = 20
+MIN_ROWS_FOR_CHOICES = 20
 SIGNIFICANT = 12.0  # a likelihood ratio that two superfluous parameters reach by chance once in 400 fits
-LONGEST_LAG = 100  # in lengths of the record
-RESOLUTION = 1e-5  # of the output's range; below it lies the error of the simulation
+CLOSE_FIT, FAIR_FIT = 0.01, 0.05  # shares of the output's variance that a plain fit leaves
+NOT_AT_REST_NOTE = "The output was not at rest at the start, so its own movement was fitted too (see --at-rest)."
+NO_DRIFT_NOTE = "The fit and its intervals assume that the output did not drift at first (see --not-at-rest)."
 
 
-def fit_record(model: ModelName, record: Record, at_rest: bool | None, fits_before: bool) -> tuple[Fit, list[str]]:
-    """The fit of `model_diagram`, and notes on it. `fits_before`: the input before the record is not known."""
-    diagram = model_diagram(model, record)
-    guesses = best_guesses(diagram, record)
-    response_time = guesses[0]["theta"] + (guesses[0]["tau"] if "tau" in diagram else 0.0)
-    is_repeated = record.u.t[-1] - record.first_move > response_time
+class Start(NamedTuple):
+    """What is known of how the test began. `at_rest=None` lets the data decide."""
 
-    def fitted(is_moving: bool) -> Fit:
-        guess, longest = guesses[is_moving], record.longest_dead_time
-        params: dict[str, float | tuple[float, ...]] = {"k": guess["k"], "y0": guess["y0"]}
-        params["theta"] = 0, min(max(guess["theta"], record.spacing / 2), longest), longest
-        if "tau" in diagram:
-            params["tau"] = record.spacing / 20, guess["tau"], LONGEST_LAG * record.span
-        if "balance" in diagram:
-            params["balance"] = 1e-4, 0.5, 1
-        if is_moving:
-            params["free"] = guess["free"]
-            if "balance" in diagram:
-                params["free_slope"] = 0.0
-            if fits_before and "tau" in diagram and (is_repeated or record.first_move > 2 * guess["theta"]):
-                params["before"] = 0.0
-        return fit(diagram, params, {"y": record.y}, starts=0)
+    at_rest: bool | None
+    is_input_known: bool
 
-    if at_rest is not None or len(record.y.t) < MIN_ROWS_TO_TEST_REST:
-        return fitted(at_rest is False), []
+
+class Choice(NamedTuple):
+    estimate: Estimate
+    weighted: Estimate
+    """The best fit with a model of the noise, which may be the same."""
+    peers: list[Estimate]
+    """Other fits that may as well be the right one."""
+    richer: list[Estimate]
+    """Fits of another model that are significantly better. A tuning must be stable on them too."""
+    curved: Estimate | None
+    """A fit whose gain changes along the input's range, if that is significantly better."""
+    has_rival_sign: bool
+
+
+def plain_fit(model: ModelName, record: Record, start: Start) -> Estimate:
+    """By plain least squares."""
+
+    def fitted(is_moving: bool) -> Estimate:
+        structure = Structure(model, is_moving)
+        guess = grid_guesses(structure, record, None)[0]
+        if is_moving and not start.is_input_known and model != "integrating":
+            is_told_apart = _is_repeated(record, guess) or record.first_move > 2 * guess["theta"]
+            structure = structure._replace(fits_before=is_told_apart)
+        return descend(structure, record, guess, None)
+
+    if start.at_rest is not None or len(record.y.t) < MIN_ROWS_FOR_CHOICES:
+        return fitted(start.at_rest is False)
     resting, moving = fitted(False), fitted(True)
-    if not is_better(moving, resting):
-        if model != "integrating":
-            return resting, []
-        if moving.std["k"] < abs(moving["k"]) / 40:  # a level is seldom in balance, so allow for that where it is cheap
-            return moving, []
-        return resting, ["The fit and its intervals assume that the output did not drift at first (see --not-at-rest)."]
-    is_sure = moving.std["k"] < max(abs(moving["k"]), 0.5) / 8  # scaled, a gain that matters is near 1
-    if is_sure and (is_repeated or _moves_first(moving, record)):
-        return moving, ["The output was not at rest at the start, so its own movement was fitted too (see --at-rest)."]
-    return resting, [
-        "The model misses part of the response: look at the plot. Try another --model, or --not-at-rest if the output"
-        " was still moving at the start."
-    ]
+    return moving if is_better(moving, resting) and _may_move(moving, resting) else resting
 
 
-def is_better(found: Fit, other: Fit) -> bool:
-    """Whether one fit beats another by more than chance, allowing for the autocorrelation of the residuals."""
-    residuals, independent = found.residuals["y"], len(found.residuals["y"])
+def _may_move(moving: Estimate, resting: Estimate) -> bool:
+    is_shown = _is_repeated(moving.record, resting.params) or _moves_first(moving)
+    return is_shown and spread_of(moving).half_widths["k"] < max(abs(moving["k"]), 0.5) / 4  # scaled, a gain is near 1
+
+
+def _is_repeated(record: Record, params: dict[str, float]) -> bool:
+    tau = params.get("tau", np.inf)
+    return bool(record.u.t[-1] - record.first_move > params["theta"] + (tau if tau < np.inf else 0.0))
+
+
+def is_better(found: Estimate, other: Estimate) -> bool:
+    """Whether one plain fit beats another by more than chance, allowing for the autocorrelation of the residuals."""
+    residuals, independent = found.residuals, len(found.residuals)
     covariances = np.fft.irfft(abs(np.fft.rfft(residuals, 2 * len(residuals))) ** 2)[: len(residuals)]
     if covariances[0] > 0:
         independent /= 2 * covariances[: np.argmax(np.r_[covariances, 0] <= 0)].sum() / covariances[0] - 1
-    return _likelihood_ratio(found.rms["y"], other.rms["y"], independent) > SIGNIFICANT
+    return _likelihood_ratio(found.rms, other.rms, independent) > SIGNIFICANT
 
 
-def _moves_first(moving: Fit, record: Record) -> bool:
+def _moves_first(moving: Estimate) -> bool:
     """Whether the fit beats a constant before the input's first move."""
-    early = record.y.t <= record.first_move
+    t, y = moving.record.y
+    early = t <= moving.record.first_move
     if early.sum() < 4:
         return False
-    rms = np.sqrt(np.mean(moving.residuals["y"][early] ** 2))
-    return _likelihood_ratio(rms, record.y.values[early].std(), early.sum()) > SIGNIFICANT / 2
+    rms = np.sqrt(np.mean(moving.residuals[early] ** 2))
+    return _likelihood_ratio(rms, y[early].std(), early.sum()) > SIGNIFICANT / 2
 
 
 def _likelihood_ratio(rms: float, other_rms: float, count: float) -> float:
     return float(2 * count * np.log(max(other_rms, RESOLUTION) / max(rms, RESOLUTION)))
+
+
+def choose(plain: Estimate, start: Start, is_closed: bool) -> Choice:
+    """Go on from a plain fit: model the noise, and try what else may explain the residuals."""
+    if len(plain.residuals) < MIN_ROWS_FOR_CHOICES:
+        return Choice(plain, plain, [], [], None, False)
+    linear, opposite = _weighted_fits(plain, start, is_closed)
+    curved = _extended(linear, linear.structure._replace(is_curved=True), [linear.params])
+    best, peers, (sticky, is_sure) = linear, [], _valve(linear, curved, is_closed)
+    if sticky and is_sure:
+        best = _with_details(with_own_noise(_refitted(sticky, is_detailed=False)), sticky)
+    elif sticky:
+        peers.append(sticky)
+    bent = curved if not is_sure and curved.misfit < linear.misfit - 2 * SIGNIFICANT else None
+    bent = best if best.structure.is_curved else bent
+    if not (is_closed or is_sure) and plain.structure.model != "integrating":
+        left = plain.rms**2 / plain.record.y.values.var()
+        if left < FAIR_FIT and _is_repeated(plain.record, plain.params) and not _is_determined(best):
+            return Choice(
+                plain, plain, [], [], None, False
+            )  # a drift could explain all, but not at each step by chance
+        if left < CLOSE_FIT and _agree(plain, best):  # where a model is only close, this is what an engineer would draw
+            return Choice(plain, best, [best, *peers], [], bent, False)
+    is_rivalled = opposite and opposite["k"] * best["k"] < 0 and _score(opposite) < _score(best) + SIGNIFICANT
+    return Choice(best, best, peers, _levelling_off(best), bent, bool(is_rivalled))
+
+
+def _valve(linear: Estimate, curved: Estimate, is_closed: bool) -> tuple[Estimate | None, bool]:
+    """A valve must beat the other reasons why steps differ: a gain that depends on the input, or on its direction."""
+    rival = curved.misfit
+    if not is_closed:
+        rival = min(rival, _extended(linear, linear.structure._replace(is_lopsided=True), [linear.params]).misfit)
+    sticky, is_sure = with_valve(linear, rival)
+    if not is_sure and curved.misfit < linear.misfit - 2 * SIGNIFICANT:
+        both, are_sure = with_valve(curved, min(rival, sticky.misfit if sticky else rival) - SIGNIFICANT)
+        return (both, True) if are_sure else (sticky, False)
+    return sticky, is_sure
+
+
+def _levelling_off(best: Estimate) -> list[Estimate]:
+    """A lag in place of an integrator, if that is significantly better."""
+    if best.structure.model != "integrating":
+        return []
+    lagging = _extended(
+        best, best.structure._replace(model=ModelName.FOPTD), [best.params | {"tau": best.record.span / 4}]
+    )
+    return [lagging] if lagging.misfit < best.misfit - SIGNIFICANT else []
+
+
+def _is_determined(estimate: Estimate) -> bool:
+    return spread_of(estimate).half_widths["k"] < abs(estimate["k"])
+
+
+def _agree(plain: Estimate, weighted: Estimate) -> bool:
+    if weighted.structure.is_moving != plain.structure.is_moving or not 0.5 < weighted["k"] / plain["k"] < 2:
+        return False
+    delay, other = (fit["theta"] + fit["tau"] * fit.params.get("balance", 0.0) / 8 for fit in (plain, weighted))
+    return delay + plain.record.spacing > other / 2
+
+
+def _weighted_fits(plain: Estimate, start: Start, is_closed: bool) -> tuple[Estimate, Estimate | None]:
+    """The best fit by prediction errors, and the best one with the other sign."""
+    structure, record = plain.structure, plain.record
+    is_level = structure.model == "integrating"
+    if start.at_rest is None and (is_closed or is_level):  # a level is seldom in balance, nor is a loop ever at rest
+        structure = structure._replace(is_moving=True)
+    # A plain fit may have explained a drift by the input. The output's own spectrum gives a start that has not.
+    alone = NoiseLikelihood(record.y.values - record.y.values.mean(), np.ones((len(record.y.t), 1))).best()
+    found = [with_own_noise(descend(structure, record, plain.params, None))]
+    found += _from_grid(structure, record, alone, found)
+    best = min(found, key=_score)
+    others = [other for other in found if other["k"] * best["k"] < 0]
+    if start.at_rest is None and not is_closed:
+        best = _with_best_start(best, start)
+    best = _with_details(best, plain)
+    # The wrong sign may have led only for want of a second lag or an inverse response.
+    if others and (plain["k"] * best["k"] < 0 or min(map(_score, others)) < _score(best) + 10 * SIGNIFICANT):
+        best, opposite = sorted([best, _with_details(min(others, key=_score), plain)], key=_score)
+        return best, opposite
+    return best, None
+
+
+def _score(estimate: Estimate) -> float:
+    """The misfit, and a price for a long dead time, which had many places in which to meet the noise by chance."""
+    return estimate.misfit + 3 * np.log1p(estimate["theta"] / estimate.record.spacing)
+
+
+def _from_grid(structure: Structure, record: Record, noise: NoiseModel, known: list[Estimate]) -> list[Estimate]:
+    found = [descend(structure, record, guess, noise) for guess in grid_guesses(structure, record, noise)]
+    is_new = lambda one: all(
+        one["k"] * other["k"] < 0 or abs(one["theta"] - other["theta"]) > record.spacing for other in known
+    )
+    return [with_own_noise(estimate, 3 if estimate is found[0] else 1) for estimate in found if is_new(estimate)]
+
+
+def _with_best_start(best: Estimate, start: Start) -> Estimate:
+    if best.structure.model == "integrating":
+        resting = with_own_noise(_refitted(best, is_moving=False), 1)
+        is_cheap = spread_of(best).half_widths["k"] < abs(best["k"]) / 4
+        return best if is_cheap or best.misfit < resting.misfit - SIGNIFICANT else resting
+    if best.structure.is_moving:
+        return best
+    is_told_apart = _is_repeated(best.record, best.params) or best.record.first_move > 2 * best["theta"]
+    structure = best.structure._replace(is_moving=True, fits_before=is_told_apart and not start.is_input_known)
+    moving = _extended(best, structure, [best.params])
+    return moving if moving.misfit < best.misfit - 2 * SIGNIFICANT and _may_move(moving, best) else best
+
+
+def _refitted(estimate: Estimate, **changes: bool) -> Estimate:
+    return descend(estimate.structure._replace(**changes), estimate.record, estimate.params, estimate.noise)
+
+
+def _extended(base: Estimate, structure: Structure, guesses: list[dict[str, float]]) -> Estimate:
+    """A fit of another structure. Its own noise is worth the time only if it is better under that of the base."""
+    found = min((descend(structure, base.record, guess, base.noise) for guess in guesses), key=misfit_of)
+    return with_own_noise(found) if found.misfit < base.misfit - SIGNIFICANT / 4 else found
+
+
+def _with_details(simple: Estimate, other: Estimate) -> Estimate:
+    """With a further lag and an inverse response, if they are significant. `other` gives a second start."""
+    longer = simple["theta"] + simple.record.spacing
+    guesses = [simple.params | {"theta": longer}, simple.params | other.params | {"inverse_share": 0.5}]
+    found = _extended(simple, simple.structure._replace(is_detailed=True), guesses)
+    return found if found.misfit < simple.misfit - SIGNIFICANT / 2 else simple

@@ -1,24 +1,17 @@
-"""The simple models of a step test as diagrams, and a search for the values from which to fit them."""
+"""The simple models of a plant test, with their exact response to an input that is held between changes."""
 
+import dataclasses
 import enum
+import functools
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from loopwright.blocks.linear.lags import FOPTD
-from loopwright.blocks.linear.transfer import IPTD, TransferFunction
-from loopwright.blocks.signals import Signal
-from loopwright.blocks.sources.basic import Ramp
-from loopwright.blocks.sources.series import TimeSeries
-from loopwright.graph.diagram import Diagram
-from loopwright.solvers.settings import settings_for
-from loopwright.studies.sweep.chunks import Threads
-from loopwright.studies.sweep.sampling import sample
-from loopwright.studies.sweep.sweeps import run_sweep
+from .problem import Series
+from .valves import Valve, ValveKind
 
-from .problem import Series, no_interrupt_warning
-
-ENOUGH_STEPS, MAX_STEPS = 20_000, 1_000_000
+LONGEST_LAG = 100  # in lengths of the record
 
 
 class ModelName(enum.StrEnum):
@@ -27,8 +20,9 @@ class ModelName(enum.StrEnum):
     INTEGRATING = "integrating"
 
 
-class Record(NamedTuple):
-    """A step test, with both signals scaled to a range near 1. The input is 0 at first, and held between changes."""
+@dataclasses.dataclass(frozen=True, eq=False)
+class Record:
+    """A test, with both signals scaled to a range near 1. The input is 0 at first, and held between changes."""
 
     u: Series
     y: Series
@@ -45,88 +39,122 @@ class Record(NamedTuple):
 
     @property
     def longest_dead_time(self) -> float:
-        return float(self.y.t[-3]) - self.first_move
+        return max(float(self.y.t[-3]) - self.first_move, self.spacing)
+
+    @functools.cached_property
+    def _travels(self) -> dict[Valve, np.ndarray]:
+        return {}
+
+    def travel(self, valve: Valve | None) -> np.ndarray:
+        """The valve's position at each change of the input. A search asks for the same valve many times in a row."""
+        if valve is None:
+            return self.u.values
+        if valve not in self._travels:
+            if len(self._travels) > 8:
+                self._travels.clear()
+            self._travels[valve] = valve.travel(self.u.values, np.r_[True, np.diff(self.u.t) > 1.5 * self.spacing])
+        return self._travels[valve]
 
 
-def model_diagram(model: ModelName, record: Record) -> Diagram:
-    """The model, driven by the record's input.
+class Structure(NamedTuple):
+    """A model, and what is fitted along with it."""
 
-    `free` is the size of the output's free response: a decay, or for an integrator a drift over the record.
-    `before` is the input before the record began. At rest both are 0.
+    model: ModelName
+    is_moving: bool = False
+    """The output has a free response: a decay, or for an integrator a drift."""
+    fits_before: bool = False
+    """The input had another value before the record."""
+    is_detailed: bool = False
+    """Part of the dead time is really a lag, or an inverse response."""
+    is_curved: bool = False
+    """The gain changes along the input's range, and `k` is its mean."""
+    is_lopsided: bool = False
+    """Moves up have another gain than moves down."""
+    valve: ValveKind | None = None
+
+
+class Dynamics(NamedTuple):
+    """(1 − inverse s) exp(−theta s) / ((tau s + 1)(tau2 s + 1)). An infinite `tau` stands for an integrator."""
+
+    tau: float
+    tau2: float
+    theta: float
+    inverse: float = 0.0
+
+
+def dynamics_of(structure: Structure, params: Mapping[str, float]) -> Dynamics:
+    """The lags and the dead time.
+
     Two lags are their sum `tau` and `balance` = 4 τ1 τ2 / (τ1 + τ2)², which unlike τ1 and τ2 stay apart when τ1 = τ2.
+    In a detailed model, `tau` and `theta` are what the half rule makes of it (Skogestad 2003).
     """
-    samples = record.span / record.spacing
-    # Several steps to a sample place uneven samples and a fractional dead time more exactly.
-    dt = record.spacing * np.ceil(samples / MAX_STEPS) / np.clip(ENOUGH_STEPS // samples, 1, 10)
-    d = Diagram(model, t_end=record.span + 2 * record.spacing + 2 * dt, dt=float(dt), method="zoh")
-    k, theta, y0, before, free = (d.param(name, 0.0) for name in ("k", "theta", "y0", "before", "free"))
-    d["u"] = TimeSeries(record.u.t, record.u.values, hold=True)
-    if model == "integrating":
-        d["y"] = IPTD(k / record.span, theta, before, y0)(d["u"]) + Ramp(free / record.span)()
-        return d
-    tau = d.param("tau", record.span)
-    if model == "foptd":
-        d["y"] = FOPTD(k, tau, theta, before, y0)(d["u"]) + FOPTD(free, tau)(1.0)
-        return d
-    lags: list[Signal | float] = [tau * tau * d.param("balance", 0.5) / 4, tau, 1.0]
-    slope = d.param("free_slope", 0.0)
-    d["y"] = TransferFunction([k], lags, theta, before, y0)(d["u"]) + TransferFunction([slope * tau, free], lags)(1.0)
-    return d
+    tau, tau2, theta, inverse = params.get("tau", np.inf), 0.0, params["theta"], 0.0
+    if structure.is_detailed:
+        inverse = params["inverse_share"] * theta
+        theta -= inverse
+    if structure.model == "second-order":
+        apart = np.sqrt(max(1 - params["balance"], 1e-8))
+        tau, tau2 = tau * (1 + apart) / 2, tau * (1 - apart) / 2
+    elif structure.is_detailed and structure.model == "integrating":
+        tau2 = params["lag_share"] * theta
+        theta -= tau2
+    elif structure.is_detailed:
+        tau2 = params["lag_share"] * min(2 * theta, 0.666 * tau)
+        tau, theta = tau - tau2 / 2, theta - tau2 / 2
+    return Dynamics(tau, tau2, theta, inverse)
 
 
-def best_guesses(diagram: Diagram, record: Record) -> tuple[dict[str, float], dict[str, float]]:
-    """The best values on a grid of lags and dead times: for a plant at rest, and for one that is not.
+def valve_of(structure: Structure, params: Mapping[str, float]) -> Valve | None:
+    if structure.valve is None:
+        return None
+    moving = params.get("moving", 0.0)
+    static = max(params.get("static", 0.0), moving)
+    return Valve(structure.valve, static, moving, params.get("offset", 0.0) * static)
 
-    One sweep gives the unit response for each lag. The gain and the offsets then follow by linear regression, for
-    every dead time at once by cross-correlation. So neither a negative gain nor a long dead time needs a lucky start.
-    """
-    from scipy import fft
 
-    assert isinstance(diagram.dt, float)
-    spacing = diagram.dt * max(1, round(record.spacing / diagram.dt))
-    places = np.rint(record.y.t / spacing).astype(int)
-    counts, y = np.bincount(places), record.y.values - record.y.values.mean()
-    t, length = spacing * np.arange(len(counts)), fft.next_fast_len(2 * len(counts), True)
-    shifts = int(record.longest_dead_time / spacing) + 1
-    params: dict[str, object] = {"k": 1.0, "theta": diagram.dt / 1e6}  # with none, it would need a kernel of its own
-    taus = np.array([np.inf])
-    if "tau" in diagram:
-        per_decade = 8 if len(t) < ENOUGH_STEPS else 3
-        params["tau"] = taus = np.geomspace(spacing / 2, 3 * record.span, int(per_decade * np.log10(6 * len(t))))
-    with no_interrupt_warning():
-        settings, scenarios = (
-            settings_for(diagram, None, None, None, None, None),
-            sample(params, len(taus), 0, "random"),
-        )
-        responses = run_sweep(
-            diagram, settings, scenarios, Threads(None), [], trace=["y"], interval=spacing, progress=False, watched=0
-        ).complete()
+def regressors(structure: Structure, params: Mapping[str, float], record: Record) -> dict[str, np.ndarray]:
+    """The output for a unit value of each parameter that it is linear in."""
+    dynamics, t = dynamics_of(structure, params), record.y.t
+    travel = record.travel(valve_of(structure, params))
+    found = {"k": response(dynamics, Series(record.u.t, travel), record), "y0": np.ones(len(t))}
+    if structure.is_curved:
+        found["curve"] = response(dynamics, Series(record.u.t, travel * (travel - travel.min() - travel.max())), record)
+    if structure.is_lopsided:
+        rises = np.cumsum(np.diff(travel, prepend=0.0).clip(min=0))
+        found["rise"] = response(dynamics, Series(record.u.t, rises), record)
+    if structure.is_moving:
+        found["free"] = t / record.span if dynamics.tau == np.inf else -np.expm1(-t / dynamics.tau)
+    step = Series(np.zeros(2), np.array([0.0, 1.0]))
+    if structure.is_moving and structure.model == "second-order":
+        found["free_slope"] = found["free"] - response(dynamics._replace(theta=0.0, inverse=0.0), step, record)
+    if structure.fits_before:
+        found["before"] = response(dynamics, step, record)
+    return found
 
-    def spectrum(values: np.ndarray) -> np.ndarray:
-        return fft.rfft(values, length)
 
-    def sums(data: np.ndarray, response: np.ndarray) -> np.ndarray:
-        return fft.irfft(data * response.conj(), length)[:shifts]
+def response(dynamics: Dynamics, u: Series, record: Record) -> np.ndarray:
+    """The output at the record's times, from rest. An integrator's gain is 1 over the record's length."""
+    tau, tau2, theta, inverse = dynamics
+    last = np.maximum(np.searchsorted(u.t, record.y.t - theta, side="right") - 1, 0)
+    since = np.maximum(record.y.t - theta - u.t[last], 0.0)
+    if tau == np.inf:
+        main = (np.r_[0.0, np.cumsum(u.values[:-1] * np.diff(u.t))][last] + u.values[last] * since) / record.span
+    else:
+        main = _lagged(u, tau, last, since)
+    if not (tau2 or inverse):
+        return main
+    tau2 = max(tau2, 1e-9 * record.spacing)
+    second = _lagged(u, tau2, last, since)
+    slope = second / record.span if tau == np.inf else (second - main) / (tau - tau2)
+    return main - (tau2 + inverse) * slope
 
-    of_counts, of_y = spectrum(counts), spectrum(np.bincount(places, y))
-    found: list[list[tuple[float, dict[str, float]]]] = [[], []]
-    for tau, response in zip(taus, responses.traces["y"][:, : len(t)], strict=True):
-        own = t / record.span if tau == np.inf else -np.expm1(-t / tau)
-        own_mean = counts @ own / len(y)
-        own = own - own_mean
-        own_square, own_y = max(counts @ own**2, 1e-12), own[places] @ y
-        of_x = spectrum(response)
-        x_sum, x_y, x_own = (sums(data, of_x) for data in (of_counts, of_y, spectrum(counts * own)))
-        x_square = sums(of_counts, spectrum(response**2))
-        least, x_square = 1e-9 * x_square.max() + 1e-300, x_square - x_sum**2 / len(y)
-        for is_moving in (0, 1):
-            along = is_moving / own_square
-            product, square = x_y - along * x_own * own_y, np.maximum(x_square - along * x_own**2, least)
-            explained = product**2 / square + along * own_y**2
-            i = int(explained.argmax())
-            k = product[i] / square[i]
-            free = along * (own_y - k * x_own[i])
-            y0 = record.y.values.mean() - k * x_sum[i] / len(y) - free * own_mean
-            found[is_moving].append((explained[i], {"k": k, "tau": tau, "theta": i * spacing, "y0": y0, "free": free}))
-    at_rest, moving = (max(candidates, key=lambda candidate: candidate[0])[1] for candidates in found)
-    return at_rest, moving
+
+def _lagged(u: Series, tau: float, last: np.ndarray, since: np.ndarray) -> np.ndarray:
+    """A lag's output, `since` after the changes numbered `last`."""
+    from scipy.linalg.lapack import dtbtrs
+
+    # What is still to come after each change is the change plus what is left of the earlier ones: a bidiagonal system.
+    bands = np.ones((2, len(u.t)), order="F")
+    bands[1, :-1] = -np.exp(-np.diff(u.t) / tau)
+    to_come = dtbtrs(bands, np.diff(u.values, prepend=0.0), uplo="L", diag="U")[0]
+    return u.values[last] - to_come[last] * np.exp(-since / tau)

@@ -1,50 +1,39 @@
-"""From a step test in a trend to a simple model with its uncertainty."""
+"""From a plant test in a trend, in manual or in automatic, to a simple model with its uncertainty."""
 
 import dataclasses
-from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError
 from loopwright.data import Trend
 
-from .fitting import POOR_R2
+from . import feedback
+from .estimation import Estimate
 from .problem import Series
-from .result import Fit
-from .step_choice import LONGEST_LAG, fit_record, is_better
+from .safe_tuning import ACCEPT_HINT
+from .setpoint_column import obvious_setpoint
+from .step_choice import NO_DRIFT_NOTE, NOT_AT_REST_NOTE, Choice, Start, choose, is_better, plain_fit
 from .step_models import ModelName, Record
+from .step_result import StepFit, in_file_units, plant_of
+from .step_verdict import TEST_TO_MAKE, cautions, fault, unequal_gains
 
-MIN_ROWS, MIN_ROWS_AFTER_MOVE = 8, 5
+MIN_ROWS, MIN_ROWS_AFTER_MOVE, MOST_ROWS = 8, 5, 8000
 EARLY_STEP_NOTE = (
     "The output moves in the same row as the input, so each step is taken to have come just after the row before."
     " The dead time may be up to one row shorter."
 )
-ACCEPT_HINT = "To use the fit as it is, pass --accept-poor-fit."
+OPEN_LOOP_HINT = "If the loop was in manual throughout, pass --open-loop."
 
 
-@dataclasses.dataclass
-class StepFit:
-    """A model in the file's units. `values` has k, tau and theta, and for two lags tau2; tau is 0 for an integrator."""
+class _Signs(NamedTuple):
+    """What the signals show before any fit."""
 
-    model: ModelName
-    values: dict[str, float]
-    intervals: dict[str, tuple[float, float]]
-    undetermined: list[str]
-    u0: float
-    y0: float
-    """With `u0`, a point at which the model rests."""
-    at_rest: bool
-    explained: float
-    """The share of the output's variance that the input explains, beyond an offset and a start that is not at rest."""
-    u: Series
-    y: Series
-    residuals: np.ndarray
-    spacing: float
-    notes: list[str]
-
-    @property
-    def rms(self) -> float:
-        return float(np.sqrt(np.mean(self.residuals**2)))
+    action: float
+    """Above 0 if a controller raised the input with the output, below 0 if it lowered it; 0 if none shows."""
+    follows_setpoint: bool
+    is_kicked: bool
+    is_stepped: bool
 
 
 def fit_step_test(
@@ -55,59 +44,161 @@ def fit_step_test(
     input_before: float | None,
     at_rest: bool | None,
     accept: bool,
+    *,
+    setpoint: str | None = None,
+    open_loop: bool = False,
 ) -> StepFit:
-    """Fit a model to two columns. `at_rest=None` lets the data decide; `accept` passes a poor fit."""
+    """Fit a model to two columns.
+
+    `at_rest=None` lets the data decide, and `accept` passes a poor fit. `setpoint` names that column, which is
+    otherwise looked for. `open_loop` vouches that no controller set the input.
+    """
     u, y = Series(*trend.series(u_name)), Series(*trend.series(y_name))
     if input_before is not None:
         u, at_rest = Series(np.r_[0.0, u.t], np.r_[input_before, u.values]), at_rest is not False
-    record = _checked_record(u, y, u_name, y_name)
-    u_range, y_range = np.ptp(u.values), np.ptp(y.values)
-    found, notes = fit_record(model, record, at_rest, input_before is None)
-    if found["theta"] < record.spacing / 10:  # the output may move in the very row that shows the step
-        moved = np.r_[0, np.flatnonzero(np.diff(u.values))]
-        early = record._replace(u=Series(u.t[moved], record.u.values))
-        other, other_notes = fit_record(model, early, at_rest, input_before is None)
-        if is_better(other, found):
-            record, found, notes = early, other, [*other_notes, EARLY_STEP_NOTE]
-    k, free, before = found["k"], found.params.get("free", 0.0), found.params.get("before", 0.0)
-    u0, y0 = (
-        (-free / k if k else 0.0, found["y0"]) if model == "integrating" else (0.0, found["y0"] + free - k * before)
-    )
-    gain = y_range / u_range / (record.span if model == "integrating" else 1.0)
-    values = {"k": k * gain, "tau": found.params.get("tau", 0.0), "theta": found["theta"]}
-    intervals = {name: found.intervals[name] for name in values if name in found.params}
-    intervals["k"] = intervals["k"][0] * gain, intervals["k"][1] * gain
-    if model == "second-order":
-        _split_lags(found, values, intervals, notes)
-    if 0 < values["tau"] < record.spacing / 2:  # the response falls between two rows, where nothing shows its shape
-        intervals["tau"] = 0.0, max(intervals["tau"][1], record.spacing)
-        intervals["theta"] = max(values["theta"] - record.spacing, 0.0), values["theta"] + record.spacing
-    result = StepFit(
-        model,
-        values,
-        intervals,
-        _undetermined(found, record, values, intervals),
-        u0=float(u.values[0] + u0 * u_range),
-        y0=float(y.values[0] + y0 * y_range),
-        at_rest="free" not in found.params,
-        explained=_explained(found, record),
-        u=u,
-        y=y,
-        residuals=found.residuals["y"] * y_range,
-        spacing=record.spacing,
-        notes=notes,
-    )
-    fault = _fault(result, record, u_name, y_name)
-    problems = [fault] if fault else []
-    if 10 * len(np.unique(y.values)) < len(np.unique(u.values)):
-        problems.append("The output moves in steps and the input does not: are --input and --output swapped?")
-    if fault and not accept:
-        raise DiagramError(" ".join([*problems, ACCEPT_HINT]))
-    notes += problems + _cautions(result, found, record)
+    _check_signals(u, y, u_name, y_name)
+    sp_name = None if open_loop else _setpoint_name(trend, setpoint, u_name, y_name)
+    signs = _signs(u, y, Series(*trend.series(sp_name)) if sp_name else None)
+    is_closed = not open_loop and bool(signs.action or signs.follows_setpoint)
+    start, made = Start(at_rest, input_before is not None), u
+    if not is_closed:
+        made = u._replace(values=feedback.without_jitter(u.values))
+        plain, is_early = _open_loop_fit(model, made, y, start)
+        is_closed = not (open_loop or _is_swapped(u, y)) and _looks_like_a_controller(plain, model, made, y, start)
+    if is_closed:
+        if not (signs.follows_setpoint or signs.is_kicked):
+            raise DiagramError(_unexcited(u_name, y_name, sp_name))
+        plain, is_early, made = plain_fit(model, _record(u, y), start), False, u
+    choice = choose(plain, start, is_closed)
+    if is_early and choice.weighted["theta"] > 1.5 * plain.record.spacing:  # a drift had hidden the dead time
+        choice, is_early = choose(plain_fit(model, _record(made, y), start), start, False), False
+    result = in_file_units(choice.estimate, choice.peers, made, y)
+    result.u, result.closed_loop, result.setpoint = u, is_closed, sp_name if is_closed else None
+    if is_closed and signs.action * result.values["k"] > 0:
+        raise DiagramError(
+            f"The input {u_name!r} follows the output {y_name!r}, so the loop was under feedback, and the fit has the"
+            f" sign of the controller's inverse. {TEST_TO_MAKE} Make the steps larger, and log faster. {OPEN_LOOP_HINT}"
+        )
+    _judge(result, choice, signs, u_name, y_name, accept)
+    _add_notes(result, choice, made, is_early, is_asked=at_rest is not None, is_named=setpoint is not None)
+    if result.exceeds_noise and (others := _other_steps(trend, u_name, y_name, sp_name)):
+        result.notes.append(f"{others} moved in steps too. To fit several inputs at once, use lw.fit.")
     return result
 
 
-def _checked_record(u: Series, y: Series, u_name: str, y_name: str) -> Record:
+def _other_steps(trend: Trend, *used: str | None) -> str:
+    columns = {name: trend.series(name)[1] for name in trend.columns if name not in used}
+    counts = {name: np.count_nonzero(np.diff(values)) for name, values in columns.items()}
+    return " and ".join([repr(name) for name, count in counts.items() if 0 < count <= feedback.FEW_STEPS][:3])
+
+
+def _setpoint_name(trend: Trend, given: str | None, u_name: str, y_name: str) -> str | None:
+    if given is None:
+        return obvious_setpoint(trend, u_name, y_name)
+    name = trend.name(given)
+    if name in (u_name, y_name):
+        raise DiagramError(f"--setpoint is {name!r}, which is the input or the output. Give the setpoint's own column.")
+    if not len(trend.series(name)[0]):
+        raise DiagramError(f"The setpoint {name!r} has no good value. Choose another column, or leave --setpoint out.")
+    return name
+
+
+def _signs(u: Series, y: Series, setpoint: Series | None) -> _Signs:
+    op = feedback.held_at(u, y.t)
+    action = feedback.noise_passed_on(op, y.values) or feedback.noise_passed_on(u.values, feedback.held_at(y, u.t))
+    is_stepped = not action and feedback.is_stepped(feedback.without_jitter(op))
+    follows = setpoint is not None and feedback.follows_setpoint(feedback.held_at(setpoint, y.t), y.values)
+    return _Signs(action, follows and not is_stepped, feedback.is_kicked(op, y.values), is_stepped)
+
+
+def _open_loop_fit(model: ModelName, u: Series, y: Series, start: Start) -> tuple[Estimate, bool]:
+    """The plain fit, and whether it takes each step to have come just after the row before."""
+    found = plain_fit(model, _record(u, y), start)
+    if found["theta"] < found.record.spacing / 10:  # the output may move in the very row that shows the step
+        moved = np.r_[0, np.flatnonzero(np.diff(u.values))]
+        early = dataclasses.replace(found.record, u=Series(u.t[moved], found.record.u.values))
+        if is_better(other := plain_fit(model, early, start), found):
+            return other, True
+    return found, False
+
+
+def _looks_like_a_controller(plain: Estimate, model: ModelName, u: Series, y: Series, start: Start) -> bool:
+    """The control law is compared with the better of this model and a lag, so that a wrong --model is not blamed on it."""
+    t, values = plain.record.y
+
+    def loses(fit: Estimate) -> bool:
+        lag = (fit["theta"] + fit.params.get("tau", np.inf)) / fit.record.spacing
+        return feedback.obeys_control_law(t, feedback.held_at(u, t), values, fit.residuals, lag)
+
+    if model != "integrating":
+        return loses(plain)
+    lagging = _open_loop_fit(ModelName.FOPTD, u, y, start)[0]
+    return loses(min(plain, lagging, key=lambda fit: fit.rms))
+
+
+def _unexcited(u_name: str, y_name: str, sp_name: str | None) -> str:
+    setpoint = f"The setpoint {sp_name!r} does not move enough" if sp_name else "No move of a setpoint shows"
+    column = "" if sp_name else " If the setpoint did move, export it too and name it with --setpoint."
+    return (
+        f"The input {u_name!r} follows the output {y_name!r}, so the loop was under feedback. {setpoint}, and then the"
+        f" data show the controller and not the plant: a fit would have the wrong sign. {TEST_TO_MAKE}{column}"
+        f" {OPEN_LOOP_HINT}"
+    )
+
+
+def _is_swapped(u: Series, y: Series) -> bool:
+    return 10 * len(np.unique(y.values)) < len(np.unique(u.values)) and np.count_nonzero(np.diff(y.values)) <= 4
+
+
+def _judge(result: StepFit, choice: Choice, signs: _Signs, u_name: str, y_name: str, accept: bool) -> None:
+    """Refuse a poor fit, or else record what a tuning must allow for."""
+    if reason := fault(result, choice, u_name, y_name):
+        result.faults.append(reason)
+        if 10 * len(np.unique(result.y.values)) < len(np.unique(result.u.values)):
+            result.faults.append("The output moves in steps and the input does not: are --input and --output swapped?")
+        elif result.closed_loop or not signs.is_stepped:
+            result.faults.append(
+                f"The loop {'was' if result.closed_loop else 'may have been'} under feedback. {TEST_TO_MAKE}"
+            )
+        if not accept:
+            raise DiagramError(" ".join([*result.faults, ACCEPT_HINT]))
+    result.notes, plants = unequal_gains(result, choice, signs.is_stepped)
+    result.alternatives = [plant_of(other, result.u, result.y) for other in (*choice.peers, *choice.richer)] + plants
+
+
+def _add_notes(result: StepFit, choice: Choice, made: Series, is_early: bool, is_asked: bool, is_named: bool) -> None:
+    notes = []
+    if result.closed_loop:
+        column = f" The column {result.setpoint!r} is taken as the setpoint (see --setpoint)."
+        notes.append(
+            "The loop was under feedback, so the plant is identified in closed loop, with a model of the disturbances."
+            + column * bool(result.setpoint and not is_named)
+        )
+    elif not (is_asked or result.at_rest or result.model == "integrating"):
+        notes.append(NOT_AT_REST_NOTE)
+    elif not is_asked and result.at_rest and result.model == "integrating":
+        notes.append(NO_DRIFT_NOTE)
+    notes += [EARLY_STEP_NOTE] * is_early + cautions(result, choice) + result.notes
+    gap = 0.0 if is_early else _gap_before_moves(made, result.spacing)
+    if result.closed_loop:  # a controller moves all the time, so on average by half a row before the log does
+        lo, hi = result.intervals["theta"]
+        result.intervals["theta"], gap = (lo, hi + gap / 2), gap / 2
+    elif gap > max(result.values["theta"], result.values["tau"] / 10) / 4:
+        notes.append(
+            "The input is taken as held until the row that shows its new value. If it really changed between rows,"
+            f" the dead time is longer, by up to {gap:.3g}."
+        )
+    result.notes, result.unseen_delay = notes, gap
+
+
+def _gap_before_moves(u: Series, spacing: float) -> float:
+    moves = np.diff(u.values)
+    gap = float(np.average(np.diff(u.t), weights=(moves / abs(moves).max()) ** 2))
+    is_logged_on_change = len(moves) <= feedback.FEW_STEPS and np.count_nonzero(moves) >= len(moves) - 1
+    return min(gap, spacing) if is_logged_on_change else gap
+
+
+def _check_signals(u: Series, y: Series, u_name: str, y_name: str) -> None:
     if u_name == y_name:
         raise DiagramError(f"--input and --output are both {u_name!r}. The input is what was stepped.")
     if (rows := len(np.unique(y.t))) < MIN_ROWS:
@@ -135,94 +226,18 @@ def _checked_record(u: Series, y: Series, u_name: str, y_name: str) -> Record:
             f"Too few rows: the input {u_name!r} first moves at t = {first_move:g}, and only {rows} values of"
             f" {y_name!r} follow, where a fit needs {MIN_ROWS_AFTER_MOVE}. Export a period that holds the response."
         )
-    kept = np.r_[0, moves]
+
+
+def _record(u: Series, y: Series) -> Record:
+    """The test in scaled units. Of a very long one it keeps every few rows, and more of those after large moves."""
+    changes = np.flatnonzero(np.diff(u.values)) + 1
+    moves, rows = np.r_[0, changes], np.arange(0, len(y.t), -(-len(y.t) // MOST_ROWS))
+    if len(rows) < len(y.t) and len(changes) <= 100:
+        after = np.unique(np.geomspace(1, 20 * rows[1], 30).astype(int)) - 1
+        rows = np.union1d(rows, (np.searchsorted(y.t, u.t[changes])[:, None] + after).clip(max=len(y.t) - 1))
+    times = y.t if len(changes) <= 100 else y.t[rows]
     return Record(
-        Series(u.t[kept], (u.values[kept] - u.values[0]) / np.ptp(u.values)),
-        Series(y.t, (y.values - y.values[0]) / np.ptp(y.values)),
-        float(np.median(np.diff(np.unique(y.t)))),
+        Series(u.t[moves], (u.values[moves] - u.values[0]) / np.ptp(u.values)),
+        Series(y.t[rows], (y.values[rows] - y.values[0]) / np.ptp(y.values)),
+        float(np.median(np.diff(np.unique(times)))),
     )
-
-
-def _split_lags(
-    found: Fit, values: dict[str, float], intervals: dict[str, tuple[float, float]], notes: list[str]
-) -> None:
-    """Turn the sum of the lags and their balance into the longer and the shorter lag."""
-
-    def lags(params: Mapping[str, float | np.ndarray]) -> list[float | np.ndarray]:
-        return [params["tau"] * (1 + side * np.sqrt(1 - params["balance"])) / 2 for side in (1, -1)]
-
-    values["tau"], values["tau2"] = map(float, lags(found.params))
-    total = intervals["tau"]
-    intervals["tau"], intervals["tau2"] = (total[0] / 2, total[1]), (0.0, total[1] / 2)
-    if found.std["balance"] < 1 and found.std["tau"] < found["tau"]:
-        for name, drawn in zip(("tau", "tau2"), lags(found.sample(20_000, names=["tau", "balance"])), strict=True):
-            lo, hi = np.percentile(drawn, [2.5, 97.5])
-            # Equal lags and a missing lag lie on the edge of what is drawn, where percentiles would leave them out.
-            edges = [lags({"tau": found["tau"], "balance": end})[name == "tau2"] for end in found.intervals["balance"]]
-            intervals[name] = float(min(lo, *edges)), float(max(hi, *edges))
-    if found["balance"] > 1 - 1e-4:
-        notes.append("The two lags came out equal. If the response oscillates, fit a SecondOrder block with lw.fit.")
-
-
-def _undetermined(
-    found: Fit, record: Record, values: dict[str, float], intervals: dict[str, tuple[float, float]]
-) -> list[str]:
-    """The parameters whose interval is wide: for the dead time and a second lag, relative to the whole response."""
-    slowest = max(values["tau"], values["theta"], 2 * record.spacing)
-    sizes = {"k": abs(values["k"]), "tau": values["tau"], "tau2": slowest, "theta": slowest}
-    is_at_longest_lag = found.params.get("tau", 0) > 0.99 * LONGEST_LAG * record.span
-    return [
-        name
-        for name, (lo, hi) in intervals.items()
-        if not max(hi - values[name], values[name] - lo) < sizes[name] or (is_at_longest_lag and name in ("k", "tau"))
-    ]
-
-
-def _explained(found: Fit, record: Record) -> float:
-    t, y = record.y
-    shapes = [np.ones(len(t))]
-    if "free" in found.params:
-        shapes.append(np.exp(-t / found["tau"]) if "tau" in found.params else t / record.span)
-    left = y - np.column_stack(shapes) @ np.linalg.lstsq(np.column_stack(shapes), y)[0]
-    return max(0.0, 1 - found.rms["y"] ** 2 / max(float(np.mean(left**2)), 1e-12))
-
-
-def _fault(result: StepFit, record: Record, u_name: str, y_name: str) -> str:
-    """Why the fit should not be used for tuning, or nothing."""
-    if result.explained < POOR_R2:
-        cure = "try another --model" if result.model == "integrating" else "for a level try --model integrating"
-        return (
-            f"The fit explains little: the input {u_name!r} accounts for {result.explained:.0%} of the variance of the"
-            f" output {y_name!r}. Check --input and --output; {cure}; or repeat the test with larger steps."
-        )
-    if "k" in result.undetermined and result.values["tau"] > record.span / 2:
-        return (
-            f"The data do not determine the gain and the time constant, since {y_name!r} does not level off."
-            " Use --model integrating, or export a longer period."
-        )
-    if "k" in result.undetermined:
-        lo, hi = result.intervals["k"]
-        cure = "Repeat the test with more steps" + ("." if result.at_rest else ", or pass --at-rest if it began so.")
-        return f"The data do not determine the gain, nor even its sign: it lies between {lo:.3g} and {hi:.3g}. {cure}"
-    return ""
-
-
-def _cautions(result: StepFit, found: Fit, record: Record) -> list[str]:
-    notes = []
-    if loose := [name for name in result.undetermined if name != "k"]:
-        cure = "Sample faster" if 0 < result.values["tau"] < 2 * record.spacing else "Test with more or larger steps"
-        notes.append(f"The data do not determine {' and '.join(loose)}. {cure}.")
-    if POOR_R2 <= result.explained < 0.9:
-        notes.append(f"The input explains only {result.explained:.0%} of the output's variance. Look at the plot.")
-    moves = np.diff(result.u.values)
-    gap = float(np.average(np.diff(result.u.t), weights=(moves / abs(moves).max()) ** 2))
-    if EARLY_STEP_NOTE not in result.notes and gap > max(result.values["theta"], result.values["tau"] / 10) / 4:
-        notes.append(
-            "The input is taken as held until the row that shows its new value. If it really changed between rows,"
-            f" the dead time is longer, by up to {gap:.3g}."
-        )
-    dt = found.diagram.dt
-    assert isinstance(dt, float)
-    if dt > max(1.5 * record.spacing, result.values["tau"] / 5) and "tau" in found.params:
-        notes.append(f"The record is so long that it was simulated in steps of {dt:.3g}. Export only the test.")
-    return notes
