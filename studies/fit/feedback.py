@@ -106,12 +106,37 @@ def obeys_control_law(t: np.ndarray, u: np.ndarray, y: np.ndarray, residuals: np
 
     This still shows where a historian has smoothed the noise away. `lag` is the plant's lag and dead time, in rows.
     """
-    if is_stepped(u) and _jumps_with(u, y):
+    if (is_stepped(u) or np.mean(np.diff(u) != 0) < 0.5) and _jumps_with(u, y):
         return False
     by_law, by_plant = min(_left_by_law(t, u, y, delay) for delay in LAW_DELAYS), _slow_share(residuals, y)
+    if by_law > 0.3 or _is_sine(t, u) or (by_plant < 0.01 and _corners(t, u, 0.005 * np.ptp(u), 6) < 6):
+        return False
     if lag < 2:  # the two move together, which says nothing of cause and effect
-        return by_law < 0.3 and not (len(np.unique(u)) <= 3 and by_plant < by_law / 2)
-    return by_law < min(0.3, 3 * by_plant if _cycles_throughout(u) else by_plant / 2)
+        return not (len(np.unique(u)) <= 3 and by_plant < by_law / 2)
+    return by_law < (3 * by_plant if _cycles_throughout(u) else by_plant / 2)
+
+
+def _is_sine(t: np.ndarray, u: np.ndarray) -> bool:
+    """Whether the input, once it moves, is a purer sine of two or more periods than any loop's own cycle is."""
+    from scipy.optimize import minimize_scalar
+
+    is_moving = np.cumsum(abs(u - u[0]) > 0.05 * np.ptp(u)) > 0
+    t, u = (t[is_moving] - t[is_moving][0]) / max(np.ptp(t[is_moving]), 1e-300), u[is_moving] - u[is_moving].mean()
+
+    def left(periods: float) -> float:
+        waves = np.column_stack([np.ones(len(t)), np.sin(2 * np.pi * periods * t), np.cos(2 * np.pi * periods * t)])
+        return float(np.var(u - waves @ np.linalg.lstsq(waves, u)[0]))
+
+    peak = abs(np.fft.rfft(np.interp(np.linspace(0, 1, len(t)), t, u), 4 * len(t))).argmax() / 4
+    return bool(peak >= 1.5 and minimize_scalar(left, bounds=(peak - 0.5, peak + 0.5)).fun < 0.002 * u.var())
+
+
+def _corners(t: np.ndarray, u: np.ndarray, tolerance: float, most: int) -> int:
+    """How many corners, up to `most`, a chain of ramps needs to stay within a tolerance of the input."""
+    kept = [0, len(t) - 1]
+    while len(kept) - 2 < most and (errors := abs(u - np.interp(t, t[kept], u[kept]))).max() > tolerance:
+        kept = sorted([*kept, int(errors.argmax())])
+    return len(kept) - 2
 
 
 def _cycles_throughout(u: np.ndarray) -> bool:

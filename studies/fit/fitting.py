@@ -1,22 +1,26 @@
 """Fit a diagram's parameters to measured signals."""
 
 import functools
+import itertools
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError, SimulationError
+from loopwright.blocks.sources.series import TimeSeries
 from loopwright.graph.diagram import Diagram, MethodName, Overrides, StartName, TimeStep
 from loopwright.graph.netlist import Netlist
 from loopwright.solvers.settings import given_step, settings_for
 from loopwright.studies.sweep.result import tail_of
 from loopwright.studies.sweep.sampling import unit_samples
 
+from .feedback import held_at, noise_passed_on
 from .intervals import uncertainty
-from .problem import Guesses, Measurement, Problem, as_series, fitted_parameters
+from .problem import Guesses, Measurement, Problem, Series, as_series, fitted_parameters
 from .result import Fit, normal_width
 from .time_grid import sample_interval
 
@@ -93,6 +97,9 @@ def fit(
     result = _result(problem, minima, confidence)
     if not problem.is_accurate(minima[0].point):
         result.notes.append(f"The step dt = {problem.dt:g} is too long for the fitted values. Fit with a shorter one.")
+    for note in _feedback_notes(Netlist(diagram, fixed), result):
+        result.notes.append(note)
+        warnings.warn(note, stacklevel=2)
     if not has_step:
         result.notes.extend(
             f"{name!r} changes too fast to be interpolated between samples {problem.dt:g} apart. Give a shorter dt."
@@ -100,6 +107,26 @@ def fit(
             if error > max(result.rms[name] / 10, 1e-4 * series[name].values.std())
         )
     return result
+
+
+def _feedback_notes(netlist: Netlist, result: Fit) -> Iterator[str]:
+    """On each recorded input that carries the noise of a measured signal."""
+    blocks = {name: instance.block for name, instance in netlist.instances.items()}
+    for (source, block), (name, (t, y)) in itertools.product(blocks.items(), result.measured.items()):
+        if not isinstance(block, TimeSeries):
+            continue
+        u = held_at(Series(np.array(block.times, float), np.array(block.values, float)), t)
+        # A plant that answers at once shows the same sign, but a model of it takes the input out of the residuals.
+        # So does the controller's inverse, whose dynamics vanish.
+        has_collapsed = any(
+            lo == result[fitted] or fitted in result.undetermined for fitted, (lo, _) in result.intervals.items()
+        )
+        if noise_passed_on(u, y) and (has_collapsed or noise_passed_on(u, result.residuals[name])):
+            yield (
+                f"The input {source!r} follows {name!r}, as it does under feedback. Least squares is then biased, and at a"
+                " fixed setpoint finds the controller's inverse. Test in manual; or step the setpoint, and fit a diagram"
+                " of the closed loop that the setpoint drives."
+            )
 
 
 def _variances(problem: Problem) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 
 SINGULAR = 1e-6  # a combination of parameters with a smaller effect is lost in the finite differences' error
 DRIFT_RATIOS = np.geomspace(1e-2, 1e6, 25)  # the drift's variance over the white noise's
-DRIFT_TIMES = 14
+DRIFT_TIMES, HIDDEN_WALK_ODDS = 14, 120
 BLOCKS, BLOCK_LENGTH = 100, 20  # the part of a long record from which its noise is estimated
 
 
@@ -116,7 +116,11 @@ def _noise_models(
             models.append(likelihood(gram, 2 * np.log(factor[1]).sum() - log_precision))
     likelihoods, variances = np.array(models).T
     weights = np.exp(likelihoods - likelihoods.max())
-    weights[0] *= count / 4  # white noise alone starts with a fifth of the probability
+    weights[0] *= count / 4  # white noise alone starts with a quarter of the probability of these drifts
+    # A fit absorbs most of a random walk, which is the slowest drift. One that is about as large as the white noise does
+    # not show in the residuals and yet spoils the estimates, so it is presumed unless the residuals rule it out.
+    if len(drift_times):
+        weights[-len(DRIFT_RATIOS) :] *= 1 + HIDDEN_WALK_ODDS * np.exp(-((np.log(DRIFT_RATIOS / 30) / 1.5) ** 2) / 2)
     return weights / weights.sum(), variances * power, freedom
 
 

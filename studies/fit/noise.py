@@ -120,13 +120,20 @@ class NoiseLikelihood:
     def _draws(self, start: NoiseModel) -> list[NoiseDraw]:
         """Models in proportion to their likelihood, by Metropolis's method. The same residuals give the same draws."""
         random, found = np.random.default_rng(0), []
-        misfit, draw = self._misfit(self.best(start).shape)
+
+        def posterior(shape: np.ndarray) -> tuple[float, NoiseDraw]:
+            # A load that is about as large as the white noise does not show, and yet spoils the estimates. So below that
+            # size its standard deviation is uniform, and not its logarithm.
+            misfit, draw = self._misfit(shape)
+            return misfit - min(shape[2], 2.0), draw
+
+        misfit, draw = posterior(self.best(start).shape)
         for step in range(DRAWS * STEPS_PER_DRAW):
             shape = (
                 draw.model.shape + DIRECTIONS[step % len(DIRECTIONS)] * random.normal() * 0.5 * 12 ** random.random()
             )
             threshold = misfit + 2 * random.exponential()
-            if np.all((self._lo <= shape) & (shape <= self._hi)) and (trial := self._misfit(shape))[0] < threshold:
+            if np.all((self._lo <= shape) & (shape <= self._hi)) and (trial := posterior(shape))[0] < threshold:
                 misfit, draw = trial
             found.append(draw)
         return found[STEPS_PER_DRAW - 1 :: STEPS_PER_DRAW]

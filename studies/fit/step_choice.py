@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .estimation import RESOLUTION, Estimate, descend, grid_guesses, misfit_of, spread_of, with_own_noise
+from .estimation import RESOLUTION, Estimate, descend, grid_guesses, misfit_of, regress, spread_of, with_own_noise
 from .noise import NoiseLikelihood, NoiseModel
 from .step_models import ModelName, Record, Structure
 from .valve_search import with_valve
 
 MIN_ROWS_FOR_CHOICES = 20
 SIGNIFICANT = 12.0  # a likelihood ratio that two superfluous parameters reach by chance once in 400 fits
+MISSED = 40.0  # the same for six, with room for an imperfect model of the noise
 CLOSE_FIT, FAIR_FIT = 0.01, 0.05  # shares of the output's variance that a plain fit leaves
 NOT_AT_REST_NOTE = "The output was not at rest at the start, so its own movement was fitted too (see --at-rest)."
 NO_DRIFT_NOTE = "The fit and its intervals assume that the output did not drift at first (see --not-at-rest)."
@@ -34,10 +35,12 @@ class Choice(NamedTuple):
     peers: list[Estimate]
     """Other fits that may as well be the right one."""
     richer: list[Estimate]
-    """Fits of another model that are significantly better. A tuning must be stable on them too."""
+    """A lag in place of an integrator, if that is significantly better. A tuning must be stable on it too."""
     curved: Estimate | None
     """A fit whose gain changes along the input's range, if that is significantly better."""
-    has_rival_sign: bool
+    is_lacking: bool = False
+    """The residuals hold a response to the input that the model cannot give."""
+    has_rival_sign: bool = False
 
 
 def plain_fit(model: ModelName, record: Record, start: Start) -> Estimate:
@@ -54,12 +57,16 @@ def plain_fit(model: ModelName, record: Record, start: Start) -> Estimate:
     if start.at_rest is not None or len(record.y.t) < MIN_ROWS_FOR_CHOICES:
         return fitted(start.at_rest is False)
     resting, moving = fitted(False), fitted(True)
-    return moving if is_better(moving, resting) and _may_move(moving, resting) else resting
+    if not (is_better(moving, resting) and _is_shown(moving, resting)):
+        return resting
+    is_sure = (
+        spread_of(moving).half_widths["k"] < max(abs(moving["k"]), 0.5) / 4
+    )  # scaled, a gain that matters is near 1
+    return moving if is_sure else resting
 
 
-def _may_move(moving: Estimate, resting: Estimate) -> bool:
-    is_shown = _is_repeated(moving.record, resting.params) or _moves_first(moving)
-    return is_shown and spread_of(moving).half_widths["k"] < max(abs(moving["k"]), 0.5) / 4  # scaled, a gain is near 1
+def _is_shown(moving: Estimate, resting: Estimate) -> bool:
+    return _is_repeated(moving.record, resting.params) or _moves_first(moving)
 
 
 def _is_repeated(record: Record, params: dict[str, float]) -> bool:
@@ -93,38 +100,53 @@ def _likelihood_ratio(rms: float, other_rms: float, count: float) -> float:
 def choose(plain: Estimate, start: Start, is_closed: bool) -> Choice:
     """Go on from a plain fit: model the noise, and try what else may explain the residuals."""
     if len(plain.residuals) < MIN_ROWS_FOR_CHOICES:
-        return Choice(plain, plain, [], [], None, False)
+        return Choice(plain, plain, [], [], None)
     linear, opposite = _weighted_fits(plain, start, is_closed)
     curved = _extended(linear, linear.structure._replace(is_curved=True), [linear.params])
-    best, peers, (sticky, is_sure) = linear, [], _valve(linear, curved, is_closed)
+    flexible = _refined(
+        regress(linear.structure._replace(is_flexible=True), linear.record, linear.params, linear.noise), linear
+    )
+    best, peers, (sticky, is_sure) = linear, [], _valve(linear, curved, flexible, is_closed)
     if sticky and is_sure:
         best = _with_details(with_own_noise(_refitted(sticky, is_detailed=False)), sticky)
     elif sticky:
         peers.append(sticky)
     bent = curved if not is_sure and curved.misfit < linear.misfit - 2 * SIGNIFICANT else None
-    bent = best if best.structure.is_curved else bent
-    if not (is_closed or is_sure) and plain.structure.model != "integrating":
-        left = plain.rms**2 / plain.record.y.values.var()
-        if left < FAIR_FIT and _is_repeated(plain.record, plain.params) and not _is_determined(best):
-            return Choice(
-                plain, plain, [], [], None, False
-            )  # a drift could explain all, but not at each step by chance
-        if left < CLOSE_FIT and _agree(plain, best):  # where a model is only close, this is what an engineer would draw
-            return Choice(plain, best, [best, *peers], [], bent, False)
+    is_lacking = (
+        not is_sure and flexible.misfit < min(curved.misfit, *(one.misfit for one in [linear, *peers])) - MISSED
+    )
+    choice = Choice(best, best, peers, _levelling_off(best), best if best.structure.is_curved else bent, is_lacking)
+    if not (is_closed or is_sure or plain.structure.model == "integrating") and (
+        other := _if_plain_stands(plain, choice)
+    ):
+        return other
     is_rivalled = opposite and opposite["k"] * best["k"] < 0 and _score(opposite) < _score(best) + SIGNIFICANT
-    return Choice(best, best, peers, _levelling_off(best), bent, bool(is_rivalled))
+    return choice._replace(has_rival_sign=bool(is_rivalled))
 
 
-def _valve(linear: Estimate, curved: Estimate, is_closed: bool) -> tuple[Estimate | None, bool]:
-    """A valve must beat the other reasons why steps differ: a gain that depends on the input, or on its direction."""
-    rival = curved.misfit
+def _if_plain_stands(plain: Estimate, choice: Choice) -> Choice | None:
+    """Where a model is only close, the plain fit is the one that an engineer would draw."""
+    left, weighted = plain.rms**2 / plain.record.y.values.var(), choice.weighted
+    if left < FAIR_FIT and _is_repeated(plain.record, plain.params) and not _is_determined(weighted):
+        return Choice(plain, plain, [], [], None)  # a smooth drift could explain it all, but hardly at each step
+    is_misled = choice.is_lacking and plain.rms < weighted.rms / 1.5 and plain["k"] * weighted["k"] > 0
+    if is_misled or (left < CLOSE_FIT and _agree(plain, weighted)):
+        return choice._replace(estimate=plain, peers=[weighted, *choice.peers])
+    return None
+
+
+def _valve(linear: Estimate, curved: Estimate, flexible: Estimate, is_closed: bool) -> tuple[Estimate | None, bool]:
+    """A valve must beat the other reasons for a misfit: more dynamics, or a gain that depends on the input or its way."""
+    rival, record = min(curved.misfit, flexible.misfit + SIGNIFICANT), linear.record
     if not is_closed:
         rival = min(rival, _extended(linear, linear.structure._replace(is_lopsided=True), [linear.params]).misfit)
     sticky, is_sure = with_valve(linear, rival)
     if not is_sure and curved.misfit < linear.misfit - 2 * SIGNIFICANT:
-        both, are_sure = with_valve(curved, min(rival, sticky.misfit if sticky else rival) - SIGNIFICANT)
-        return (both, True) if are_sure else (sticky, False)
-    return sticky, is_sure
+        both, is_sure = with_valve(curved, min(rival, sticky.misfit if sticky else rival) - SIGNIFICANT)
+        sticky = both if is_sure else sticky
+    # What a controller did within a long gap between rows is not known, and a band can stand in for it.
+    has_gaps = is_closed and np.mean(np.diff(record.y.t) > 1.9 * record.spacing) > 0.1
+    return sticky, is_sure and not has_gaps
 
 
 def _levelling_off(best: Estimate) -> list[Estimate]:
@@ -186,6 +208,8 @@ def _from_grid(structure: Structure, record: Record, noise: NoiseModel, known: l
 def _with_best_start(best: Estimate, start: Start) -> Estimate:
     if best.structure.model == "integrating":
         resting = with_own_noise(_refitted(best, is_moving=False), 1)
+        if resting["k"] * best["k"] < 0 and not _is_shown(best, resting):  # a lag, taken for a drift that was undone
+            return resting
         is_cheap = spread_of(best).half_widths["k"] < abs(best["k"]) / 4
         return best if is_cheap or best.misfit < resting.misfit - SIGNIFICANT else resting
     if best.structure.is_moving:
@@ -193,7 +217,7 @@ def _with_best_start(best: Estimate, start: Start) -> Estimate:
     is_told_apart = _is_repeated(best.record, best.params) or best.record.first_move > 2 * best["theta"]
     structure = best.structure._replace(is_moving=True, fits_before=is_told_apart and not start.is_input_known)
     moving = _extended(best, structure, [best.params])
-    return moving if moving.misfit < best.misfit - 2 * SIGNIFICANT and _may_move(moving, best) else best
+    return moving if moving.misfit < best.misfit - 2 * SIGNIFICANT and _is_shown(moving, best) else best
 
 
 def _refitted(estimate: Estimate, **changes: bool) -> Estimate:
@@ -201,9 +225,13 @@ def _refitted(estimate: Estimate, **changes: bool) -> Estimate:
 
 
 def _extended(base: Estimate, structure: Structure, guesses: list[dict[str, float]]) -> Estimate:
-    """A fit of another structure. Its own noise is worth the time only if it is better under that of the base."""
-    found = min((descend(structure, base.record, guess, base.noise) for guess in guesses), key=misfit_of)
-    return with_own_noise(found) if found.misfit < base.misfit - SIGNIFICANT / 4 else found
+    """A fit of another structure."""
+    return _refined(min((descend(structure, base.record, guess, base.noise) for guess in guesses), key=misfit_of), base)
+
+
+def _refined(found: Estimate, base: Estimate) -> Estimate:
+    """A noise model of its own is worth the time only for a fit that is better under that of the base."""
+    return with_own_noise(found) if found.misfit < base.misfit - len(found.params) + len(base.params) - 2 else found
 
 
 def _with_details(simple: Estimate, other: Estimate) -> Estimate:
@@ -211,4 +239,4 @@ def _with_details(simple: Estimate, other: Estimate) -> Estimate:
     longer = simple["theta"] + simple.record.spacing
     guesses = [simple.params | {"theta": longer}, simple.params | other.params | {"inverse_share": 0.5}]
     found = _extended(simple, simple.structure._replace(is_detailed=True), guesses)
-    return found if found.misfit < simple.misfit - SIGNIFICANT / 2 else simple
+    return found if found.misfit < simple.misfit - 0.75 * SIGNIFICANT else simple

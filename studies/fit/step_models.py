@@ -70,6 +70,8 @@ class Structure(NamedTuple):
     """The gain changes along the input's range, and `k` is its mean."""
     is_lopsided: bool = False
     """Moves up have another gain than moves down."""
+    is_flexible: bool = False
+    """Lags of other lengths lie in parallel, and can take up any response that the model misses."""
     valve: ValveKind | None = None
 
 
@@ -122,6 +124,8 @@ def regressors(structure: Structure, params: Mapping[str, float], record: Record
     if structure.is_lopsided:
         rises = np.cumsum(np.diff(travel, prepend=0.0).clip(min=0))
         found["rise"] = response(dynamics, Series(record.u.t, rises), record)
+    for i, lag in enumerate(_parallel_lags(dynamics, record) if structure.is_flexible else ()):
+        found[f"parallel{i}"] = response(Dynamics(lag, 0.0, dynamics.theta), Series(record.u.t, travel), record)
     if structure.is_moving:
         found["free"] = t / record.span if dynamics.tau == np.inf else -np.expm1(-t / dynamics.tau)
     step = Series(np.zeros(2), np.array([0.0, 1.0]))
@@ -130,6 +134,11 @@ def regressors(structure: Structure, params: Mapping[str, float], record: Record
     if structure.fits_before:
         found["before"] = response(dynamics, step, record)
     return found
+
+
+def _parallel_lags(dynamics: Dynamics, record: Record) -> list[float]:
+    usual = max(min(dynamics.tau, record.span / 10) + dynamics.tau2, record.spacing)
+    return (usual * np.geomspace(0.15, 5, 6)).tolist()
 
 
 def response(dynamics: Dynamics, u: Series, record: Record) -> np.ndarray:

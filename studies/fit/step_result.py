@@ -173,12 +173,14 @@ def _valve(estimate: Estimate, spread: Spread, u_range: float) -> FittedValve | 
 def _undetermined(estimate: Estimate, values: dict[str, float], intervals: dict[str, tuple[float, float]]) -> list[str]:
     """The parameters whose interval is wide: for the dead time and a second lag, relative to the whole response."""
     slowest = max(values["tau"], values["theta"], 2 * estimate.record.spacing)
-    sizes = {"k": abs(values["k"]), "tau": values["tau"], "tau2": slowest, "theta": slowest}
+    sizes = {"tau": values["tau"], "tau2": slowest, "theta": slowest}
     is_at_longest_lag = estimate.params.get("tau", 0) > 0.99 * LONGEST_LAG * estimate.record.span
+
+    def is_wide(name: str, lo: float, hi: float) -> bool:
+        return not (lo * hi > 0 if name == "k" else max(hi - values[name], values[name] - lo) < sizes[name])
+
     return [
-        name
-        for name, (lo, hi) in intervals.items()
-        if not max(hi - values[name], values[name] - lo) < sizes[name] or (is_at_longest_lag and name in ("k", "tau"))
+        name for name, ends in intervals.items() if is_wide(name, *ends) or (is_at_longest_lag and name in ("k", "tau"))
     ]
 
 

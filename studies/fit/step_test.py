@@ -23,6 +23,7 @@ EARLY_STEP_NOTE = (
     "The output moves in the same row as the input, so each step is taken to have come just after the row before."
     " The dead time may be up to one row shorter."
 )
+SWAPPED_NOTE = "The output moves in steps and the input does not: are --input and --output swapped?"
 OPEN_LOOP_HINT = "If the loop was in manual throughout, pass --open-loop."
 
 
@@ -114,7 +115,8 @@ def _signs(u: Series, y: Series, setpoint: Series | None) -> _Signs:
 def _open_loop_fit(model: ModelName, u: Series, y: Series, start: Start) -> tuple[Estimate, bool]:
     """The plain fit, and whether it takes each step to have come just after the row before."""
     found = plain_fit(model, _record(u, y), start)
-    if found["theta"] < found.record.spacing / 10:  # the output may move in the very row that shows the step
+    # The output may move in the very row that shows the step.
+    if found["theta"] < found.record.spacing / 10 or found.rms > 0.7 * found.record.y.values.std():
         moved = np.r_[0, np.flatnonzero(np.diff(u.values))]
         early = dataclasses.replace(found.record, u=Series(u.t[moved], found.record.u.values))
         if is_better(other := plain_fit(model, early, start), found):
@@ -152,10 +154,11 @@ def _is_swapped(u: Series, y: Series) -> bool:
 
 def _judge(result: StepFit, choice: Choice, signs: _Signs, u_name: str, y_name: str, accept: bool) -> None:
     """Refuse a poor fit, or else record what a tuning must allow for."""
+    looks_swapped = 10 * len(np.unique(result.y.values)) < len(np.unique(result.u.values))
     if reason := fault(result, choice, u_name, y_name):
         result.faults.append(reason)
-        if 10 * len(np.unique(result.y.values)) < len(np.unique(result.u.values)):
-            result.faults.append("The output moves in steps and the input does not: are --input and --output swapped?")
+        if looks_swapped:
+            result.faults.append(SWAPPED_NOTE)
         elif result.closed_loop or not signs.is_stepped:
             result.faults.append(
                 f"The loop {'was' if result.closed_loop else 'may have been'} under feedback. {TEST_TO_MAKE}"
@@ -163,6 +166,7 @@ def _judge(result: StepFit, choice: Choice, signs: _Signs, u_name: str, y_name: 
         if not accept:
             raise DiagramError(" ".join([*result.faults, ACCEPT_HINT]))
     result.notes, plants = unequal_gains(result, choice, signs.is_stepped)
+    result.notes += [SWAPPED_NOTE] * (_is_swapped(result.u, result.y) and not reason)
     result.alternatives = [plant_of(other, result.u, result.y) for other in (*choice.peers, *choice.richer)] + plants
 
 

@@ -37,6 +37,11 @@ def fault(result: StepFit, choice: Choice, u_name: str, y_name: str) -> str:
     if "k" in result.undetermined:
         cure = "Repeat the test with more steps" + ("." if result.at_rest else ", or pass --at-rest if it began so.")
         return f"The data do not determine the gain, nor even its sign: it lies between {lo:.3g} and {hi:.3g}. {cure}"
+    for lagging in choice.richer:
+        if lagging["k"] * choice.estimate["k"] < 0 or lagging["tau"] < min(
+            4 * lagging["theta"], lagging.record.span / 10
+        ):
+            return f"The output {y_name!r} levels off after a step, so it does not integrate. Use --model foptd."
     if choice.has_rival_sign:
         return (
             "The data do not determine the sign of the gain: the other sign fits as well with another dead time, as it"
@@ -63,19 +68,22 @@ def cautions(result: StepFit, choice: Choice) -> list[str]:
         )
     elif any(other.structure.valve and other.misfit < choice.weighted.misfit - LIKELY_VALVE for other in choice.peers):
         notes.append(
-            "The valve may have backlash or stiction, and the intervals allow for that. To find out, make small steps up"
-            " and down in manual."
+            "The valve may have backlash or stiction, and the intervals allow for that. To find out, make small steps"
+            " up and down in manual."
         )
+    if abs(estimate.params.get("before", 0.0)) > abs(estimate["k"]) / 10:
+        notes.append("The log seems to start at a step. If so, give the input before it with --input-before.")
     if estimate.structure.is_detailed:
-        kind = "an inverse response" if estimate["inverse_share"] > 0.2 else "a further lag"
-        notes.append(f"The response shows {kind}. It was fitted too, and is counted in the values by the half rule.")
+        notes.append("A further lag or an inverse response was fitted too, and counts in the values by the half rule.")
     if result.model == "second-order" and estimate["balance"] > 1 - 1e-4:
         notes.append("The two lags came out equal. If the response oscillates, fit a SecondOrder block with lw.fit.")
     if loose := [name for name in result.undetermined if name != "k"]:
         cure = "Sample faster" if 0 < result.values["tau"] < 2 * result.spacing else "Test with more or larger steps"
         notes.append(f"The data do not determine {' and '.join(loose)}. {cure}.")
-    if result.exceeds_noise:
-        cause = "the output levels off (try --model foptd)" if _levels_off(choice) else "the model lacks something"
+    if choice.is_lacking and result.rms > 2 * result.noise and result.rms > 0.03 * result.y.values.std():
+        notes.append("The model misses part of the response to the input. Look at the plot, and try another --model.")
+    elif result.exceeds_noise:
+        cause = "the output levels off (try --model foptd)" if choice.richer else "the model lacks something"
         notes.append(
             f"The residuals are {result.rms / max(result.noise, result.rms / 1000):.0f} times the noise, so a load"
             f" drifted or {cause}. Look at the plot."
@@ -83,10 +91,6 @@ def cautions(result: StepFit, choice: Choice) -> list[str]:
     elif POOR_R2 <= result.explained < 0.9:
         notes.append(f"The input explains only {result.explained:.0%} of the output's variance. Look at the plot.")
     return notes
-
-
-def _levels_off(choice: Choice) -> bool:
-    return any(other.structure.model != choice.estimate.structure.model for other in choice.richer)
 
 
 def unequal_gains(result: StepFit, choice: Choice, is_stepped: bool) -> tuple[list[str], list[LinearPlant]]:
