@@ -164,7 +164,8 @@ def _print_report(
         rows.append(["band", f"{valve.band:.4g}", "{:.4g} to {:.4g}".format(*valve.interval), valve.kind])
     common.print_table(["", "value", "95 % interval", ""], rows)
     print(
-        f"RMS error {found.rms:.3g} over {len(found.y.t):,} rows, noise {found.noise:.3g}; {found.explained:.1%} explained.\n"
+        f"RMS error {found.rms:.3g} over {len(found.y.t):,} rows, noise {found.noise:.3g};"
+        f" {found.explained:.1%} explained.\n"
     )
     settings = ", ".join(f"{name} = {simc[name]:.4g}" for name in ("kc", "ti", "td") if simc[name])
     if not is_sound:

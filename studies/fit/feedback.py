@@ -4,7 +4,11 @@ Under feedback alone, the data show the controller and not the plant: a fit find
 has the wrong sign. The arguments here are the values of signals in the same rows.
 """
 
+import re
+
 import numpy as np
+
+from loopwright.data import Trend
 
 from .problem import Series
 
@@ -12,6 +16,11 @@ JUMP = 7.0  # times the usual change from row to row
 FEW_STEPS = 12
 LAW_DELAYS = range(3)  # in rows, from the output to the input
 MOST_ROWS = 50_000
+SETPOINT_NAME = re.compile(
+    r"(?<![a-z])(?:[wrl]?spt?|sv|setp(?:oin|n)?t?|set[ _.-]?(?:point|pt|value)|set|ref(?:erence)?|target|soll(?:wert)?"
+    r"|consigne|consigna|b[öø]r(?:värde|verdi)|settpunkt)(?![a-z])|^[wr]$|уставка|задание|设定|設定",
+    re.IGNORECASE,
+)
 
 
 def held_at(signal: Series, t: np.ndarray) -> np.ndarray:
@@ -102,18 +111,37 @@ def _significance(a: np.ndarray, b: np.ndarray, fitted: int) -> tuple[float, flo
 
 
 def obeys_control_law(t: np.ndarray, u: np.ndarray, y: np.ndarray, residuals: np.ndarray, lag: float) -> bool:
-    """Whether a PI law explains the input from the output at least as well as a fitted plant does the reverse.
+    """Whether a PI law explains the input from the output, and a fitted plant does not do the reverse far better.
 
     This still shows where a historian has smoothed the noise away. `lag` is the plant's lag and dead time, in rows.
     """
-    if (is_stepped(u) or np.mean(np.diff(u) != 0) < 0.5) and _jumps_with(u, y):
+    is_held = np.mean(np.diff(u) != 0) < 0.5 or is_stepped(u)
+    is_deliberate = is_held and not _looks_compressed(u)
+    by_law, by_plant = _left_by_law(t, u, y), _slow_share(residuals, y)
+    if (
+        by_law > (0.3 if lag >= 2 else 0.7)
+        or (is_held and _jumps_with(u, y) and (is_deliberate or lag < 3))
+        or _is_sine(t, u)
+    ):
         return False
-    by_law, by_plant = min(_left_by_law(t, u, y, delay) for delay in LAW_DELAYS), _slow_share(residuals, y)
-    if by_law > 0.3 or _is_sine(t, u) or (by_plant < 0.01 and _corners(t, u, 0.005 * np.ptp(u), 6) < 6):
+    if not is_held and _corners(t, u, 0.01 * np.ptp(u), 6) < 6 and (by_plant < 0.01 or _starts_with_a_hold(u)):
         return False
-    if lag < 2:  # the two move together, which says nothing of cause and effect
-        return not (len(np.unique(u)) <= 3 and by_plant < by_law / 2)
-    return by_law < (3 * by_plant if _cycles_throughout(u) else by_plant / 2)
+    if lag < 2 and len(np.unique(u)) > 3:  # the two move together, which says nothing of cause and effect
+        return True
+    return by_law < by_plant * (0.5 if is_deliberate or by_law > 0.2 else 20 if is_held else 8)
+
+
+def _looks_compressed(u: np.ndarray) -> bool:
+    """Whether it has steps of one size at very uneven times, as a dead band or rounding makes of a smooth signal."""
+    rows = np.flatnonzero(np.diff(u))
+    if len(rows) <= 4 or len(np.unique(u)) <= 3:
+        return False
+    (small, large), (short, long) = (np.quantile(x, [0.15, 0.85]) for x in (abs(np.diff(u))[rows], np.diff(rows)))
+    return not is_stepped(u) or bool(large < min(1.5 * small, np.ptp(u) / 3.5) and long > 2 * short)
+
+
+def _starts_with_a_hold(u: np.ndarray) -> bool:
+    return bool(np.ptp(u[: max(len(u) // 20, 3)]) < 0.01 * np.ptp(u))
 
 
 def _is_sine(t: np.ndarray, u: np.ndarray) -> bool:
@@ -157,11 +185,14 @@ def _jumps_with(u: np.ndarray, y: np.ndarray) -> bool:
     return not len(between) or bool(np.median(at_moves) > 4 * max(np.sqrt(np.mean(between**2)), least))
 
 
-def _left_by_law(t: np.ndarray, u: np.ndarray, y: np.ndarray, delay: int) -> float:
+def _left_by_law(t: np.ndarray, u: np.ndarray, y: np.ndarray) -> float:
     """The share of the input's variance that no PI law explains, whose two actions must have one sign."""
+    return min(_left_by_prompt_law(t[delay:], u[delay:], y[: len(y) - delay] - y.mean()) for delay in LAW_DELAYS)
+
+
+def _left_by_prompt_law(t: np.ndarray, u: np.ndarray, y: np.ndarray) -> float:
     from scipy.optimize import nnls
 
-    t, u, y = t[delay:], u[delay:], y[: len(y) - delay] - y.mean()
     actions = np.column_stack([y, np.r_[0.0, np.cumsum(y[:-1] * np.diff(t))], u])
     line = np.column_stack([np.ones(len(t)), (t - t[0]) / np.ptp(t)])  # the bias, and the integral of the setpoint
     actions -= line @ np.linalg.lstsq(line, actions)[0]
@@ -176,7 +207,7 @@ def _slow_share(left: np.ndarray, signal: np.ndarray) -> float:
     return float(max(np.mean(left[1:] * left[:-1]), np.mean(left**2) / 10) / signal.var())
 
 
-def is_kicked(u: np.ndarray, y: np.ndarray) -> bool:
+def is_kicked(t: np.ndarray, u: np.ndarray, y: np.ndarray) -> bool:
     """Whether the input made a large jump while the output was calm: a move in manual, or a new setpoint."""
     from scipy.ndimage import maximum_filter1d
 
@@ -184,7 +215,10 @@ def is_kicked(u: np.ndarray, y: np.ndarray) -> bool:
     is_large = jumps_in(u) & (of_u > np.ptp(u) / 5)
     # A controller that answers a jump of the output moves in the same proportion as it does otherwise.
     ratio = of_u[~is_large].sum() / max(of_y[~is_large].sum(), 1e-300)
-    return bool(np.any(is_large & (of_u > 4 * ratio * maximum_filter1d(of_y, 3, origin=1))))
+    return (
+        bool(np.any(is_large & (of_u > 4 * ratio * maximum_filter1d(of_y, 3, origin=1))))
+        and _left_by_law(t, u, y) > 0.12
+    )
 
 
 def follows_setpoint(setpoint: np.ndarray, y: np.ndarray) -> bool:
@@ -200,3 +234,16 @@ def follows_setpoint(setpoint: np.ndarray, y: np.ndarray) -> bool:
     factors = np.linalg.lstsq(shapes, y - y.mean())[0]
     fitted = shapes @ factors
     return bool(fitted.var() > 0.4 * y.var() and 0.2 < np.ptp(fitted) / np.ptp(setpoint) < 3 and factors[1:].sum() > 0)
+
+
+def obvious_setpoint(trend: Trend, u_name: str, y_name: str) -> str | None:
+    """The column that is named like a setpoint and lies nearest the output, unless it is far from it."""
+    y, distances = Series(*trend.series(y_name)), {}
+    for name in trend.columns:
+        words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+        if name not in (u_name, y_name) and (SETPOINT_NAME.search(words) or re.search(r"^[A-Z]sp$", name)):
+            column = Series(*trend.series(name))
+            if len(column.t):
+                distances[name] = float(np.median(abs(held_at(column, y.t) - y.values)))
+    near = [name for name, distance in distances.items() if distance < 3 * np.ptp(y.values)]
+    return min(near, key=distances.__getitem__, default=None)

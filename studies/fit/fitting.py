@@ -113,9 +113,9 @@ def _feedback_notes(netlist: Netlist, result: Fit) -> Iterator[str]:
     """On each recorded input that carries the noise of a measured signal."""
     blocks = {name: instance.block for name, instance in netlist.instances.items()}
     for (source, block), (name, (t, y)) in itertools.product(blocks.items(), result.measured.items()):
-        if not isinstance(block, TimeSeries):
+        if not isinstance(block, TimeSeries) or not (recorded := _recorded(block)):
             continue
-        u = held_at(Series(np.array(block.times, float), np.array(block.values, float)), t)
+        u = held_at(recorded, t)
         # A plant that answers at once shows the same sign, but a model of it takes the input out of the residuals.
         # So does the controller's inverse, whose dynamics vanish.
         has_collapsed = any(
@@ -123,10 +123,19 @@ def _feedback_notes(netlist: Netlist, result: Fit) -> Iterator[str]:
         )
         if noise_passed_on(u, y) and (has_collapsed or noise_passed_on(u, result.residuals[name])):
             yield (
-                f"The input {source!r} follows {name!r}, as it does under feedback. Least squares is then biased, and at a"
-                " fixed setpoint finds the controller's inverse. Test in manual; or step the setpoint, and fit a diagram"
-                " of the closed loop that the setpoint drives."
+                f"The input {source!r} follows {name!r}, as it does under feedback. Least squares is then biased, and"
+                " at a fixed setpoint finds the controller's inverse. Test in manual; or step the setpoint, and fit a"
+                " diagram of the closed loop that the setpoint drives."
             )
+
+
+def _recorded(block: TimeSeries) -> Series | None:
+    """Its points, unless some are parameters."""
+    times, values = block.times, block.values
+    if not (isinstance(times, np.ndarray) and isinstance(values, np.ndarray)):
+        return None
+    is_plain = times.dtype != object and values.dtype != object
+    return Series(times.astype(float), values.astype(float)) if is_plain else None
 
 
 def _variances(problem: Problem) -> np.ndarray:

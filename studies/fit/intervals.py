@@ -117,8 +117,8 @@ def _noise_models(
     likelihoods, variances = np.array(models).T
     weights = np.exp(likelihoods - likelihoods.max())
     weights[0] *= count / 4  # white noise alone starts with a quarter of the probability of these drifts
-    # A fit absorbs most of a random walk, which is the slowest drift. One that is about as large as the white noise does
-    # not show in the residuals and yet spoils the estimates, so it is presumed unless the residuals rule it out.
+    # A fit absorbs most of a random walk, which is the slowest drift. One that is about as large as the white noise
+    # does not show in the residuals and yet spoils the estimates, so it is presumed unless the residuals rule it out.
     if len(drift_times):
         weights[-len(DRIFT_RATIOS) :] *= 1 + HIDDEN_WALK_ODDS * np.exp(-((np.log(DRIFT_RATIOS / 30) / 1.5) ** 2) / 2)
     return weights / weights.sum(), variances * power, freedom

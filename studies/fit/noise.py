@@ -122,8 +122,8 @@ class NoiseLikelihood:
         random, found = np.random.default_rng(0), []
 
         def posterior(shape: np.ndarray) -> tuple[float, NoiseDraw]:
-            # A load that is about as large as the white noise does not show, and yet spoils the estimates. So below that
-            # size its standard deviation is uniform, and not its logarithm.
+            # A load that is about as large as the white noise does not show, and yet spoils the estimates. So below
+            # that size its standard deviation is uniform, and not its logarithm.
             misfit, draw = self._misfit(shape)
             return misfit - min(shape[2], 2.0), draw
 

@@ -41,6 +41,8 @@ class Choice(NamedTuple):
     is_lacking: bool = False
     """The residuals hold a response to the input that the model cannot give."""
     has_rival_sign: bool = False
+    checks: tuple[Estimate, ...] = ()
+    """A fair plain fit. It may be biased, but errs in other ways, so a tuning must be stable on it as well."""
 
 
 def plain_fit(model: ModelName, record: Record, start: Start) -> Estimate:
@@ -108,20 +110,28 @@ def choose(plain: Estimate, start: Start, is_closed: bool) -> Choice:
     )
     best, peers, (sticky, is_sure) = linear, [], _valve(linear, curved, flexible, is_closed)
     if sticky and is_sure:
-        best = _with_details(with_own_noise(_refitted(sticky, is_detailed=False)), sticky)
+        best = _with_details(with_own_noise(_refitted(sticky, sticky.structure._replace(is_detailed=False))), sticky)
     elif sticky:
         peers.append(sticky)
     bent = curved if not is_sure and curved.misfit < linear.misfit - 2 * SIGNIFICANT else None
     is_lacking = (
         not is_sure and flexible.misfit < min(curved.misfit, *(one.misfit for one in [linear, *peers])) - MISSED
     )
-    choice = Choice(best, best, peers, _levelling_off(best), best if best.structure.is_curved else bent, is_lacking)
+    choice = Choice(
+        best,
+        best,
+        peers + _longer_dead_time(best),
+        _levelling_off(best),
+        best if best.structure.is_curved else bent,
+        is_lacking,
+    )
     if not (is_closed or is_sure or plain.structure.model == "integrating") and (
         other := _if_plain_stands(plain, choice)
     ):
         return other
     is_rivalled = opposite and opposite["k"] * best["k"] < 0 and _score(opposite) < _score(best) + SIGNIFICANT
-    return choice._replace(has_rival_sign=bool(is_rivalled))
+    is_fair = is_closed and plain.rms**2 < FAIR_FIT * plain.record.y.values.var() and 0.5 < plain["k"] / best["k"] < 2
+    return choice._replace(has_rival_sign=bool(is_rivalled), checks=(plain,) if is_fair else ())
 
 
 def _if_plain_stands(plain: Estimate, choice: Choice) -> Choice | None:
@@ -136,7 +146,7 @@ def _if_plain_stands(plain: Estimate, choice: Choice) -> Choice | None:
 
 
 def _valve(linear: Estimate, curved: Estimate, flexible: Estimate, is_closed: bool) -> tuple[Estimate | None, bool]:
-    """A valve must beat the other reasons for a misfit: more dynamics, or a gain that depends on the input or its way."""
+    """A valve must beat the other reasons for a misfit: more dynamics, or a gain that varies or has a direction."""
     rival, record = min(curved.misfit, flexible.misfit + SIGNIFICANT), linear.record
     if not is_closed:
         rival = min(rival, _extended(linear, linear.structure._replace(is_lopsided=True), [linear.params]).misfit)
@@ -183,13 +193,36 @@ def _weighted_fits(plain: Estimate, start: Start, is_closed: bool) -> tuple[Esti
     best = min(found, key=_score)
     others = [other for other in found if other["k"] * best["k"] < 0]
     if start.at_rest is None and not is_closed:
-        best = _with_best_start(best, start)
-    best = _with_details(best, plain)
+        best = _with_best_start(best, plain, start)
+    best = _with_details(_with_best_dead_time(best), plain)
     # The wrong sign may have led only for want of a second lag or an inverse response.
     if others and (plain["k"] * best["k"] < 0 or min(map(_score, others)) < _score(best) + 10 * SIGNIFICANT):
         best, opposite = sorted([best, _with_details(min(others, key=_score), plain)], key=_score)
         return best, opposite
     return best, None
+
+
+def _other_valleys(estimate: Estimate, shifts: tuple[float, ...]) -> list[Estimate]:
+    """Fits from dead times some rows away. The misfit has a corner at each row, and may have a minimum between any two."""
+    thetas = {max(estimate["theta"] + rows * estimate.record.spacing, 0.0) for rows in shifts}
+    guesses = [estimate.params | {"theta": theta} for theta in sorted(thetas)]
+    return [descend(estimate.structure, estimate.record, guess, estimate.noise) for guess in guesses]
+
+
+def _with_best_dead_time(estimate: Estimate) -> Estimate:
+    found = min(_other_valleys(estimate, (-2, -1, 1, 2, 4)), key=misfit_of)
+    return with_own_noise(found if found.misfit < estimate.misfit else estimate)
+
+
+def _longer_dead_time(best: Estimate) -> list[Estimate]:
+    """The fit with the longest dead time that is hardly worse, if that lies beyond the interval."""
+    beyond = best["theta"] + max(spread_of(best).half_widths["theta"], best.record.spacing / 2)
+    others = [
+        one for one in _other_valleys(best, (1, 2, 3.5, 5, 8)) if one["theta"] > beyond and one["k"] * best["k"] > 0
+    ]
+    return sorted(
+        (one for one in others if one.misfit < best.misfit + 0.75 * SIGNIFICANT), key=lambda one: one["theta"]
+    )[-1:]
 
 
 def _score(estimate: Estimate) -> float:
@@ -205,11 +238,11 @@ def _from_grid(structure: Structure, record: Record, noise: NoiseModel, known: l
     return [with_own_noise(estimate, 3 if estimate is found[0] else 1) for estimate in found if is_new(estimate)]
 
 
-def _with_best_start(best: Estimate, start: Start) -> Estimate:
+def _with_best_start(best: Estimate, plain: Estimate, start: Start) -> Estimate:
     if best.structure.model == "integrating":
-        resting = with_own_noise(_refitted(best, is_moving=False), 1)
-        if resting["k"] * best["k"] < 0 and not _is_shown(best, resting):  # a lag, taken for a drift that was undone
-            return resting
+        resting = with_own_noise(_refitted(best, best.structure._replace(is_moving=False)), 1)
+        if plain["k"] * best["k"] < 0 and not _is_shown(best, plain):  # a lag, taken for a drift that was undone
+            return with_own_noise(plain)
         is_cheap = spread_of(best).half_widths["k"] < abs(best["k"]) / 4
         return best if is_cheap or best.misfit < resting.misfit - SIGNIFICANT else resting
     if best.structure.is_moving:
@@ -220,8 +253,8 @@ def _with_best_start(best: Estimate, start: Start) -> Estimate:
     return moving if moving.misfit < best.misfit - 2 * SIGNIFICANT and _is_shown(moving, best) else best
 
 
-def _refitted(estimate: Estimate, **changes: bool) -> Estimate:
-    return descend(estimate.structure._replace(**changes), estimate.record, estimate.params, estimate.noise)
+def _refitted(estimate: Estimate, structure: Structure) -> Estimate:
+    return descend(structure, estimate.record, estimate.params, estimate.noise)
 
 
 def _extended(base: Estimate, structure: Structure, guesses: list[dict[str, float]]) -> Estimate:
@@ -239,4 +272,6 @@ def _with_details(simple: Estimate, other: Estimate) -> Estimate:
     longer = simple["theta"] + simple.record.spacing
     guesses = [simple.params | {"theta": longer}, simple.params | other.params | {"inverse_share": 0.5}]
     found = _extended(simple, simple.structure._replace(is_detailed=True), guesses)
+    if found.misfit < simple.misfit - 1:  # it may only have found a better valley
+        simple = min(simple, with_own_noise(_refitted(found, simple.structure), 1), key=misfit_of)
     return found if found.misfit < simple.misfit - 0.75 * SIGNIFICANT else simple

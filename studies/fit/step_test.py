@@ -12,8 +12,16 @@ from . import feedback
 from .estimation import Estimate
 from .problem import Series
 from .safe_tuning import ACCEPT_HINT
-from .setpoint_column import obvious_setpoint
-from .step_choice import NO_DRIFT_NOTE, NOT_AT_REST_NOTE, Choice, Start, choose, is_better, plain_fit
+from .step_choice import (
+    MIN_ROWS_FOR_CHOICES,
+    NO_DRIFT_NOTE,
+    NOT_AT_REST_NOTE,
+    Choice,
+    Start,
+    choose,
+    is_better,
+    plain_fit,
+)
 from .step_models import ModelName, Record
 from .step_result import StepFit, in_file_units, plant_of
 from .step_verdict import TEST_TO_MAKE, cautions, fault, unequal_gains
@@ -69,6 +77,11 @@ def fit_step_test(
     if is_closed:
         if not (signs.follows_setpoint or signs.is_kicked):
             raise DiagramError(_unexcited(u_name, y_name, sp_name))
+        if len(y.t) < MIN_ROWS_FOR_CHOICES:
+            raise DiagramError(
+                f"Too few rows: the loop was under feedback, where a fit needs {MIN_ROWS_FOR_CHOICES} values of the"
+                f" output {y_name!r}. Export a longer period, or sample faster."
+            )
         plain, is_early, made = plain_fit(model, _record(u, y), start), False, u
     choice = choose(plain, start, is_closed)
     if is_early and choice.weighted["theta"] > 1.5 * plain.record.spacing:  # a drift had hidden the dead time
@@ -82,6 +95,10 @@ def fit_step_test(
         )
     _judge(result, choice, signs, u_name, y_name, accept)
     _add_notes(result, choice, made, is_early, is_asked=at_rest is not None, is_named=setpoint is not None)
+    if open_loop and signs.action:
+        result.notes.append(
+            f"{u_name!r} carries the noise of {y_name!r}. If a controller put it there, this fit is wrong."
+        )
     if result.exceeds_noise and (others := _other_steps(trend, u_name, y_name, sp_name)):
         result.notes.append(f"{others} moved in steps too. To fit several inputs at once, use lw.fit.")
     return result
@@ -95,7 +112,7 @@ def _other_steps(trend: Trend, *used: str | None) -> str:
 
 def _setpoint_name(trend: Trend, given: str | None, u_name: str, y_name: str) -> str | None:
     if given is None:
-        return obvious_setpoint(trend, u_name, y_name)
+        return feedback.obvious_setpoint(trend, u_name, y_name)
     name = trend.name(given)
     if name in (u_name, y_name):
         raise DiagramError(f"--setpoint is {name!r}, which is the input or the output. Give the setpoint's own column.")
@@ -109,7 +126,7 @@ def _signs(u: Series, y: Series, setpoint: Series | None) -> _Signs:
     action = feedback.noise_passed_on(op, y.values) or feedback.noise_passed_on(u.values, feedback.held_at(y, u.t))
     is_stepped = not action and feedback.is_stepped(feedback.without_jitter(op))
     follows = setpoint is not None and feedback.follows_setpoint(feedback.held_at(setpoint, y.t), y.values)
-    return _Signs(action, follows and not is_stepped, feedback.is_kicked(op, y.values), is_stepped)
+    return _Signs(action, follows and not is_stepped, feedback.is_kicked(y.t, op, y.values), is_stepped)
 
 
 def _open_loop_fit(model: ModelName, u: Series, y: Series, start: Start) -> tuple[Estimate, bool]:
@@ -125,7 +142,7 @@ def _open_loop_fit(model: ModelName, u: Series, y: Series, start: Start) -> tupl
 
 
 def _looks_like_a_controller(plain: Estimate, model: ModelName, u: Series, y: Series, start: Start) -> bool:
-    """The control law is compared with the better of this model and a lag, so that a wrong --model is not blamed on it."""
+    """The law is compared with the better of this model and a lag, so that a wrong model is not taken for feedback."""
     t, values = plain.record.y
 
     def loses(fit: Estimate) -> bool:
@@ -149,7 +166,7 @@ def _unexcited(u_name: str, y_name: str, sp_name: str | None) -> str:
 
 
 def _is_swapped(u: Series, y: Series) -> bool:
-    return 10 * len(np.unique(y.values)) < len(np.unique(u.values)) and np.count_nonzero(np.diff(y.values)) <= 4
+    return 10 * len(np.unique(y.values)) < len(np.unique(u.values)) and len(np.flatnonzero(np.diff(y.values))) <= 4
 
 
 def _judge(result: StepFit, choice: Choice, signs: _Signs, u_name: str, y_name: str, accept: bool) -> None:
@@ -167,7 +184,9 @@ def _judge(result: StepFit, choice: Choice, signs: _Signs, u_name: str, y_name: 
             raise DiagramError(" ".join([*result.faults, ACCEPT_HINT]))
     result.notes, plants = unequal_gains(result, choice, signs.is_stepped)
     result.notes += [SWAPPED_NOTE] * (_is_swapped(result.u, result.y) and not reason)
-    result.alternatives = [plant_of(other, result.u, result.y) for other in (*choice.peers, *choice.richer)] + plants
+    result.alternatives = [
+        plant_of(other, result.u, result.y) for other in (*choice.peers, *choice.richer, *choice.checks)
+    ] + plants
 
 
 def _add_notes(result: StepFit, choice: Choice, made: Series, is_early: bool, is_asked: bool, is_named: bool) -> None:

@@ -15,12 +15,13 @@ PER_COMPLEXITY = 5.0  # and more for each kind after backlash
 def with_valve(linear: Estimate, rival: float) -> tuple[Estimate | None, bool]:
     """The best valve if there is a sign of one, and whether it is sure. `rival` is another explanation's misfit."""
     found: list[tuple[float, Estimate]] = []
+    chances = 2 * np.log(len(linear.record.u.t) / 8).clip(min=0)  # each move is a place where a slip may meet the noise
     for complexity, kind in enumerate(ValveKind):
         trial = _fitted(kind, min([linear, *(estimate for _, estimate in found)], key=misfit_of))
         if trial.misfit < linear.misfit - NEEDED / 4:
             trial = with_own_noise(trial)
             trial = with_own_noise(_fitted(kind, trial), 1) if kind != "backlash" else trial
-            found.append((trial.misfit + complexity * PER_COMPLEXITY, trial))
+            found.append((trial.misfit + complexity * PER_COMPLEXITY + bool(complexity) * chances, trial))
     score, best = min(found, key=lambda pair: pair[0], default=(np.inf, linear))
     # In a long or very clean record, any two parameters take a significant bite out of what the model lacks.
     needed = max(NEEDED, 0.03 * len(linear.residuals))

@@ -164,7 +164,7 @@ def test_a_step_between_rows_of_a_plant_faster_than_them(result_of):
     write(moves={29: 10, 199: -15}, shape=lambda s: first_order(s, 0.1), theta=0.2)
     result = result_of()
     assert_recovers(result, result["intervals"], k=0.5)
-    assert result["intervals"]["tau"][0] <= 0.1 and result["intervals"]["theta"][0] <= 0.2
+    assert result["intervals"]["tau"] == [0, 2] and result["intervals"]["theta"][0] <= 0.2
     assert "tau" in result["undetermined"] and "same row" in result["notes"][0]
     assert_loop_settles(result)
 
@@ -209,7 +209,9 @@ def test_refusals_write_nothing(command, data, options, message):
 
 def test_a_poor_fit_is_accepted_on_request(command):
     write(std=4)
-    report = command("--accept-poor-fit", "--tau-c", "50").out
+    with pytest.warns(UserWarning, match="NOT SOUND.*explains little"):
+        report = command("--accept-poor-fit", "--tau-c", "50").out
+    assert "NOT SOUND" in report
     assert "explains little" in report and "SIMC with tau_c = 50" in report and "phase margin" in report
 
 
@@ -226,3 +228,84 @@ def test_names_stay_text_and_an_edited_diagram_is_kept(result_of):
     again = result_of()
     assert Path(files["diagram"]).read_text() == edited and "edited" in again["notes"][-1]
     assert Path(again["files"]["diagram"]).name == "test_loop_2.py"
+
+
+def write_level_in_automatic(setpoint, name):
+    """A level with k = −0.02 and θ = 4 under PI control with kc = −2.5, and a load that wanders."""
+    random, level, bias, inputs, rows = np.random.default_rng(2), 0.0, 0.0, [0.0, 0.0], []
+    for t, sp, load in zip(T, setpoint, np.cumsum(random.normal(0, 0.1, len(T))), strict=True):
+        pv = level + random.normal(0, 0.03)
+        inputs.append(bias - 2.5 * (sp - pv))
+        bias -= 2.5 * (sp - pv) * 2 / 80
+        level -= 0.02 * 2 * (inputs[-3] + load)
+        rows.append([t, 45 + inputs[-1], 50 + pv, 50 + sp])
+    np.savetxt("test.csv", rows, "%.3f", ",", header=f"Time (s),OP,PV,{name}", comments="")
+
+
+@pytest.mark.parametrize("name", ["SP", "ambient"])
+def test_a_loop_in_automatic_at_a_fixed_setpoint_is_refused(command, name):
+    write_level_in_automatic(0 * T, name)
+    for options in ([], ["--model", "integrating"], ["--accept-poor-fit"]):
+        assert re.search("under feedback.*in manual and step.*step the setpoint", command(*options).error)
+    assert not Path("out").exists()
+
+
+def test_setpoint_steps_identify_the_plant_in_closed_loop(result_of):
+    write_level_in_automatic(held(T, MOVES) / 5, "LIC7.SP")
+    result = result_of("--model", "integrating")
+    assert_recovers(result, result["intervals"], rel=0.1, k=-0.02, theta=4)
+    assert (result["closed_loop"], result["setpoint"], result["valve"], result["sound"]) == (
+        True,
+        "LIC7.SP",
+        None,
+        True,
+    )
+    assert "'LIC7.SP' is taken as the setpoint" in result["notes"][0]
+
+
+def test_a_setpoint_is_named_or_feedback_denied(command, result_of):
+    write_level_in_automatic(2 * np.sin(T / 15), "wanted")  # without a jump, only its column can show it
+    assert "--setpoint" in command("--model", "integrating").error
+    result = result_of("--model", "integrating", "--setpoint", "wanted")
+    assert result["setpoint"] == "wanted" and result["k"] == pytest.approx(-0.02, rel=0.15)
+    assert "the input or the output" in command("--setpoint", "PV").error
+    assert "Give one" in command("--setpoint", "wanted", "--open-loop").error
+    u = np.random.default_rng(3).normal(size=len(T))  # into a plant without lag, which looks like P control
+    np.savetxt(
+        "test.csv", np.column_stack([T, u, 2 * u + np.sin(T * T) / 10]), "%.3f", ",", header="t,u,y", comments=""
+    )
+    assert "--open-loop" in command().error and result_of("--open-loop")["k"] == pytest.approx(2, rel=0.03)
+
+
+def test_backlash_is_fitted_and_goes_into_the_loop(result_of):
+    op, stem = held(T, {20: 5, 110: 5, 200: -5, 290: -5}), {20: 2, 110: 5, 200: -2, 290: -5}  # a band of 3
+    y = 2 * sum(jump * first_order(np.maximum(T - at - 5, 0), 20) for at, jump in stem.items())
+    table = np.column_stack([T, 50 + op, y + np.random.default_rng(1).normal(0, 0.05, len(T))])
+    np.savetxt("test.csv", table, "%.2f", ",", header="Time (s),OP,PV", comments="")
+    result = result_of()
+    assert_recovers(result, result["intervals"], rel=0.05, k=2, tau=20, theta=5)
+    valve = result["valve"]
+    assert valve["kind"] == "backlash" and valve["interval"][0] < 3 < valve["interval"][1] < 3.2
+    assert result["simc"]["kc"] == pytest.approx(1, rel=0.05) and result["noise"] == pytest.approx(0.05, rel=0.2)
+    scope = runpy.run_path(result["files"]["diagram"])
+    run = lw.simulate(scope["diagram"])
+    assert np.ptp(run["u"] - run["valve"]) == pytest.approx(valve["band"], rel=1e-3)
+    assert lw.sweep(scope["diagram"], scope["uncertainty"], runs=8).ok.all() and "valve.width" in scope["uncertainty"]
+
+
+def test_a_log_that_starts_at_a_step_under_a_second_input():
+    heater = {0: 70, 60: 25, 120: -55, 180: 50, 240: -60, 300: 65}
+    write(moves=heater, shape=lambda s: first_order(s, 150), theta=14, extra=first_order(np.maximum(T - 150, 0), 150))
+    found = model_of()
+    assert_recovers(found.values, found.intervals, rel=0.15, k=0.5, tau=150, theta=14)
+    assert "--input-before" in " ".join(found.notes)
+
+
+def test_a_tuning_that_the_sampling_cannot_vouch_for_is_slowed_or_refused(command, result_of):
+    write(np.arange(0.0, 400, 5), {26: 10, 196: -15}, theta=7)  # the log shows each step 4 late, and so θ = 3
+    result = result_of()
+    assert result["theta"] == pytest.approx(3, abs=0.3) and result["simc"]["tau_c"] > 3.5 and result["sound"]
+    assert result["simc"]["kc"] * 0.5 / 25 * 7 < 1.3  # a loop c exp(−θs) / s is unstable from c θ = π/2
+    assert re.search("unstable on a plant that the data allow. Take --tau-c", command("--tau-c", "0.5").error)
+    with pytest.warns(UserWarning, match="NOT SOUND"):  # from the written file, whenever it is run
+        assert not result_of("--tau-c", "0.5", "--accept-poor-fit")["sound"]

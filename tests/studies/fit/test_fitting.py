@@ -154,6 +154,16 @@ def test_intervals_cover_under_drift_where_the_textbook_ones_do_not():
     assert ours >= 35 and textbook <= 22
 
 
+def test_intervals_cover_under_a_random_walk_that_the_fit_absorbs():
+    random, slopes = np.random.default_rng(6), np.column_stack([response(T, 1, 12, 3, {20: 1.0}), T * 0 + 1])
+    covered = 0
+    for _ in range(40):
+        noise = random.normal(size=200) + 0.1 * np.cumsum(random.normal(size=200))
+        error = np.linalg.lstsq(slopes, noise)[0]
+        covered += abs(error[0]) < uncertainty([T], [noise - slopes @ error], [slopes], 0.95).half_widths[0]
+    assert covered >= 35
+
+
 def test_a_signal_measured_twice_is_not_twice_as_sure():
     noise, slopes = np.random.default_rng(5).normal(size=200), np.ones((200, 1))
     once, twice = (uncertainty([T] * n, [noise - noise.mean()] * n, [slopes] * n, 0.95).half_widths for n in (1, 2))
