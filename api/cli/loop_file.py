@@ -43,7 +43,7 @@ y_label = {y_label!r}
 tau_c = {tau_c}  # the closed loop's time constant: longer is slower and more robust
 settings = lw.tuning.simc({simc})
 {warning}
-diagram = d = lw.Diagram(f"Loop from {{trend_file}}", t_end={t_end:g}, dt={dt:g}, method="zoh", time_unit={time_unit!r})
+diagram = d = lw.Diagram(f"Loop from {{trend_file}}", t_end={t_end:g}, {stepping}, time_unit={time_unit!r})
 d["sp"] = b.Steps(y0, {{{sp_at:g}: y0 + {sp_step:g}}})
 d["load"] = b.Steps(0, {{{load_at:g}: {load_step:g}}})
 d["u"] = b.{controller}(**settings, u0=u0)(sp=d["sp"], pv=d["y"])
@@ -112,7 +112,7 @@ def loop_source(found: StepFit, tuned: Design, source: str, u_label: str, y_labe
         tau_c="theta" if tau_c is None else f"{tau_c:.6g}",
         simc=simc,
         t_end=2.1 * phase,
-        dt=dt,
+        stepping=f'dt={dt:g}, method="{"auto" if found.valve else "zoh"}"',  # a fixed step misses a valve's breakaway
         sp_at=phase / 10,
         sp_step=sp_step,
         load_at=1.1 * phase,

@@ -167,12 +167,6 @@ def _corners(t: np.ndarray, u: np.ndarray, tolerance: float, most: int) -> int:
     return len(kept) - 2
 
 
-def _cycles_throughout(u: np.ndarray) -> bool:
-    """In a steady cycle, a plant with the right dead time explains as much as the controller does."""
-    sides = np.sign(u - u.mean())[abs(u - u.mean()) > u.std() / 2]
-    return np.count_nonzero(np.diff(sides)) >= 4 and not is_stepped(u)
-
-
 def _jumps_with(u: np.ndarray, y: np.ndarray) -> bool:
     """Whether there are too few steps for a controller's, or the output leaps at them as that of a fast plant does."""
     is_move = np.diff(u) != 0

@@ -163,9 +163,12 @@ def _levelling_off(best: Estimate) -> list[Estimate]:
     """A lag in place of an integrator, if that is significantly better."""
     if best.structure.model != "integrating":
         return []
-    lagging = _extended(
-        best, best.structure._replace(model=ModelName.FOPTD), [best.params | {"tau": best.record.span / 4}]
-    )
+    structure = best.structure._replace(model=ModelName.FOPTD)
+    guesses = [
+        best.params | guess
+        for guess in ({"tau": best.record.span / 4}, grid_guesses(structure, best.record, best.noise)[0])
+    ]
+    lagging = _extended(best, structure, guesses)
     return [lagging] if lagging.misfit < best.misfit - SIGNIFICANT else []
 
 
@@ -203,7 +206,7 @@ def _weighted_fits(plain: Estimate, start: Start, is_closed: bool) -> tuple[Esti
 
 
 def _other_valleys(estimate: Estimate, shifts: tuple[float, ...]) -> list[Estimate]:
-    """Fits from dead times some rows away. The misfit has a corner at each row, and may have a minimum between any two."""
+    """Fits from dead times some rows away. The misfit has a corner at each row, and often a minimum between two."""
     thetas = {max(estimate["theta"] + rows * estimate.record.spacing, 0.0) for rows in shifts}
     guesses = [estimate.params | {"theta": theta} for theta in sorted(thetas)]
     return [descend(estimate.structure, estimate.record, guess, estimate.noise) for guess in guesses]
@@ -272,6 +275,8 @@ def _with_details(simple: Estimate, other: Estimate) -> Estimate:
     longer = simple["theta"] + simple.record.spacing
     guesses = [simple.params | {"theta": longer}, simple.params | other.params | {"inverse_share": 0.5}]
     found = _extended(simple, simple.structure._replace(is_detailed=True), guesses)
+    if found["theta"] > simple.record.longest_dead_time / 2:  # an inverse response whose turn is not in the record
+        return simple
     if found.misfit < simple.misfit - 1:  # it may only have found a better valley
         simple = min(simple, with_own_noise(_refitted(found, simple.structure), 1), key=misfit_of)
     return found if found.misfit < simple.misfit - 0.75 * SIGNIFICANT else simple

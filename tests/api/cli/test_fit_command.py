@@ -158,6 +158,9 @@ def test_a_missing_lag_is_not_taken_for_a_moving_start():
     assert found.at_rest and found.values["k"] == pytest.approx(0.5, rel=0.03)
     write(moves={20: 10})  # nor is a lag taken for a level that rises by itself and falls with the input
     assert fit_step_test(lw.read_trend("test.csv"), "OP", "PV", "integrating", None, None, True).values["k"] > 0
+    write(shape=lambda s: first_order(s, 10))
+    with pytest.raises(lw.DiagramError, match=r"--model"):
+        model_of("integrating")
 
 
 def test_a_step_between_rows_of_a_plant_faster_than_them(result_of):
