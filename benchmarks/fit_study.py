@@ -1,4 +1,5 @@
-"""How often `fit` is wrong, refuses, or covers the truth, on seeded families of known plants.
+"""How often `fit` is wrong, refuses, or covers the truth, on seeded families of known plants; and how often
+the intervals of `lw.fit` cover it.
 
 python benchmarks/fit_study.py [FIRST_SEED [TESTS_PER_FAMILY]]
 """
@@ -10,8 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 from known_plants import FAMILIES, PlantTest, known_test
+from scipy.signal import lfilter
 
 import loopwright as lw
+from loopwright.studies.fit.intervals import uncertainty
 from loopwright.studies.fit.safe_tuning import design
 from loopwright.studies.fit.step_models import ModelName
 from loopwright.studies.fit.step_result import StepFit
@@ -57,6 +60,35 @@ def table_row(family: str, tests: list[PlantTest], outcomes: list[Outcome]) -> s
     return f"| {' | '.join(map(str, cells))} |"
 
 
+def print_coverage(seed: int, count: int = 200, rows: int = 300) -> None:
+    """For the gain of a lag of 30 rows after one step, with the model linearised at the truth."""
+    random, t = np.random.default_rng(seed), np.arange(float(rows))
+    since = np.maximum(t - 35, 0) / 30
+    slopes = np.column_stack([-np.expm1(-since), since * np.exp(-since), np.exp(-since) * (since > 0), np.ones(rows)])
+    white = lambda: random.normal(size=rows)
+    drift = lambda carried: lfilter([1], [1, -carried], random.normal(size=2 * rows))[rows:]
+    noises = {
+        "white": white,
+        "correlated, 0.9 from row to row": lambda: drift(0.9),
+        "white, plus a drift with 0.97": lambda: white() + 0.3 * drift(0.97),
+        "white, plus a random walk": lambda: white() + 0.1 * np.cumsum(white()),
+        "white, plus a random walk behind the lag": lambda: (
+            white() + lfilter([0.01], [1, -29 / 30], np.cumsum(white()))
+        ),
+    }
+    print("| noise | these intervals | textbook | width |\n|---|---|---|---|")
+    for name, draw in noises.items():
+        found = []
+        for noise in (draw() for _ in range(count)):
+            error = np.linalg.lstsq(slopes, noise)[0]
+            left = noise - slopes @ error
+            textbook = 1.97 * np.sqrt(left @ left / (rows - 4) * np.linalg.inv(slopes.T @ slopes)[0, 0])
+            found.append((error[0], uncertainty([t], [left], [slopes], 0.95).half_widths[0], textbook))
+        errors, ours, textbook = np.array(found).T
+        shares = " | ".join(f"{100 * np.mean(abs(errors) < reach):.0f} %" for reach in (ours, textbook))
+        print(f"| {name} | {shares} | {np.median(ours) / 1.96 / errors.std():.1f} |")
+
+
 def main(first_seed: int = 1000, count: int = 40) -> None:
     print("| family | refused | wrong sign | unstable | valve found | median error of k | k | τ | θ |")
     print("|---" * 9 + "|")
@@ -64,6 +96,8 @@ def main(first_seed: int = 1000, count: int = 40) -> None:
         for family in FAMILIES:
             tests = [known_test(family, seed) for seed in range(first_seed, first_seed + count)]
             print(table_row(family, tests, [outcome(test, Path(folder, "test.csv")) for test in tests]), flush=True)
+    print()
+    print_coverage(first_seed)
 
 
 if __name__ == "__main__":

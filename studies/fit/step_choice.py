@@ -61,10 +61,8 @@ def plain_fit(model: ModelName, record: Record, start: Start) -> Estimate:
     resting, moving = fitted(False), fitted(True)
     if not (is_better(moving, resting) and _is_shown(moving, resting)):
         return resting
-    is_sure = (
-        spread_of(moving).half_widths["k"] < max(abs(moving["k"]), 0.5) / 4
-    )  # scaled, a gain that matters is near 1
-    return moving if is_sure else resting
+    matters = max(abs(moving["k"]), 0.5)  # scaled, a gain that matters is near 1
+    return moving if spread_of(moving).half_widths["k"] < matters / 4 else resting
 
 
 def _is_shown(moving: Estimate, resting: Estimate) -> bool:
@@ -104,34 +102,30 @@ def choose(plain: Estimate, start: Start, is_closed: bool) -> Choice:
     if len(plain.residuals) < MIN_ROWS_FOR_CHOICES:
         return Choice(plain, plain, [], [], None)
     linear, opposite = _weighted_fits(plain, start, is_closed)
-    curved = _extended(linear, linear.structure._replace(is_curved=True), [linear.params])
-    flexible = _refined(
-        regress(linear.structure._replace(is_flexible=True), linear.record, linear.params, linear.noise), linear
-    )
-    best, peers, (sticky, is_sure) = linear, [], _valve(linear, curved, flexible, is_closed)
-    if sticky and is_sure:
-        best = _with_details(with_own_noise(_refitted(sticky, sticky.structure._replace(is_detailed=False))), sticky)
-    elif sticky:
-        peers.append(sticky)
-    bent = curved if not is_sure and curved.misfit < linear.misfit - 2 * SIGNIFICANT else None
-    is_lacking = (
-        not is_sure and flexible.misfit < min(curved.misfit, *(one.misfit for one in [linear, *peers])) - MISSED
-    )
-    choice = Choice(
-        best,
-        best,
-        peers + _longer_dead_time(best),
-        _levelling_off(best),
-        best if best.structure.is_curved else bent,
-        is_lacking,
-    )
-    if not (is_closed or is_sure or plain.structure.model == "integrating") and (
-        other := _if_plain_stands(plain, choice)
-    ):
+    choice = _explained_further(linear, is_closed)
+    best = choice.estimate
+    is_simple = not (is_closed or best.structure.valve or best.structure.model == "integrating")
+    if is_simple and (other := _if_plain_stands(plain, choice)):
         return other
     is_rivalled = opposite and opposite["k"] * best["k"] < 0 and _score(opposite) < _score(best) + SIGNIFICANT
     is_fair = is_closed and plain.rms**2 < FAIR_FIT * plain.record.y.values.var() and 0.5 < plain["k"] / best["k"] < 2
     return choice._replace(has_rival_sign=bool(is_rivalled), checks=(plain,) if is_fair else ())
+
+
+def _explained_further(linear: Estimate, is_closed: bool) -> Choice:
+    """Try a valve, a gain that varies, and more dynamics on a linear fit."""
+    curved = _extended(linear, linear.structure._replace(is_curved=True), [linear.params])
+    parallel = linear.structure._replace(is_flexible=True)
+    flexible = _refined(regress(parallel, linear.record, linear.params, linear.noise), linear)
+    sticky, is_sure = _valve(linear, curved, flexible, is_closed)
+    if sticky and is_sure:
+        best = _with_details(with_own_noise(_refitted(sticky, sticky.structure._replace(is_detailed=False))), sticky)
+        bent = best if best.structure.is_curved else None
+        return Choice(best, best, _longer_dead_time(best), _levelling_off(best), bent)
+    peers = [sticky] if sticky else []
+    bent = curved if curved.misfit < linear.misfit - 2 * SIGNIFICANT else None
+    is_lacking = flexible.misfit < min(map(misfit_of, [linear, curved, *peers])) - MISSED
+    return Choice(linear, linear, peers + _longer_dead_time(linear), _levelling_off(linear), bent, is_lacking)
 
 
 def _if_plain_stands(plain: Estimate, choice: Choice) -> Choice | None:
@@ -164,11 +158,8 @@ def _levelling_off(best: Estimate) -> list[Estimate]:
     if best.structure.model != "integrating":
         return []
     structure = best.structure._replace(model=ModelName.FOPTD)
-    guesses = [
-        best.params | guess
-        for guess in ({"tau": best.record.span / 4}, grid_guesses(structure, best.record, best.noise)[0])
-    ]
-    lagging = _extended(best, structure, guesses)
+    guesses = {"tau": best.record.span / 4}, grid_guesses(structure, best.record, best.noise)[0]
+    lagging = _extended(best, structure, [best.params | guess for guess in guesses])
     return [lagging] if lagging.misfit < best.misfit - SIGNIFICANT else []
 
 
@@ -220,12 +211,9 @@ def _with_best_dead_time(estimate: Estimate) -> Estimate:
 def _longer_dead_time(best: Estimate) -> list[Estimate]:
     """The fit with the longest dead time that is hardly worse, if that lies beyond the interval."""
     beyond = best["theta"] + max(spread_of(best).half_widths["theta"], best.record.spacing / 2)
-    others = [
-        one for one in _other_valleys(best, (1, 2, 3.5, 5, 8)) if one["theta"] > beyond and one["k"] * best["k"] > 0
-    ]
-    return sorted(
-        (one for one in others if one.misfit < best.misfit + 0.75 * SIGNIFICANT), key=lambda one: one["theta"]
-    )[-1:]
+    close = [one for one in _other_valleys(best, (1, 2, 3.5, 5, 8)) if one.misfit < best.misfit + 0.75 * SIGNIFICANT]
+    others = [one for one in close if one["theta"] > beyond and one["k"] * best["k"] > 0]
+    return sorted(others, key=lambda one: one["theta"])[-1:]
 
 
 def _score(estimate: Estimate) -> float:

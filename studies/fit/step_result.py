@@ -12,6 +12,10 @@ from .step_models import LONGEST_LAG, Dynamics, ModelName, dynamics_of, valve_of
 from .valve_search import breakaway_range
 from .valves import ValveKind
 
+# Under feedback, an error in the noise model moves the estimates too, which their formula leaves out. On known plants
+# they scatter by up to so many times what it says.
+UNDER_FEEDBACK = 1.25
+
 
 class LinearPlant(NamedTuple):
     k: float
@@ -78,12 +82,13 @@ def plant_of(estimate: Estimate, u: Series, y: Series) -> LinearPlant:
     return LinearPlant(estimate["k"] * gain_unit(estimate, u, y), dynamics_of(estimate.structure, estimate.params))
 
 
-def in_file_units(estimate: Estimate, peers: list[Estimate], u: Series, y: Series) -> StepFit:
+def in_file_units(estimate: Estimate, peers: list[Estimate], u: Series, y: Series, is_closed: bool) -> StepFit:
     """The result for the signals from which the record was scaled. Its intervals hold those of the `peers` too."""
     structure, record, params = estimate.structure, estimate.record, estimate.params
     u_range, y_range, spread = float(np.ptp(u.values)), float(np.ptp(y.values)), spread_of(estimate)
     values = _values(estimate, gain_unit(estimate, u, y))
-    each = [_intervals(one, spread_of(one), gain_unit(estimate, u, y)) for one in (estimate, *peers)]
+    spreads = {one: _widened(spread_of(one)) if is_closed else spread_of(one) for one in (estimate, *peers)}
+    each = [_intervals(one, its, gain_unit(estimate, u, y)) for one, its in spreads.items()]
     ends = {name: [values[name], *(end for one in each for end in one[name])] for name in each[0]}
     intervals = {name: (float(min(found)), float(max(found))) for name, found in ends.items()}
     k, free, before = estimate["k"], params.get("free", 0.0), params.get("before", 0.0)
@@ -105,7 +110,12 @@ def in_file_units(estimate: Estimate, peers: list[Estimate], u: Series, y: Serie
         spacing=record.spacing,
         valve=_valve(estimate, spread, u_range),
         noise=y_range * _measurement_noise(estimate),
+        closed_loop=is_closed,
     )
+
+
+def _widened(spread: Spread) -> Spread:
+    return spread._replace(half_widths={name: UNDER_FEEDBACK * reach for name, reach in spread.half_widths.items()})
 
 
 def _values(estimate: Estimate, unit: float) -> dict[str, float]:

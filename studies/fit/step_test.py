@@ -86,8 +86,8 @@ def fit_step_test(
     choice = choose(plain, start, is_closed)
     if is_early and choice.weighted["theta"] > 1.5 * plain.record.spacing:  # a drift had hidden the dead time
         choice, is_early = choose(plain_fit(model, _record(made, y), start), start, False), False
-    result = in_file_units(choice.estimate, choice.peers, made, y)
-    result.u, result.closed_loop, result.setpoint = u, is_closed, sp_name if is_closed else None
+    result = in_file_units(choice.estimate, choice.peers, made, y, is_closed)
+    result.u, result.setpoint = u, sp_name if is_closed else None
     if is_closed and signs.action * result.values["k"] > 0:
         raise DiagramError(
             f"The input {u_name!r} follows the output {y_name!r}, so the loop was under feedback, and the fit has the"
@@ -184,9 +184,8 @@ def _judge(result: StepFit, choice: Choice, signs: _Signs, u_name: str, y_name: 
             raise DiagramError(" ".join([*result.faults, ACCEPT_HINT]))
     result.notes, plants = unequal_gains(result, choice, signs.is_stepped)
     result.notes += [SWAPPED_NOTE] * (_is_swapped(result.u, result.y) and not reason)
-    result.alternatives = [
-        plant_of(other, result.u, result.y) for other in (*choice.peers, *choice.richer, *choice.checks)
-    ] + plants
+    others = *choice.peers, *choice.richer, *choice.checks
+    result.alternatives = [*(plant_of(other, result.u, result.y) for other in others), *plants]
 
 
 def _add_notes(result: StepFit, choice: Choice, made: Series, is_early: bool, is_asked: bool, is_named: bool) -> None:
