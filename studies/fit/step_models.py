@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .problem import Series
-from .valves import Valve, ValveKind
+from .valves import StickyValve, ValveKind
 
 LONGEST_LAG = 100  # in lengths of the record
 
@@ -42,10 +42,10 @@ class Record:
         return max(float(self.y.t[-3]) - self.first_move, self.spacing)
 
     @functools.cached_property
-    def _travels(self) -> dict[Valve, np.ndarray]:
+    def _travels(self) -> dict[StickyValve, np.ndarray]:
         return {}
 
-    def travel(self, valve: Valve | None) -> np.ndarray:
+    def travel(self, valve: StickyValve | None) -> np.ndarray:
         """The valve's position at each change of the input. A search asks for the same valve many times in a row."""
         if valve is None:
             return self.u.values
@@ -106,12 +106,12 @@ def dynamics_of(structure: Structure, params: Mapping[str, float]) -> Dynamics:
     return Dynamics(tau, tau2, theta, inverse)
 
 
-def valve_of(structure: Structure, params: Mapping[str, float]) -> Valve | None:
+def valve_of(structure: Structure, params: Mapping[str, float]) -> StickyValve | None:
     if structure.valve is None:
         return None
     moving = params.get("moving", 0.0)
     static = max(params.get("static", 0.0), moving)
-    return Valve(structure.valve, static, moving, params.get("offset", 0.0) * static)
+    return StickyValve(structure.valve, static, moving, params.get("offset", 0.0) * static)
 
 
 def regressors(structure: Structure, params: Mapping[str, float], record: Record) -> dict[str, np.ndarray]:

@@ -12,7 +12,7 @@ class ValveKind(enum.StrEnum):
     STICK_SLIP = "stick-slip"
 
 
-class Valve(NamedTuple):
+class StickyValve(NamedTuple):
     """A valve that breaks free when the input is more than `static` away, and then trails it by `moving`."""
 
     kind: ValveKind

@@ -12,7 +12,7 @@ from loopwright import blocks as b
 from loopwright.studies.fit import feedback
 from loopwright.studies.fit.noise import NoiseModel
 from loopwright.studies.fit.step_test import fit_step_test
-from loopwright.studies.fit.valves import Valve
+from loopwright.studies.fit.valves import StickyValve
 
 sys.path.append(str(Path(__file__).parents[3] / "benchmarks"))
 
@@ -135,9 +135,9 @@ def test_an_inverse_response_counts_as_dead_time(fitted):
 @pytest.mark.parametrize(
     ("valve", "block"),
     [
-        (Valve("backlash", 1, 1, 0), b.Backlash(2)),
-        (Valve("stiction", 1, 0, 0), b.Stiction(1)),
-        (Valve("stick-slip", 1.25, 0.75, 0), b.StickSlip(2, 0.5)),
+        (StickyValve("backlash", 1, 1, 0), b.Backlash(2)),
+        (StickyValve("stiction", 1, 0, 0), b.Stiction(1)),
+        (StickyValve("stick-slip", 1.25, 0.75, 0), b.StickSlip(2, 0.5)),
     ],
 )
 def test_a_fitted_valve_moves_as_its_block_does(valve, block):
