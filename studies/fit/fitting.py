@@ -80,7 +80,7 @@ def fit(
     if not isinstance(starts, numbers.Integral) or starts < 0:
         raise DiagramError(f"starts must be a whole number from 0 up, but it is {starts!r}.")
     tail_of(confidence)  # refuses a wrong one before the work
-    series = {name: as_series(name, given) for name, given in measured.items()}
+    series = {name: as_series(name, given, diagram.time_unit) for name, given in measured.items()}
     has_step, times = given_step(diagram, dt) is not None, [t for t, _ in series.values()]
     t_end, interval = (math.inf, None) if has_step else (max(t[-1] for t in times), sample_interval(times))
     settings = settings_for(diagram, t_end, dt, method, start, seed, tol=tol, atol=atol, interval=interval)
@@ -274,7 +274,7 @@ def _result(problem: Problem, minima: list[_Minimum], confidence: float) -> Fit:
         problem.measured,
         {name: residuals[part] for name, part in zip(problem.measured, problem.parts, strict=True)},
         confidence,
-        problem.diagram.copy(),
+        problem.diagram._pinned(),
         ranges(problem.lo, problem.hi),
     )
     notes += [

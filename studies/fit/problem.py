@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from loopwright.blocks.core.parameters import Bounds
 from loopwright.blocks.errors import DiagramError, SimulationError, suggest
+from loopwright.blocks.quantities import as_floats
 from loopwright.blocks.signals import Real
 from loopwright.graph.diagram import Diagram, Overrides
 from loopwright.graph.netlist import Netlist
@@ -52,13 +53,15 @@ class FittedParameter(NamedTuple):
     size: float
 
 
-def as_series(name: str, given: Measurement) -> Series:
-    """Check a pair of times and values, and drop the values that are NaN."""
+def as_series(name: str, given: Measurement, time_unit: str) -> Series:
+    """Check a pair of times and values, and drop the values that are NaN or masked."""
     try:
-        t, values = (np.array(part, dtype=np.float64) for part in given)
+        first, second = given
     except (TypeError, ValueError):
-        t = values = np.empty(())
-    if t.ndim != 1 or t.shape != values.shape:
+        first = second = np.empty(())
+    second = np.ma.filled(1.0 * second, np.nan) if isinstance(second, np.ma.MaskedArray) else second
+    t, values = (as_floats(part, f"The measurement of {name!r}", time_unit) for part in (first, second))
+    if t is None or values is None or t.ndim != 1 or t.shape != values.shape:
         raise DiagramError(
             f"The measurement of {name!r} must be (times, values), two arrays of numbers of one length,"
             " such as trend.series(column)."
