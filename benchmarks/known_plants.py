@@ -73,7 +73,7 @@ class PlantTest:
         return columns | {"SP": 100 + sp} if self.logs_setpoint else columns
 
     def _valve(self, u: float, stem: float, way: float) -> tuple[float, float]:
-        """Stiction with a dead band and a slip jump (Choudhury, Thornhill and Shah 2005, Modelling valve stiction)."""
+        """Stiction with a dead band and a slip jump."""
         trail = (self.band - self.jump) / 2
         if way * (u - stem) > trail + 1e-12 or abs(u - stem) > (self.band + self.jump) / 2:
             way = math.copysign(1, u - stem)

@@ -24,7 +24,7 @@ from loopwright.views.plots.fits import plot_residuals
 from . import common, loop_file
 from .json_output import print_json
 
-MARGINS = ("gm", "pm", "wc", "ms", "stable")
+MARGINS = ("gm", "pm", "wc", "ms", "stable", "gm_lower", "gm_upper", "delay_margin")
 FORMULAS = {
     "foptd": "k exp(-theta s) / (tau s + 1)",
     "second-order": "k exp(-theta s) / ((tau s + 1)(tau2 s + 1))",

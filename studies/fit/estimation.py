@@ -1,8 +1,7 @@
 """Fit one structure to a record: by plain least squares, or by its prediction errors under a model of the noise.
 
-The second is the direct method of closed-loop identification (Forssell and Ljung 1999, Closed-loop identification
-revisited). A controller acts only on noise that has already shown, so what could not be predicted of a row is
-independent of the input that led to it.
+The second is the direct method of closed-loop identification. A controller acts only on noise that has already shown,
+so what could not be predicted of a row is independent of the input that led to it.
 """
 
 import dataclasses

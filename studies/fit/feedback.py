@@ -140,6 +140,12 @@ def _looks_compressed(u: np.ndarray) -> bool:
     return not is_stepped(u) or bool(large < min(1.5 * small, np.ptp(u) / 3.5) and long > 2 * short)
 
 
+def is_compressed(y: np.ndarray) -> bool:
+    """Whether most rows of a measurement repeat the one before, or lie on a line with their neighbours."""
+    bends = abs(np.diff(y, 2))
+    return bool(np.mean(np.diff(y) == 0) > 0.5 or np.median(bends) < 0.02 * np.quantile(bends, 0.99))
+
+
 def _starts_with_a_hold(u: np.ndarray) -> bool:
     return bool(np.ptp(u[: max(len(u) // 20, 3)]) < 0.01 * np.ptp(u))
 

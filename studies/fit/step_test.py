@@ -32,6 +32,10 @@ EARLY_STEP_NOTE = (
     " The dead time may be up to one row shorter."
 )
 SWAPPED_NOTE = "The output moves in steps and the input does not: are --input and --output swapped?"
+COMPRESSED_NOTE = (
+    "The output looks compressed or coarsely rounded. That can hide feedback, and then the gain may be far off;"
+    " the intervals are too narrow in any case. Export the raw values, and fit again."
+)
 OPEN_LOOP_HINT = "If the loop was in manual throughout, pass --open-loop."
 
 
@@ -95,6 +99,8 @@ def fit_step_test(
         )
     _judge(result, choice, signs, u_name, y_name, accept)
     _add_notes(result, choice, made, is_early, is_asked=at_rest is not None, is_named=setpoint is not None)
+    if not open_loop and (is_closed or not feedback.is_stepped(u.values)) and feedback.is_compressed(y.values):
+        result.notes.append(COMPRESSED_NOTE)
     if open_loop and signs.action:
         result.notes.append(
             f"{u_name!r} carries the noise of {y_name!r}. If a controller put it there, this fit is wrong."

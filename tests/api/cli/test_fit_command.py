@@ -72,6 +72,7 @@ def test_from_a_file_to_a_tuned_loop(result_of):
     assert (result["simc"]["kc"], result["simc"]["ti"]) == pytest.approx((25 / 0.5 / 14, 25), rel=0.03)
     # With ti = tau the loop is exp(-theta s) / (2 theta s), for which Skogestad (2003) gives these margins.
     assert [result["margins"][name] for name in ("gm", "pm", "ms")] == pytest.approx([3.14, 61.4, 1.59], rel=2e-3)
+    assert result["margins"]["delay_margin"] == pytest.approx((np.pi - 1) * result["theta"], rel=2e-3)
     assert result["worst_margins"]["ms"] > result["margins"]["ms"]
     scope = assert_loop_settles(result)
     plants = lw.sweep(scope["diagram"], scope["uncertainty"], runs=2000, keep=["iae"])

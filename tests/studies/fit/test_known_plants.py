@@ -167,3 +167,9 @@ def test_a_diagram_that_is_fitted_to_a_loop_in_automatic_warns(trend_of):
     with pytest.warns(UserWarning, match="'op' follows 'y', as it does under feedback"):
         assert "feedback" in fit_to(4 * y, y).notes[-1]
     assert fit_to(y, plant(y, theta=3)).notes == []
+
+
+@pytest.mark.parametrize(("family", "is_noted"), [("setpoint steps: compressed", True), ("setpoint steps", False)])
+def test_a_compressed_record_gets_a_note(family, is_noted, tmp_path):
+    notes = outcome(known_test(family, 2000), tmp_path / "test.csv").found.notes
+    assert any("looks compressed" in note for note in notes) == is_noted
