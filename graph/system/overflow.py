@@ -1,6 +1,7 @@
 """Find the values whose overflow a limit, a selector or a comparison could hide from the check of a run's health."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,23 +13,32 @@ from .system import System
 
 _CAN_OVERFLOW = ("add", "subtract", "multiply")
 _PASSING_ON = (*_CAN_OVERFLOW, "negative", "absolute")
+HUGE = 1e30
 
 
-def infinite_constants(system: System) -> tuple[int, ...]:
+class Extremes(NamedTuple):
+    """What decides the checks, beside a system's structure."""
+
+    infinite: tuple[int, ...]
     """The constants that are infinite on purpose in some run, such as a limit that is not in use."""
-    return tuple(
-        index
-        for index, value in system.values.items()
-        if (abs(value) == np.inf if isinstance(value, float) else _is_infinite(system, index))
-    )
+    has_huge: bool
+    """Whether a finite number is so large that a gain or a sum may overflow long before a state does."""
 
 
-def _is_infinite(system: System, index: int) -> bool:
-    return isinstance(system.nodes[index], n.ConstantValue) and bool(np.isinf(system.values[index]).any())
+def extremes_of(system: System) -> Extremes:
+    infinite, has_huge = [], False
+    for index, value in system.values.items():
+        if isinstance(value, float) and -HUGE < value < HUGE:
+            continue
+        sizes = np.abs(value)
+        is_infinite = sizes == np.inf
+        has_huge |= bool(np.any((sizes >= HUGE) & ~is_infinite))
+        infinite += [index] * (isinstance(system.nodes[index], n.ConstantValue) and bool(is_infinite.any()))
+    return Extremes(tuple(infinite), has_huge)
 
 
 def hidden_overflows(system: System, checked: Collection[int]) -> set[int]:
-    """The calls to check, beside those that are `checked` already, so that no block's output overflows unseen."""
+    """The calls to check, beside those that are `checked` already, so that no sum or product overflows unseen."""
     nodes, users = system.nodes, [list[int]() for _ in system.nodes]
     shown_by: list[list[int]] = [[] for _ in nodes]
     """For each node, the operands that cannot be infinite or NaN unless it is too."""
@@ -40,21 +50,36 @@ def hidden_overflows(system: System, checked: Collection[int]) -> set[int]:
     free = [i for i, state in system.derivatives.items() if (state.lo, state.hi, state.jump) == (None, None, None)]
     seen = reachable([*checked, *free], shown_by.__getitem__)
     hidden = [i for i, own in enumerate(users) if any(i not in shown_by[user] for user in own)]
-    outputs = [wire for ports in system.outputs.values() for wire in ports.values()]
 
     def makers(wires: list[int]) -> set[int]:
         return reachable(wires, lambda i: () if isinstance(nodes[i], n.Call) else shown_by[i])
 
-    def can_overflow(index: int) -> bool:
-        node = nodes[index]
-        trace = system.tracing(node).trace if isinstance(node, n.Call) else None
-        return trace is not None and any(one.name in _CAN_OVERFLOW for one in trace.instructions)
-
-    on_purpose = reachable(
-        infinite_constants(system), lambda i: [x for x in users[i] if _can_be_infinite(system, x, i)]
-    )
-    large = reachable(filter(can_overflow, makers(outputs)), lambda i: [x for x in users[i] if i in shown_by[x]])
+    infinite, has_huge = extremes_of(system)
+    on_purpose = reachable(infinite, lambda i: [x for x in users[i] if _can_be_infinite(system, x, i)])
+    large = reachable(_plain_arithmetic(system, has_huge), lambda i: [x for x in users[i] if i in shown_by[x]])
     return {i for i in (makers(hidden) & large) - seen - on_purpose if isinstance(nodes[i], n.Call)}
+
+
+def _plain_arithmetic(system: System, has_huge: bool) -> list[int]:
+    """The products of signals in blocks without a state or a limit; among huge numbers, also their gains and sums.
+
+    A controller that overflows into its own limit gives the right output, and checking each would slow a sweep by a
+    third.
+    """
+    calls, others = [], set()
+    for index, node in enumerate(system.nodes):
+        trace = system.tracing(node).trace if isinstance(node, n.Call) else None
+        names = {one.name for one in trace.instructions} if trace else set()
+        if not node.is_algebraic or "where" in names:
+            others.add(system.owners[index])
+        elif trace and not names.isdisjoint(_CAN_OVERFLOW):
+            degrees = [int(not isinstance(system.nodes[i], n.ConstantValue)) for i in node.feedthrough()]
+            calls += [index] * (has_huge or max(trace.evaluate(degrees, _degree, lambda _: 0)) > 1)
+    return [index for index in calls if system.owners[index] not in others]
+
+
+def _degree(primitive: str, operands: list[int]) -> int:
+    return sum(operands) if primitive == "multiply" else max(operands)
 
 
 def _passed_on(system: System, node: n.Node, sources: list[int]) -> list[int]:

@@ -20,7 +20,7 @@ from loopwright.blocks.errors import DiagramError
 from loopwright.graph.system import nodes as n
 from loopwright.graph.system.node_list import CallForm
 from loopwright.graph.system.ordering import AlgebraicLoop, evaluation_order
-from loopwright.graph.system.overflow import infinite_constants
+from loopwright.graph.system.overflow import extremes_of
 from loopwright.graph.system.system import System
 from loopwright.graph.tracing.captures import captured, place_of
 from loopwright.graph.tracing.digests import fingerprint
@@ -104,7 +104,7 @@ def cached_program(system: System, write: Callable[[tuple[str, ...], tuple[int, 
     """`write` gets the fingerprints of the step functions and the nodes to observe, once for each structure."""
     prints = tuple(map(fingerprint, system.functions))
     observed = tuple(sorted(set(system.signals.values())))
-    structure = tuple(system.nodes), tuple(system.located), infinite_constants(system)
+    structure = tuple(system.nodes), tuple(system.located), extremes_of(system)
     place = _place_for((system.context.method, structure, prints, observed))
     if not place:
         for function in system.functions:

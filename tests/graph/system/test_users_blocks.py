@@ -182,6 +182,14 @@ def test_an_overflow_does_not_hide(hide, jit, method):
         lw.simulate(d, jit=jit)
 
 
+def test_nor_does_that_of_a_product_of_growing_signals():
+    d = lw.Diagram("overflow", t_end=400, dt=0.1)
+    d["x"] = b.ODE(lambda x: x, {"x": 1})()
+    d["y"] = b.Saturate(0, 1)(d["x"] * d["x"])
+    with pytest.raises(lw.SimulationError, match=r"gave inf at t = 354\.9"):  # ln(1.8e308) / 2
+        lw.simulate(d)
+
+
 def test_an_overflow_fails_only_its_own_run_and_an_infinite_limit_is_none():
     d = lw.Diagram("overflow", t_end=2, dt=0.5)
     x = b.Ramp(d.param("slope", 1))()
