@@ -21,9 +21,7 @@ from .diagram import Diagram, Named, Overrides, Subsystem, require_diagram
 from .extent import require_within_limits
 from .instances import Fixed, Instance, PerRun, Port, Scope
 from .parameter_values import ANY_NUMBER, ParameterValues
-from .snapshots import shallow_copy, snapshot
-
-PLAIN_TYPES = {float, int, np.float64, str, bool, type(None)}
+from .snapshots import PLAIN_TYPES, shallow_copy, snapshot
 
 _Source: TypeAlias = Port | Fixed | Scope
 _Search: TypeAlias = Generator["_Search", _Source, _Source]

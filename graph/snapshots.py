@@ -8,6 +8,7 @@ import numpy as np
 from loopwright.blocks.core.block import Block
 
 _Value = TypeVar("_Value")
+PLAIN_TYPES = {float, int, np.float64, str, bool, type(None)}
 
 
 def shallow_copy(block: Block) -> Block:
@@ -23,6 +24,8 @@ def snapshot(value: _Value) -> _Value:
 
 
 def _detached(value: object, twins: dict[int, Block]) -> object:
+    if type(value) in PLAIN_TYPES:
+        return value
     if type(value) is list or type(value) is tuple:
         return type(value)(_detached(item, twins) for item in value)
     if type(value) is dict:
@@ -33,5 +36,6 @@ def _detached(value: object, twins: dict[int, Block]) -> object:
         return value
     if id(value) not in twins:  # blocks may refer to each other
         twins[id(value)] = twin = shallow_copy(value)
-        vars(twin).update({name: _detached(item, twins) for name, item in vars(value).items()})
+        changeable = [(name, item) for name, item in vars(value).items() if type(item) not in PLAIN_TYPES]
+        vars(twin).update({name: _detached(item, twins) for name, item in changeable})
     return twins[id(value)]

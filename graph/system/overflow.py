@@ -28,12 +28,16 @@ class Extremes(NamedTuple):
 def extremes_of(system: System) -> Extremes:
     infinite, has_huge = [], False
     for index, value in system.values.items():
-        if isinstance(value, float) and -HUGE < value < HUGE:
-            continue
-        sizes = np.abs(value)
-        is_infinite = sizes == np.inf
-        has_huge |= bool(np.any((sizes >= HUGE) & ~is_infinite))
-        infinite += [index] * (isinstance(system.nodes[index], n.ConstantValue) and bool(is_infinite.any()))
+        if isinstance(value, float):
+            size = abs(float(value))
+            is_infinite = size == np.inf
+        else:
+            sizes = np.abs(value)
+            size = sizes.max(initial=0.0, where=sizes < np.inf)
+            is_infinite = isinstance(system.nodes[index], n.ConstantValue) and sizes.max() == np.inf
+        has_huge = has_huge or HUGE <= size < np.inf
+        if is_infinite:
+            infinite.append(index)
     return Extremes(tuple(infinite), has_huge)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from loopwright.blocks.core.model import Context, Model
 from loopwright.graph.instances import Instance
-from loopwright.graph.netlist import PLAIN_TYPES
+from loopwright.graph.snapshots import PLAIN_TYPES
 
 
 def model_of(instance: Instance, context: Context) -> Model:
