@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import numbers
-import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, NoReturn, Self, SupportsIndex, TypeAlias, TypeGuard
 
@@ -12,6 +11,8 @@ import numpy as np
 
 from .core.reachability import post_order
 from .errors import DiagramError, KeywordError
+from .locations import Location as Location  # pickles name it here
+from .locations import user_location
 from .quantities import as_plain, is_huge, is_ordinary, is_special
 from .sizes import DEEPEST_EXPRESSION, SHALLOW
 
@@ -45,27 +46,6 @@ _SYMBOLS: dict[np.ufunc, str] = {
 }  # fmt: skip
 _ON_BITS = (np.bitwise_xor, np.left_shift, np.right_shift, np.gcd, np.lcm)
 _DEEPEST_NESTED, _MOST_NESTED_TERMS = 64, 100_000  # beyond any formula whose nested digest a checkpoint can hold
-
-
-class Location(NamedTuple):
-    """A line of the user's program."""
-
-    file: str
-    line: int
-
-    def __str__(self) -> str:
-        return f"{self.file}, line {self.line}"
-
-
-def user_location() -> Location:
-    """The innermost line on the call stack that is not Loopwright's own."""
-    frame = sys._getframe(1)
-    while frame.f_back is not None:
-        module = str(frame.f_globals.get("__name__"))
-        if not module.startswith("loopwright.") or module.startswith("loopwright.diagrams."):
-            break
-        frame = frame.f_back
-    return Location(frame.f_code.co_filename, frame.f_lineno)
 
 
 class Operation(NamedTuple):

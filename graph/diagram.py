@@ -11,19 +11,9 @@ from typing import Literal, NamedTuple, Self, TypeAlias, cast
 from loopwright.blocks.core.block import Block, match_ports
 from loopwright.blocks.core.reachability import post_order
 from loopwright.blocks.errors import DiagramError, UnknownNameError, suggest
+from loopwright.blocks.locations import Location, user_location
 from loopwright.blocks.quantities import as_plain, is_duration, is_ordinary
-from loopwright.blocks.signals import (
-    Chosen,
-    Expression,
-    Location,
-    NumberLike,
-    Operand,
-    Signal,
-    SignalLike,
-    Wired,
-    as_signal,
-    user_location,
-)
+from loopwright.blocks.signals import Chosen, Expression, NumberLike, Operand, Signal, SignalLike, Wired, as_signal
 from loopwright.blocks.sizes import MOST_BLOCKS, MOST_SHOWN_WIRES, SHALLOW
 from loopwright.blocks.sources.basic import Constant
 

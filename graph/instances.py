@@ -11,7 +11,8 @@ import numpy as np
 from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.errors import DiagramError
-from loopwright.blocks.signals import Location, Wired
+from loopwright.blocks.locations import Location
+from loopwright.blocks.signals import Wired
 
 from .diagram import Named, Parameter, Sheet
 

@@ -13,9 +13,10 @@ from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.operators import Operator
 from loopwright.blocks.core.parameters import Number, describe_failure
 from loopwright.blocks.errors import DiagramError, suggest
+from loopwright.blocks.locations import Location
 from loopwright.blocks.nonlinear.functions import Function
 from loopwright.blocks.quantities import as_number, as_plain, is_huge, is_special
-from loopwright.blocks.signals import Chosen, Expression, Formula, Location, Operand, Operation, Signal, Wired
+from loopwright.blocks.signals import Chosen, Expression, Formula, Operand, Operation, Signal, Wired
 
 from .diagram import Diagram, Named, Overrides, Subsystem, require_diagram
 from .extent import require_within_limits

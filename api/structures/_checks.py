@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from loopwright.blocks import Block
 from loopwright.blocks.errors import DiagramError
-from loopwright.blocks.signals import user_location
+from loopwright.blocks.locations import user_location
 
 
 def refusal(title: str, problem: str, cure: str) -> DiagramError:

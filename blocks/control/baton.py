@@ -11,8 +11,9 @@ from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.parameters import Number
 from loopwright.blocks.core.terms import Term, bind
 from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.locations import user_location
 from loopwright.blocks.ops import Value, clip, where
-from loopwright.blocks.signals import NumberLike, OptionalSignal, SignalLike, Wired, user_location
+from loopwright.blocks.signals import NumberLike, OptionalSignal, SignalLike, Wired
 
 from .control_law import ControlLaw
 from .pid import Controller

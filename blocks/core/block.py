@@ -8,7 +8,8 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
 
 from loopwright.blocks.errors import KeywordError, suggest
-from loopwright.blocks.signals import NumberLike, Operand, SignalLike, Signals, Wired, user_location
+from loopwright.blocks.locations import user_location
+from loopwright.blocks.signals import NumberLike, Operand, SignalLike, Signals, Wired
 
 from .parameters import Bounds, bounds_of, required
 

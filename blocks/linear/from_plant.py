@@ -9,7 +9,8 @@ import numpy as np
 
 from loopwright.blocks.core.arrays import as_list
 from loopwright.blocks.errors import DiagramError, KeywordError
-from loopwright.blocks.signals import Real, Signal, user_location
+from loopwright.blocks.locations import user_location
+from loopwright.blocks.signals import Real, Signal
 
 from .conversion import Coefficient, are_numbers, is_zero, trimmed, without_roundoff
 from .plant import LinearBlock, is_plant, is_same, read_plant

@@ -14,8 +14,9 @@ import numpy as np
 from loopwright.blocks.core.arrays import as_list, is_list
 from loopwright.blocks.core.block import Block
 from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.locations import user_location
 from loopwright.blocks.quantities import as_number
-from loopwright.blocks.signals import NumberLike, Signal, Wired, user_location
+from loopwright.blocks.signals import NumberLike, Signal, Wired
 
 from .conversion import Polynomial, Rows, are_numbers, is_same_response, observer_form, transfer_function, trimmed
 

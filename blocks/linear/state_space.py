@@ -13,7 +13,8 @@ from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.parameters import Argument, Number, Numeric, option, param
 from loopwright.blocks.core.terms import Term, weighted_sum
 from loopwright.blocks.errors import DiagramError
-from loopwright.blocks.signals import Expression, NumberLike, Signal, user_location
+from loopwright.blocks.locations import user_location
+from loopwright.blocks.signals import Expression, NumberLike, Signal
 
 from .conversion import Rows, are_numbers, is_zero
 from .from_plant import FromPlant, settings_of

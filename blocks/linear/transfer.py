@@ -9,7 +9,8 @@ from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.parameters import Argument, Number, Numeric, option, param, required
 from loopwright.blocks.core.terms import weighted_sum
 from loopwright.blocks.errors import DiagramError
-from loopwright.blocks.signals import NumberLike, user_location
+from loopwright.blocks.locations import user_location
+from loopwright.blocks.signals import NumberLike
 
 from .conversion import is_zero
 from .from_plant import FromPlant, low_order_form, two_lags, wrong_form

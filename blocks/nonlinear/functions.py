@@ -12,7 +12,8 @@ from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.terms import Term, Verbatim, bind
 from loopwright.blocks.errors import DiagramError
-from loopwright.blocks.signals import Expression, NumberLike, SignalLike, Signals, Wired, user_location
+from loopwright.blocks.locations import user_location
+from loopwright.blocks.signals import Expression, NumberLike, SignalLike, Signals, Wired
 
 
 def _arguments(function: object) -> list[inspect.Parameter] | None:

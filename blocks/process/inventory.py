@@ -14,8 +14,9 @@ from loopwright.blocks.core.model import Model
 from loopwright.blocks.core.parameters import Argument, Number, Numeric, option, param, required
 from loopwright.blocks.core.terms import Term, bind, fold, minus, plus, times, weighted_sum
 from loopwright.blocks.errors import DiagramError
+from loopwright.blocks.locations import user_location
 from loopwright.blocks.ops import Value, exp, maximum, where
-from loopwright.blocks.signals import NumberLike, OptionalSignal, SignalLike, Wired, user_location
+from loopwright.blocks.signals import NumberLike, OptionalSignal, SignalLike, Wired
 
 from .vessels import define_flows, define_mixture, require_content, share_of
 

@@ -15,22 +15,10 @@ from collections.abc import Callable
 import numpy as np
 
 from .captures import is_adapter, is_library_code, reachable_code
+from .primitives import COMPARISONS
 
-_TESTS = {
-    "isnan",
-    "isinf",
-    "isfinite",
-    "signbit",
-    "greater",
-    "greater_equal",
-    "less",
-    "less_equal",
-    "equal",
-    "not_equal",
-}
+_TESTS = {*COMPARISONS, "isnan", "isinf", "isfinite", "signbit"}
 _BRANCHES = ("POP_JUMP", "TO_BOOL")
-
-
 _verdicts: weakref.WeakKeyDictionary[Callable[..., object], bool] = weakref.WeakKeyDictionary()
 
 

@@ -48,9 +48,8 @@ def steady_state(system: System, runs: int = 1) -> SteadyState:
 
 def _restless(balances: Balances, failed: SteadyState) -> set[int]:
     """The discrete states to leave at their start in the next attempt: those that were blamed, or else all."""
-    return {
-        index for index in balances.recursive if balances.system.owners[index] == failed.block
-    } or balances.recursive
+    blamed = {index for index in balances.recursive if balances.system.owners[index] == failed.block}
+    return blamed or balances.recursive
 
 
 def _warn_of_kept(system: System, kept: set[int]) -> None:
