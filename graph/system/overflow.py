@@ -38,7 +38,7 @@ def extremes_of(system: System) -> Extremes:
         has_huge = has_huge or HUGE <= size < np.inf
         if is_infinite:
             infinite.append(index)
-    return Extremes(tuple(infinite), has_huge)
+    return Extremes(tuple(infinite), bool(has_huge))
 
 
 def hidden_overflows(system: System, checked: Collection[int]) -> set[int]:

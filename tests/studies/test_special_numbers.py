@@ -12,7 +12,7 @@ from loopwright import blocks as b
 
 
 @pytest.mark.parametrize(
-    ("values", "cause"), [(np.ma.array([1, 2], mask=[0, 1]), "masked"), (["1", "2"], "finite"), ([1, 10**400], "large")]
+    ("values", "cause"), [(np.ma.array([1, 2], mask=[0, 1]), "masked"), (["1", "x"], "finite"), ([1, 10**400], "large")]
 )
 def test_drive_names_what_it_refuses(values, cause):
     with pytest.raises(lw.DiagramError, match=cause):
