@@ -83,6 +83,11 @@ class Block(Operand):
         return Wired(self, match_ports(type(self).__name__, *self.ports(), signals, named))
 
 
+def is_library_block(block: Block) -> bool:
+    """Whether a block's class is one of the library's. A user's subclass of one is not."""
+    return type(block).__module__.startswith("loopwright.blocks.")
+
+
 def _adopt_new_defaults(cls: type) -> None:
     """Make `k = 5` in a subclass the inherited parameter's default. A dataclass would ignore it without a word."""
     for name, inherited in getattr(cls, "__dataclass_fields__", {}).items():

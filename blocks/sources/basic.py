@@ -54,6 +54,11 @@ class Constant(Source):
         m.output("y", "value")
 
 
+def edge_tolerance(n: Value) -> Value:
+    """How far rounding can put an edge from the sample that it belongs to, in steps."""
+    return 1e-9 + 1e-14 * n
+
+
 def just_before_end(n: Value) -> Value:
     """The last moment of step `n`, in steps."""
     return n + (1.0 - 1e-10) - 1e-15 * n
@@ -159,7 +164,7 @@ def _noise_between(
     n: Value, period: Value, stream: Value, std: Value, mean: Value
 ) -> tuple[Value, Value, Value, Value]:
     """`_noise` with its mean over the step and its last value, for a sample time that is no multiple of the step."""
-    margin = 1e-9 + 1e-14 * n
+    margin = edge_tolerance(n)
     number = floor((n + margin) / period)
     edge, now = (number + 1.0) * period, mean + std * normal(stream, number)
     last = where(edge > n + 1.0 - margin, now, mean + std * normal(stream, number + 1.0))

@@ -11,7 +11,7 @@ from loopwright.blocks.core.parameters import Count, Numeric, option, param, req
 from loopwright.blocks.core.terms import bind
 from loopwright.blocks.ops import Table, Value, clip, floor, lookup, maximum, minimum, sin, uniform, where
 
-from .basic import Source
+from .basic import Source, edge_tolerance
 
 NEVER = 1e15  # in steps: beyond the end of any run
 MAX_BITS = 20
@@ -40,11 +40,6 @@ class Sine(Source):
         m.output("y", bind(wave, speed=2 * np.pi / self.period))
 
 
-def _tolerance(n: Value) -> Value:
-    """How far rounding can put an edge from the sample that it belongs to, in steps."""
-    return 1e-9 + 1e-14 * n
-
-
 def _pulse_at(age: Value, width: Value, period: Value) -> tuple[Value, Value]:
     """1 while a pulse is on and else 0, and the age at the next edge."""
     begun = floor(age / period) * period
@@ -60,7 +55,7 @@ def _time_on(age: Value, width: Value, period: Value) -> Value:
 def _pulse(
     n: Value, first: Value, width: Value, period: Value, base: Value, height: Value
 ) -> tuple[Value, Value, Value, Value]:
-    age, margin = n - first, _tolerance(n + abs(first))
+    age, margin = n - first, edge_tolerance(n + abs(first))
     now, edge = _pulse_at(age + margin, width, period)
     last = _pulse_at(age + 1.0 - margin, width, period)[0]
     mean = where(edge > age + 1.0 - margin, now, _time_on(age + 1.0, width, period) - _time_on(age, width, period))
@@ -119,7 +114,7 @@ def _bit(number: Value, shift: Value, length: Value, sequence: Table) -> Value:
 def _prbs(
     n: Value, first: Value, period: Value, stream: Value, length: Value, sequence: Table, mean: Value, amplitude: Value
 ) -> tuple[Value, Value, Value, Value]:
-    margin, shift = _tolerance(n + abs(first)), floor(uniform(stream, 0.0) * length)
+    margin, shift = edge_tolerance(n + abs(first)), floor(uniform(stream, 0.0) * length)
     number = maximum(floor((n - first + margin) / period), -1.0)
     edge = first + (number + 1.0) * period
     now = mean + amplitude * _bit(number, shift, length, sequence)

@@ -6,6 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from loopwright.blocks import ops
+from loopwright.blocks.core.block import is_library_block
 from loopwright.blocks.measures import Measure
 from loopwright.blocks.ops import Value
 from loopwright.graph.system import nodes as n
@@ -45,8 +46,7 @@ def _counts_steps(system: System, name: str, own: list[int]) -> bool:
     is_continuous = any(isinstance(x, n.State | n.DelayBuffer) or (isinstance(x, n.Memory) and x.at_end) for x in nodes)
     if is_continuous or isinstance(block, Measure) or reads & {clocks["dt"], clocks["elapsed"]}:
         return False
-    is_library = type(block).__module__.startswith("loopwright.blocks.")
-    return any(map(_is_per_step, nodes)) or (clocks["n"] in reads and not is_library)
+    return any(map(_is_per_step, nodes)) or (clocks["n"] in reads and not is_library_block(block))
 
 
 def _whole_steps(half_steps: Value) -> Value:

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable
 
 import networkx as nx
 
-from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.block import Block, is_library_block
 from loopwright.blocks.core.reachability import reachable
 from loopwright.blocks.logic import Latch, OffDelay, OnDelay
 from loopwright.blocks.nonlinear.friction import Backlash, StickSlip, Stiction
@@ -173,7 +173,7 @@ class Jumps:
         if isinstance(node, n.DelayBuffer):
             return node.longest is None
         if {system.clocks["n"], system.clocks["elapsed"]} & {*node.feedthrough()}:  # which may have to be whole steps
-            return type(self._block_of(index)).__module__.startswith("loopwright.blocks.")
+            return is_library_block(self._block_of(index))
         return node.is_algebraic or isinstance(node, n.Clock | n.DelayRead)
 
     def _has_few_routes(self, needs: set[int]) -> bool:

@@ -7,6 +7,7 @@ from typing import NoReturn, TypeAlias
 import numpy as np
 
 from loopwright.blocks import ops
+from loopwright.blocks.core.block import is_library_block
 from loopwright.blocks.core.model import Definition, Model
 from loopwright.blocks.core.parameters import Number, in_all_runs
 from loopwright.blocks.core.terms import TableTerm, Term, bind
@@ -58,7 +59,7 @@ class BlockTranslator:
         self.system, self.instance, self.model = system, instance, model
         self.outputs, self.run_shapes = outputs, run_shapes
         self.names: dict[str, Resolved] = {}
-        self.is_library = type(instance.block).__module__.startswith("loopwright.blocks.")
+        self.is_library = is_library_block(instance.block)
 
     def translate(self, inputs: Mapping[str, int]) -> None:
         """Fill in the block's nodes. Every name gets its place first, since definitions come in any order."""

@@ -32,8 +32,8 @@ _SHOWN: dict[str | tuple[str, type[Warning], int], int] = {}
 def _problem(instance: Instance, argument: inspect.Parameter, signals: Container[str]) -> str | None:
     name, default, value = argument.name, argument.default, instance.values.get(argument.name)
     if default is argument.empty:
-        attribute = getattr(instance.block, name, len)
-        if name not in CLOCKS or name in signals or value is not None or callable(attribute):
+        is_clock = name in CLOCKS and name not in signals and value is None
+        if not is_clock or not hasattr(instance.block, name) or callable(attribute := getattr(instance.block, name)):
             return None
         cure = f"Annotate it, as in `{name}: float = …`, to make it a parameter" if attribute is not None else "Set it"
         return (

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from loopwright.blocks.core.block import is_library_block
 from loopwright.blocks.core.model import Context, Model
 from loopwright.graph.instances import Instance
 from loopwright.graph.snapshots import PLAIN_TYPES
@@ -12,7 +13,7 @@ from loopwright.graph.snapshots import PLAIN_TYPES
 def model_of(instance: Instance, context: Context) -> Model:
     """What the block states for its current parameters."""
     kind: type = type(instance.block)
-    if not kind.__module__.startswith("loopwright.blocks.") or isinstance(context.run, np.ndarray):
+    if not is_library_block(instance.block) or isinstance(context.run, np.ndarray):
         return _define(instance, context)  # a user's block may read anything
     try:
         place = _place_for(kind, instance.title, tuple(instance.inputs), context, _frozen(instance.values))
