@@ -2,8 +2,9 @@
 
 A diagram file is Python with a module-level `diagram`. It may add `figure(run)`, which returns its picture, and
 `checks(run)`, which yields `Check`s. One that shows a mistake says so to `loopwright check`, with the kind of finding
-and the reason: `on_purpose = {"windup": "why"}`. One that stands for a block diagram in its source has
-`block_diagram`, a dict of options for `draw`. Files whose names start with "_" hold what several cases share.
+and the reason: `on_purpose = {"windup": "why"}`. One that stands for a structure in its source has
+`drawings()`, which returns {caption: Drawing}; for a single block diagram, `block_diagram`, a dict of options for
+`draw`, will do. Files whose names start with "_" hold what several cases share.
 """
 
 from __future__ import annotations
@@ -53,9 +54,16 @@ class Case:
     def figure(self, run: lw.Run) -> Figure:
         return self.scope["figure"](run) if callable(self.scope.get("figure")) else run.plot()
 
-    def drawing(self) -> lw.Drawing | None:
-        """The source's block diagram, drawn from the one that runs, if the file stands for such a figure."""
-        return lw.draw(self.diagram, **self.scope["block_diagram"]) if "block_diagram" in self.scope else None
+    def drawings(self) -> dict[str, lw.Drawing]:
+        """The source's structures by their captions, drawn from the diagram that runs."""
+        if "block_diagram" in self.scope:
+            return {"Block diagram": lw.draw(self.diagram, **self.scope["block_diagram"])}
+        return self.scope["drawings"]() if callable(self.scope.get("drawings")) else {}
+
+    def drawing_files(self) -> dict[str, tuple[str, lw.Drawing]]:
+        """Each drawing with its caption, by the name of its file."""
+        captioned = enumerate(self.drawings().items(), start=1)
+        return {f"{self.name}.diagram{number if number > 1 else ''}.svg": entry for number, entry in captioned}
 
     def checks(self, run: lw.Run) -> list[Check]:
         return list(self.scope["checks"](run)) if "checks" in self.scope else []

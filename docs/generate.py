@@ -102,8 +102,8 @@ def gallery() -> Iterator[str]:
                 title, _, text = catalogue.description(file).partition("\n")
                 yield f"### {title}"
                 yield f"[`{name}`](../diagrams/{folder}/{file.name})"
-                if catalogue.load(name).drawing():
-                    yield f"![The block diagram of {name}](gallery/{name}.svg)"
+                for picture, (caption, _) in catalogue.load(name).drawing_files().items():
+                    yield f"![{caption}](gallery/{picture})"
                 yield f"![{name}](gallery/{name}.png)"
                 yield re.sub(r"^Assumptions:\n", "Assumptions:\n\n", text.strip(), flags=re.M)
 
@@ -123,8 +123,8 @@ def write_picture(name: str) -> None:
     file.parent.mkdir(exist_ok=True)
     save_figure(case.figure(lw.simulate(case.diagram)), file, dpi=72)
     Image.open(file).convert("RGB").quantize(96, Image.Quantize.MAXCOVERAGE).save(file, optimize=True)
-    if drawing := case.drawing():
-        drawing.save(file.with_suffix(".svg"))
+    for picture, (_, drawing) in case.drawing_files().items():
+        drawing.save(file.with_name(picture))
 
 
 def write_architecture_picture() -> None:

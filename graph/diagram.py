@@ -20,6 +20,7 @@ from loopwright.blocks.stop import STOP_SIGNAL, StopSimulation
 
 from .notebook import current_execution
 from .operating_point import OperatingPoint
+from .piping import Piping, SymbolName
 from .snapshots import snapshot
 
 MethodName: TypeAlias = Literal["rk4", "heun", "euler", "zoh", "auto"]
@@ -214,6 +215,8 @@ class Diagram(Sheet):
         >>> d.panel("Temperature [°C]", "T")
     """
 
+    _piping = Piping()
+
     def __init__(
         self,
         name: str = "diagram",
@@ -266,6 +269,27 @@ class Diagram(Sheet):
             place = len(self._panels)
             self._panels.append(Panel(label, legend))
         self._mark_execution(place)
+
+    def unit(self, name: str, symbol: SymbolName = "box", /, *signals: str) -> None:
+        """Put a piece of equipment on the flowsheet, drawn as `symbol`, with the `signals` that are measured on it.
+
+        `name` is a block, whose outputs are then measured there; or a signal that drives it; or just its label.
+        """
+        self._piping = self._piping.with_unit(name, symbol, signals)
+
+    def pipe(self, *stations: str) -> None:
+        """Put a pipe on the flowsheet, through units and signals in the order of flow. Its ends may be plain labels.
+
+        A signal that the controllers set is drawn as a valve. Pipes that name the same signal join there.
+
+        Example:
+            >>> d["steam"] = b.PI(0.1, 5, lo=0, hi=1)(sp=60, pv=d["T"])
+            >>> d["T"] = b.FOPTD(k=80, tau=5)(d["steam"])
+            >>> d.unit("heater", "exchanger")
+            >>> d.pipe("cold water", "heater", "T", "hot water")
+            >>> d.pipe("boiler", "steam", "heater")
+        """
+        self._piping = self._piping.with_pipe(stations)
 
     def stop_when(self, condition: SignalLike) -> None:
         """End each run at the first sample where `condition`, a signal, is not 0. `run.stopped_at` is that time.

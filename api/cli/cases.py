@@ -79,8 +79,9 @@ def reproduce(
         result = lw.simulate(case.diagram)
         checks += [(case.name, check) for check in diagram_files.checks_of(case, result)]
         common.save_figure(diagram_files.figure_of(case, result), common.make_folder(out) / f"{case.name}.png")
-        if (drawing := case.drawing()) and importlib.util.find_spec("pygraphviz"):
-            drawing.save(out / f"{case.name}.diagram.svg")
+        if importlib.util.find_spec("pygraphviz"):
+            for file, (_, drawing) in case.drawing_files().items():
+                drawing.save(out / file)
     misses = sum(not check.holds for _, check in checks)
     if as_json:
         rows = [{"diagram": name, **check._asdict(), "holds": check.holds} for name, check in checks]
