@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, SupportsFloat
 
-__all__ = ["Check", "claim", "compared", "derived", "published"]
+__all__ = ["Check", "assumed", "claim", "compared", "derived", "published"]
 
 BASES = {
     "published": "Against numbers that the source prints",
@@ -59,6 +59,23 @@ def derived(label: str, ours: SupportsFloat, expected: SupportsFloat, tolerance:
         False
     """
     return Check(label, float(ours), float(expected), float(tolerance), "derived")
+
+
+def assumed(label: str, ours: SupportsFloat, expected: SupportsFloat, tolerance: SupportsFloat) -> Check:
+    """Check a result that rests on an input which the source leaves out, or a setting against the one that it prints.
+
+    Args:
+        label, ours, expected, tolerance: as for `published`.
+
+    Returns:
+        A `Check`.
+
+    Example:
+        >>> from loopwright.diagrams.checks import assumed
+        >>> assumed("Energy cost over an inferred 15 h [$]", ours=43.147, expected=43.15, tolerance=0.005).holds
+        True
+    """
+    return Check(label, float(ours), float(expected), float(tolerance), "assumed")
 
 
 def compared(label: str, ours: SupportsFloat, printed: SupportsFloat) -> Check:
