@@ -25,7 +25,7 @@ def printable(text: str) -> str:
 
 def fixed_text(fixed: Fixed) -> str:
     """A number or parameter that is used as a signal."""
-    return f"{fixed.name} = {_shown(fixed.value)}" if fixed.name else _shown(fixed.value)
+    return f"{fixed.name} = {shown(fixed.value)}" if fixed.name else shown(fixed.value)
 
 
 def kind_of(instance: Instance) -> str:
@@ -59,7 +59,7 @@ def block_settings(instance: Instance) -> list[str]:
     if isinstance(instance.block, MatrixProduct):
         return [_entries_or_shape(instance.values["matrix"], is_array=True)]
     if isinstance(instance.block, Steps) and isinstance(changes := instance.values["changes"] or {}, Mapping):
-        levels = [_shown(level) for level in (instance.values["initial"], *(changes[time] for time in sorted(changes)))]
+        levels = [shown(level) for level in (instance.values["initial"], *(changes[time] for time in sorted(changes)))]
         return [", ".join(_first(levels, MOST_SETTINGS))]
     values = {}
     for name, value in instance.values.items():
@@ -97,7 +97,7 @@ def _shortened(text: str) -> str:
 
 def _entries_or_shape(value: object, is_array: bool) -> str:
     """A value if it is short enough. Else the shape of an array, and "" for anything else."""
-    if len(text := _shown(value)) <= LONGEST_VALUE:
+    if len(text := shown(value)) <= LONGEST_VALUE:
         return text
     match np.array(value, object).shape if is_array else ():
         case (rows, columns):
@@ -107,7 +107,7 @@ def _entries_or_shape(value: object, is_array: bool) -> str:
     return ""
 
 
-def _shown(value: object) -> str:
+def shown(value: object) -> str:
     """A value as short text, or "" for one that has none."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, bool | str):
@@ -117,7 +117,7 @@ def _shown(value: object) -> str:
         digits = 6 if 999 < size < 1e6 else 4 if 10 <= size <= 999 else 3
         return f"{float(value):.{digits}g}".replace("inf", "∞").replace("-", "−")
     if isinstance(value, list | tuple):
-        items = [_shown(item) for item in value[:LONGEST_VALUE]]
+        items = [shown(item) for item in value[:LONGEST_VALUE]]
         return f"[{', '.join(items)}]" if items and all(items) else ""
     name = getattr(value, "__name__", "<") if callable(value) else "<"
     return "" if name.startswith("<") else name.lstrip("_")

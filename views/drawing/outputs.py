@@ -31,8 +31,12 @@ class Outputs:
 
 
 def _main_output(instance: Instance) -> str:
-    """It is known only from the block's `define`."""
+    return next(iter(output_names(instance)), "y")
+
+
+def output_names(instance: Instance) -> list[str]:
+    """They are known only from the block's `define`."""
     model = Model(instance.name, instance.title, instance.inputs, instance.values, Context(1e-6, "rk4"))
     with contextlib.suppress(Exception):
         instance.block.define(model)
-    return next(iter(model._outputs), "y")
+    return list(model._outputs)
