@@ -15,7 +15,7 @@ def variants():
     d["least"] = b.Min()(d["y_a"], 1)
     d["both"] = lw.stack([d["y_a"], d["y_b"]])
     d["flows"] = lw.structures.cross_limiting(0.25)(demand=1, fuel=d["y_b"], air=4)
-    d["one"] = 1
+    d.param("one", 1)
     return d
 
 
