@@ -1,5 +1,5 @@
 """Helpers for a figure of your own in the style of Loopwright's plots."""
 
-from loopwright.views.plots import add_legend, literal, new_figure
+from loopwright.views.plots.style import add_legend, colour, literal, new_figure
 
-__all__ = ["add_legend", "literal", "new_figure"]
+__all__ = ["add_legend", "colour", "literal", "new_figure"]

@@ -6,7 +6,7 @@ import copy
 import datetime
 import numbers
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Literal, NamedTuple, Self, TypeAlias, cast
+from typing import Literal, Self, TypeAlias, cast
 
 from loopwright.blocks.core.block import Block, match_ports
 from loopwright.blocks.core.reachability import post_order
@@ -20,6 +20,7 @@ from loopwright.blocks.stop import STOP_SIGNAL, StopSimulation
 
 from .notebook import current_execution
 from .operating_point import OperatingPoint
+from .panels import Panel, checked_colours
 from .piping import Piping, SymbolName
 from .snapshots import snapshot
 
@@ -48,13 +49,6 @@ class Named(_Reference, Signal):
 
 class Parameter(_Reference, Expression):
     """A named parameter of a diagram or subsystem."""
-
-
-class Panel(NamedTuple):
-    """One row of a diagram's plot: the label of its axis, and its signals with their legend entries."""
-
-    label: str
-    signals: dict[str, str]
 
 
 class Sheet:
@@ -255,19 +249,27 @@ class Diagram(Sheet):
                     sheets += [kept] if isinstance(kept, Subsystem) else []
         return twin
 
-    def panel(self, label: str, /, *signals: str | Mapping[str, str]) -> None:
-        """Add a row to the diagram's plot: an axis `label`, then `signals` as names or {name: legend entry}."""
+    def panel(self, label: str, /, *signals: str | Mapping[str, str], colours: Mapping[str, str] | None = None) -> None:
+        """Add a row to the diagram's plot: an axis `label`, then `signals` as names or {name: legend entry}.
+
+        `colours` is {name: colour} for any of them, from "blue", "red", "green", "purple", "orange", "light blue",
+        "black" and "grey". The other signals take other colours.
+
+        Example:
+            >>> d.panel("Valves [%]", {"hot": "hot water", "cold": "cold water"}, colours={"hot": "red"})
+        """
         legend: dict[str, str] = {}
         for entry in signals:
             legend.update({entry: entry} if isinstance(entry, str) else entry)
+        panel = Panel(label, legend, checked_colours({} if colours is None else colours, legend))
         for place, old in enumerate(self._panels):  # a cell that is run again replaces its panels
             is_same = old.signals.keys() == legend.keys() or (old.label == label and old.signals.keys() & legend.keys())
             if is_same and self._is_from_earlier_cell(place):
-                self._panels[place] = Panel(label, legend)
+                self._panels[place] = panel
                 break
         else:
             place = len(self._panels)
-            self._panels.append(Panel(label, legend))
+            self._panels.append(panel)
         self._mark_execution(place)
 
     def unit(self, name: str, symbol: SymbolName = "box", /, *signals: str) -> None:
@@ -278,7 +280,7 @@ class Diagram(Sheet):
         self._piping = self._piping.with_unit(name, symbol, signals)
 
     def pipe(self, *stations: str) -> None:
-        """Put a pipe on the flowsheet, through units and signals in the order of flow. Its ends may be plain labels.
+        """Put a pipe on the flowsheet. Its `stations` are units and signals in order of flow; the ends may be labels.
 
         A signal that the controllers set is drawn as a valve. Pipes that name the same signal join there.
 

@@ -20,6 +20,7 @@ import numpy as np
 from loopwright.blocks.core.reachability import post_order
 from loopwright.blocks.signals import Formula
 from loopwright.graph.diagram import Named, Parameter
+from loopwright.graph.panels import Panel
 
 from .arguments import StepFunction
 from .captures import (
@@ -145,6 +146,8 @@ class Reader:
             self._inside.pop()
 
     def compound(self, thing: object, names: tuple[str, ...]) -> object:
+        if isinstance(thing, Panel):  # of a diagram that a function refers to; its colours do not count
+            return [["label", "signals"], self.read(thing.label, names), self.read(thing.signals, names)]
         if isinstance(thing, list | tuple):
             return [list(getattr(thing, "_fields", ())), *(self.read(item, names) for item in thing)]
         if isinstance(thing, Mapping):

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypedDict, TypeVar
 
 from loopwright.blocks.errors import DiagramError
+from loopwright.graph.panels import COLOUR_NAMES, checked_colour
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart, and three more.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933", "#888888")
+NAMED_COLOURS = dict(zip(COLOUR_NAMES, (*COLOURS[:7], COLOURS[-1]), strict=True))
 DASHES = ("-", "--", "-.", ":")
 
 Label = TypeVar("Label")
@@ -91,6 +93,23 @@ def add_legend(axis: Axes, handles: Sequence[Artist | tuple[Artist, ...]], label
     )
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(literal(label))  # set afterwards, as Matplotlib drops a label that starts with "_"
+
+
+def colour(name: str) -> str:
+    """Look up a colour of Loopwright's plots, which readers with colour blindness can tell apart.
+
+    Args:
+        name: "blue", "red", "green", "purple", "orange", "light blue", "black" or "grey".
+
+    Returns:
+        The colour, for Matplotlib.
+
+    Example:
+        >>> from loopwright.plotting import colour
+        >>> colour("blue")
+        '#0072B2'
+    """
+    return NAMED_COLOURS[checked_colour(name)]
 
 
 def literal(text: object) -> str:

@@ -11,8 +11,9 @@ from loopwright.blocks.errors import DiagramError, UnknownNameError, counted, su
 from loopwright.studies.sweep.bands import exact_band
 from loopwright.studies.sweep.result import Sweep
 
-from .style import COLOURS, add_legend, literal, new_figure, time_label
-from .time_plots import MOST_DEFAULT_PANELS
+from .elements import shaded
+from .style import COLOURS, NAMED_COLOURS, add_legend, literal, new_figure, time_label
+from .time_plots import MOST_DEFAULT_PANELS, chosen_colours
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -36,13 +37,13 @@ def fan(mc: Sweep, names: Sequence[str], title: str | None) -> Figure:
     for axis, name in zip(axes, names, strict=True):
         band = (mc.bands[name] if mc.bands.has(name) else exact_band(mc.traces[name], mc.ok, mc.percentiles))[order]
         handles: list[Artist] = []
-        labels = []
+        labels, hue = [], _colour(mc, name)
         for i in range(pairs):
-            shade = _tint(0.25 + 0.35 * i / max(pairs - 1, 1))
+            shade = _tint(hue, 0.25 + 0.35 * i / max(pairs - 1, 1))
             handles.append(axis.fill_between(mc.t, band[i], band[-1 - i], color=shade, linewidth=0.6))
             labels.append(f"{levels[i]:g} to {levels[-1 - i]:g} %")
         if len(levels) % 2:
-            handles += axis.plot(mc.t, band[pairs], color="#003A5C", linewidth=1.2)
+            handles += axis.plot(mc.t, band[pairs], color=shaded(hue, 0.9), linewidth=1.2)
             labels.append("median" if levels[pairs] == 50 else f"{levels[pairs]:g} %")
         axis.set_ylabel(_label(mc, name), fontsize="small")
         axis.ticklabel_format(axis="y", useOffset=False)
@@ -60,7 +61,7 @@ def histogram(mc: Sweep, names: Sequence[str], limit: float | None, title: str |
     figure, axes = _figure(mc, title, len(columns), height=2.2)
     for axis, (name, values) in zip(axes, columns.items(), strict=True):
         values = values[np.isfinite(values)]
-        axis.hist(values, list(_bins(values, int(np.clip(np.sqrt(len(values)), 10, 80)))), color=_tint(0.6))
+        axis.hist(values, list(_bins(values, int(np.clip(np.sqrt(len(values)), 10, 80)))), color=_tint(COLOURS[0], 0.6))
         marks = {} if limit is None else {f"limit: {limit:g}": axis.axvline(limit, color=COLOURS[1])}
         levels = dict(zip((5, 50, 95), np.percentile(values, (5, 50, 95)), strict=True)) if len(values) else {}
         digits = next((n for n in range(4, 10) if len({f"{x:.{n}g}" for x in levels.values()}) > 1), 4)
@@ -155,7 +156,7 @@ def _column(mc: Sweep, name: str) -> np.ndarray:
 
 def _label(mc: Sweep, name: str) -> str:
     """A signal's axis label in the diagram's own plot, which has its unit, or else its name."""
-    for label, legend in mc.diagram._panels:
+    for label, legend, _ in mc.diagram._panels:
         if name in legend:
             return literal(label if len(legend) == 1 else f"{label}, {legend[name]}")
         if any(name in mc._finals.vectors.get(vector, ()) for vector in legend):
@@ -163,10 +164,17 @@ def _label(mc: Sweep, name: str) -> str:
     return literal(name)
 
 
-def _tint(strength: float) -> tuple[float, float, float]:
+def _colour(mc: Sweep, name: str) -> str:
+    """The colour that a panel chose for a signal or for its vector, or else blue."""
+    chosen = chosen_colours(mc.diagram._panels)
+    vector = next((vector for vector in chosen if name in mc._finals.vectors.get(vector, ())), name)
+    return NAMED_COLOURS[chosen.get(name) or chosen.get(vector, "blue")]
+
+
+def _tint(colour: str, strength: float) -> tuple[float, float, float]:
     from matplotlib.colors import to_rgb
 
-    red, green, blue = (1 - strength * (1 - part) for part in to_rgb(COLOURS[0]))
+    red, green, blue = (1 - strength * (1 - part) for part in to_rgb(colour))
     return red, green, blue
 
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from loopwright.blocks.errors import DiagramError
-from loopwright.graph.diagram import Panel
+from loopwright.graph.panels import Panel
 from loopwright.solvers.results import Run
 from loopwright.studies.diagnose.ownership import Handovers, handovers
 
-from .elements import Line, colour_of, is_recorded, lines_of, states_on_axis
+from .elements import Line, is_recorded, lines_of, shaded, states_on_axis
 from .ownership import band_height, draw_bands
 from .style import COLOURS, DASHES, Label, LineStyle, add_legend, labelled, literal, new_figure, time_label
 
@@ -22,11 +22,6 @@ if TYPE_CHECKING:
 
 SHARED_COLOUR, SHARED_DASHES = "#555555", ("--", ":", "-.", "-")
 MOST_DEFAULT_PANELS, MOST_STATE_TICKS = 8, 40
-
-
-def is_setpoint(legend_entry: str) -> bool:
-    """Whether a line is a setpoint's, and so is dashed."""
-    return legend_entry.partition("[")[0] == "sp" or "setpoint" in legend_entry.lower()
 
 
 def _declared_panels(run: Run) -> list[Panel]:
@@ -41,16 +36,21 @@ def _declared_panels(run: Run) -> list[Panel]:
     return kept + [panel for panel in now[len(then) :] if not is_too_new(panel)]
 
 
+def chosen_colours(panels: Sequence[Panel]) -> dict[str, str]:
+    """The colour of each signal that has one, from the first panel that names it."""
+    return {name: colour for panel in reversed(panels) for name, colour in panel.colours.items()}
+
+
 def panels_of(run: Run, signals: Sequence[str | Sequence[str]] = ()) -> list[Panel]:
     """The rows of a plot: those asked for, or the diagram's, or one for each of its first signals."""
     declared = _declared_panels(run)
     if not signals:
-        recorded = [Panel(label, {k: v for k, v in names.items() if is_recorded(run, k)}) for label, names in declared]
+        recorded = [x._replace(signals={k: v for k, v in x.signals.items() if is_recorded(run, k)}) for x in declared]
         for name in run._system.elements(name for panel in declared for name in panel.signals):
             run._system.signal(name)  # a misspelt name is an error; one that was not recorded is left out
         if any(panel.signals for panel in recorded):
             return [panel for panel in recorded if panel.signals]
-    panels = []
+    panels, colours = [], chosen_colours(declared)
     for row in signals or run.names[:MOST_DEFAULT_PANELS]:
         names = list(row) if isinstance(row, Iterable) and not isinstance(row, str) else [row]
         if not names or not all(isinstance(name, str) for name in names):
@@ -58,7 +58,8 @@ def panels_of(run: Run, signals: Sequence[str | Sequence[str]] = ()) -> list[Pan
                 f'A row of a plot is a name or a list of names, as in plot("T", ["u", "v"]); not {row!r}.'
             )
         match = next((panel for panel in declared if set(names) <= set(panel.signals)), Panel(", ".join(names), {}))
-        panels.append(Panel(match.label, {name: match.signals.get(name, name) for name in names}))
+        legend = {name: match.signals.get(name, name) for name in names}
+        panels.append(Panel(match.label, legend, {**colours, **match.colours}))
     if not panels:
         raise DiagramError("There is nothing to plot: the run recorded no signal.")
     return panels
@@ -141,30 +142,50 @@ def _name_states(axis: Axes, names: list[str]) -> None:
 def _styled_lines(
     cases: Mapping[object, Run], panel: Panel, x: str | None
 ) -> Iterator[tuple[Run, Line, str, LineStyle]]:
-    """A panel's lines, each with its run, legend entry and style. Colour tells runs apart, or else signals."""
+    """A panel's lines, each with its run, legend entry and style.
+
+    Colours tell runs apart, and dashes signals. It is the other way round for a few runs that differ in a signal with
+    a chosen colour.
+    """
     first, *others = cases.values()
     lines = lines_of(first, panel)
-    differing = {
-        one.position for one in lines if not others or not all(_is_same(first, run, one.name, x) for run in others)
-    }
+    if not others:
+        for line in lines:
+            style = LineStyle(color=shaded(line.colour, line.shade), linestyle=line.dashes)
+            yield first, line, _entry(line, next(iter(cases)), len(lines)), style
+        return
+    differing = {one.position for one in lines if not all(_is_same(first, run, one.name, x) for run in others)}
+    is_by_signal = len(cases) <= len(DASHES) and _have_own_colours([one for one in lines if one.position in differing])
+    run_colours = [] if is_by_signal or not differing else [COLOURS[n % len(COLOURS)] for n in range(len(cases))]
     own = {position: place for place, position in enumerate(sorted(differing))}
     shared = {position: place for place, position in enumerate(sorted({one.position for one in lines} - differing))}
     for number, (case, run) in enumerate(cases.items()):
         for line in lines:
             if line.position not in own or (run is not first and line.name not in run):
                 continue
-            colour, dash = (number, own[line.position]) if others else (line.position, line.position // len(COLOURS))
-            style = LineStyle(color=colour_of(colour, line.shade), linestyle=DASHES[dash % len(DASHES)])
-            if is_setpoint(line.label) and not others:
-                style["linestyle"] = "--"
-            if others and line.shade not in (None, 0, 1):
+            colour, dash = (line.colour, number) if is_by_signal else (run_colours[number], own[line.position])
+            style = LineStyle(color=shaded(colour, line.shade), linestyle=DASHES[dash % len(DASHES)])
+            if line.shade not in (None, 0, 1):
                 line = line._replace(is_listed=False)
-            parts = [str(case)] if case != "" and len(lines) == 1 else [line.label, str(case)]
-            yield run, line, ", ".join(filter(None, parts)), style
+            yield run, line, _entry(line, case, len(lines)), style
+    taken = {one.colour for one in lines if one.position in own} if is_by_signal else run_colours
     for line in (line for line in lines if line.position in shared):
         dashes = SHARED_DASHES[shared[line.position] % len(SHARED_DASHES)] if len(own) + len(shared) > 1 else "-"
-        colour_shared = SHARED_COLOUR if line.shade is None else colour_of(-1, line.shade)
-        yield first, line, line.label, {"color": colour_shared, "linestyle": dashes, "zorder": 1.9}
+        grey = SHARED_COLOUR if line.shade is None else COLOURS[-1]
+        colour = line.colour if line.is_chosen and line.colour not in taken else grey
+        yield first, line, line.label, {"color": shaded(colour, line.shade), "linestyle": dashes, "zorder": 1.9}
+
+
+def _have_own_colours(lines: list[Line]) -> bool:
+    """Whether a colour was chosen for any of these lines, and no two signals share one."""
+    colours = {line.position: line.colour for line in lines}
+    return any(line.is_chosen for line in lines) and len(set(colours.values())) == len(colours)
+
+
+def _entry(line: Line, case: object, lines_in_row: int) -> str:
+    """A line's legend entry."""
+    parts = [str(case)] if case != "" and lines_in_row == 1 else [line.label, str(case)]
+    return ", ".join(filter(None, parts))
 
 
 def _is_same(one: Run, other: Run, name: str, x: str | None) -> bool:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from html import escape
 from typing import TYPE_CHECKING
 
-from loopwright.graph.diagram import Panel
+from loopwright.graph.panels import Panel
 from loopwright.solvers.results import Run
 from loopwright.studies.diagnose.ownership import Handovers
-from loopwright.views.plots.elements import colour_of, lines_of, states_on_axis
+from loopwright.views.plots.elements import lines_of, shaded, states_on_axis
 from loopwright.views.plots.ownership import MOST_BANDS, band_colours, named_bands
 from loopwright.views.plots.thinning import thinned
-from loopwright.views.plots.time_plots import is_setpoint, panels_of
+from loopwright.views.plots.time_plots import panels_of
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 MOST_POINTS, FEWEST_POINTS = 10_000, 200
 MOST_STATE_TICKS = 12
 PANEL_PIXELS, BAND_PIXELS = 200, 26
+PLOTLY_DASHES = {"-": None, "--": "dash", "-.": "dashdot", ":": "dot"}
 
 
 def _text(name: str) -> str:
@@ -64,9 +65,9 @@ def _add_panel(figure: Figure, run: Run, panel: Panel, row: int) -> None:
     for line in lines:
         kept = thinned(run[line.name], points_per_line(len(lines)))
         look = {
-            "color": colour_of(line.position, line.shade),
+            "color": shaded(line.colour, line.shade),
             "width": 1.6 if line.shade is None else 1.0,
-            "dash": "dash" if is_setpoint(line.label) else None,
+            "dash": PLOTLY_DASHES[line.dashes],
             "shape": "hv" if states else None,
         }
         trace = {"type": "scatter", "mode": "lines", "x": run.t[kept], "y": run[line.name][kept], "line": look}
