@@ -12,8 +12,10 @@ from __future__ import annotations
 import ast
 import dataclasses
 import importlib
+import inspect
 import runpy
 import sys
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -51,14 +53,40 @@ class Case:
             )
         return given
 
+    def call(self, name: str, **arguments: object) -> Any:
+        """Call one of the file's functions, with the arguments in order."""
+        try:
+            inspect.signature(self.scope[name], follow_wrapped=False).bind(*arguments.values())
+        except TypeError as error:
+            usage = f"def {name}({', '.join(arguments)}):"
+            raise lw.DiagramError(f"`{name}` in {self.name!r} cannot be called: {error}. Write `{usage}`.") from None
+        return self.scope[name](*arguments.values())
+
     def figure(self, run: lw.Run) -> Figure:
-        return self.scope["figure"](run) if callable(self.scope.get("figure")) else run.plot()
+        return self.call("figure", run=run) if callable(self.scope.get("figure")) else run.plot()
 
     def drawings(self) -> dict[str, lw.Drawing]:
         """The source's structures by their captions, drawn from the diagram that runs."""
-        if "block_diagram" in self.scope:
-            return {"Block diagram": lw.draw(self.diagram, **self.scope["block_diagram"])}
-        return self.scope["drawings"]() if callable(self.scope.get("drawings")) else {}
+        if callable(given := self.scope.get("drawings")):
+            given = self.call("drawings")
+        elif not isinstance(given, Mapping | lw.Drawing):
+            return {"Block diagram": self._block_diagram()} if "block_diagram" in self.scope else {}
+        if isinstance(given, Mapping) and all(type(k) is str and isinstance(x, lw.Drawing) for k, x in given.items()):
+            return dict(given)
+        raise lw.DiagramError(
+            f"drawings() in {self.name!r} must return a dict of captions and drawings, as in"
+            f' `return {{"The loop": lw.draw(diagram)}}`; not {given!r:.200}.'
+        )
+
+    def _block_diagram(self) -> lw.Drawing:
+        options = self.scope["block_diagram"]
+        known = list(inspect.signature(lw.draw).parameters)[1:]
+        if not isinstance(options, Mapping) or any(key not in known for key in options):
+            raise lw.DiagramError(
+                f'block_diagram in {self.name!r} must be a dict such as {{"open": True}}, with keys among'
+                f" {', '.join(known)}; not {options!r:.200}."
+            )
+        return lw.draw(self.diagram, **options)
 
     def drawing_files(self) -> dict[str, tuple[str, lw.Drawing]]:
         """Each drawing with its caption, by the name of its file."""
@@ -66,13 +94,19 @@ class Case:
         return {f"{self.name}.diagram{number if number > 1 else ''}.svg": entry for number, entry in captioned}
 
     def checks(self, run: lw.Run) -> list[Check]:
-        return list(self.scope["checks"](run)) if "checks" in self.scope else []
+        return list(self.call("checks", run=run)) if "checks" in self.scope else []
 
 
 def shipped() -> dict[str, Path]:
     """The file of each shipped case, by its name, such as "split_range.fig06_setpoint"."""
     home = Path(__file__).parent
     return {f"{folder}.{file.stem}": file for folder in FOLDERS for file in sorted((home / folder).glob("[!_]*.py"))}
+
+
+def expand(names: Iterable[str]) -> list[str]:
+    """These names, with each folder's replaced by those of its cases."""
+    cases = shipped()
+    return [one for name in names for one in [case for case in cases if case.startswith(f"{name}.")] or [name]]
 
 
 def description(file: Path) -> str:

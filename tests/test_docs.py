@@ -1,7 +1,9 @@
 """Every Python example in the manual runs, and every link leads somewhere."""
 
+import functools
 import re
 import runpy
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -10,7 +12,7 @@ import loopwright as lw
 from loopwright.solvers import methods
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLES = {
     page.name: examples
     for page in PAGES
@@ -25,11 +27,37 @@ def test_examples_run(page, tmp_path, monkeypatch):
     assert runpy.run_path("examples.py")["reached_end"]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
-    targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", prose)
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text(encoding="utf-8"), flags=re.S | re.M)
+
+
+@functools.cache
+def anchors(page):
+    """Those that are written out, and those that GitHub makes of the headings."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.M)
+    slugs = Counter(re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings)
+    repeats = {f"{slug}-{number}" for slug, count in slugs.items() for number in range(1, count)}
+    return {*slugs, *repeats, *re.findall(r'<a id="([^"]+)">', prose(page))}
+
+
+def broken_links(page):
+    broken = []
+    for path, anchor in re.findall(r"\]\(([^)#:]*)(?:#([^)]*))?\)", re.sub(r"`[^`\n]*`", "", prose(page))):
+        target = (page.parent / path).resolve() if path else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{path}#{anchor}".rstrip("#"))
+    return broken
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_links_lead_to_files_and_anchors(page):
+    assert broken_links(page) == []
+
+
+def test_broken_links_are_found(tmp_path):
+    (tmp_path / "a.md").write_text("## It's `here`\n[1](#its-here) [2](#gone) [3](b.md#b) [4](b.md#c) ![5](c.png)")
+    (tmp_path / "b.md").write_text('<a id="b"></a>')
+    assert broken_links(tmp_path / "a.md") == ["#gone", "b.md#c", "c.png"]
 
 
 def test_the_method_in_the_architecture_page_works(monkeypatch):

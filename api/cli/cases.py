@@ -1,6 +1,6 @@
 """The commands that list, run and reproduce diagram files."""
 
-import importlib.util
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -69,19 +69,13 @@ def reproduce(
     as_json: common.AsJson = False,
 ) -> None:
     """Run the shipped diagrams, compare them with their sources, and write their pictures. Exits 1 on a miss."""
-    chosen = [
-        match
-        for name in names or catalogue.FOLDERS
-        for match in [known for known in catalogue.shipped() if known.startswith(f"{name}.")] or [name] * bool(names)
-    ]
+    chosen, skipped = catalogue.expand(names or catalogue.shipped()), 0
     checks: list[tuple[str, Check]] = []
     for case in map(diagram_files.load, chosen):
         result = lw.simulate(case.diagram)
         checks += [(case.name, check) for check in diagram_files.checks_of(case, result)]
         common.save_figure(diagram_files.figure_of(case, result), common.make_folder(out) / f"{case.name}.png")
-        if importlib.util.find_spec("pygraphviz"):
-            for file, (_, drawing) in case.drawing_files().items():
-                drawing.save(out / file)
+        skipped += _save_drawings(case, out)
     misses = sum(not check.holds for _, check in checks)
     if as_json:
         rows = [{"diagram": name, **check._asdict(), "holds": check.holds} for name, check in checks]
@@ -93,7 +87,23 @@ def reproduce(
                 common.print_table(["diagram", "check", "expected", "ours", "tolerance", ""], table, title)
         counts = f"{counted(len(chosen), 'diagram')}, {counted(len(checks), 'check')}"
         print(f"{counts}, {misses} missed. The pictures are in {out}.")
+    if skipped:
+        cure = "They need pygraphviz: pip install 'loopwright[draw]'."
+        print(f"Skipped the block diagrams ({skipped}). {cure}", file=sys.stderr)
     raise typer.Exit(1 if misses else 0)
+
+
+def _save_drawings(case: catalogue.Case, out: Path) -> int:
+    """Returns how many were skipped for want of pygraphviz, which only block diagrams need."""
+    skipped = 0
+    for file, (_, drawing) in case.drawing_files().items():
+        try:
+            drawing.save(out / file)
+        except lw.DiagramError as error:
+            if not isinstance(error.__cause__, ImportError):
+                raise
+            skipped += 1
+    return skipped
 
 
 def _row(name: str, check: Check) -> list[object]:

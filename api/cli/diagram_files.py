@@ -45,8 +45,9 @@ def figure_of(case: catalogue.Case, run: lw.Run) -> "Figure":
 
 def checks_of(case: catalogue.Case, run: lw.Run) -> list[Check]:
     """What the file claims about a run."""
-    function = case.scope.get("checks", lambda run: ())
-    found = function(run) if callable(function) else None
+    if "checks" not in case.scope:
+        return []
+    found = case.call("checks", run=run) if callable(case.scope["checks"]) else None
     if isinstance(found, Iterable):
         checks = list(found)
         if all(isinstance(check, Check) for check in checks):

@@ -1,3 +1,5 @@
+from xml.etree import ElementTree
+
 import pytest
 
 import loopwright as lw
@@ -21,3 +23,10 @@ def test_case_meets_its_checks_under_error_control_or_names_its_reason(name):
     case = catalogue.load(name)
     run = lw.simulate(case.diagram, method="auto")
     assert any(not check.holds for check in case.checks(run)) == bool(case.scope.get("needs_fixed_step"))
+
+
+@pytest.mark.parametrize("name", catalogue.shipped())
+def test_case_renders_its_drawings(name):
+    for caption, drawing in catalogue.load(name).drawings().items():
+        assert caption.strip()
+        assert len(list(ElementTree.fromstring(drawing.svg()).iter())) > 5
