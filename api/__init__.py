@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from loopwright.studies.sweep.sensitivity import Sensitivity, sensitivity
     from loopwright.studies.sweep.sweeps import sweep
     from loopwright.views.drawing.drawing import Drawing, draw
+    from loopwright.views.flowsheet.flowsheet import flowsheet
     from loopwright.views.plots.frequency import bode, nyquist
     from loopwright.views.plots.time_plots import plot
 
@@ -54,6 +55,7 @@ _LAZY = {
     "studies.sweep.sweeps": ("sweep",),
     "data": ("read_trend",),
     "views.drawing.drawing": ("Drawing", "draw"),
+    "views.flowsheet.flowsheet": ("flowsheet",),
     "views.plots.frequency": ("bode", "nyquist"),
     "views.plots.time_plots": ("plot",),
 }
@@ -89,6 +91,7 @@ __all__ = [
     "draw",
     "drive",
     "fit",
+    "flowsheet",
     "grid",
     "handovers",
     "linearise",

@@ -1,0 +1,51 @@
+"""The library's process blocks as equipment: their symbols, their inlets and their outlets."""
+
+from loopwright import blocks as b
+from loopwright.graph.instances import Instance, Port
+from loopwright.graph.piping import SymbolName
+
+from .parts import Part
+from .signals import SignalIndex, Source
+
+PROCESS_BLOCKS = (b.Inventory, b.Junction, b.Splitter, b.Valve)
+SYMBOLS: dict[type, SymbolName] = {b.Tank: "tank", b.StirredReactor: "reactor", b.Separator: "drum", b.Column: "column"}
+
+
+def unit_for(instance: Instance, index: SignalIndex) -> Part:
+    if not isinstance(instance.block, b.Inventory):
+        return Part("point", "")
+    symbol = next((symbol for kind, symbol in SYMBOLS.items() if isinstance(instance.block, kind)), "tank")
+    return Part(symbol, index.label(instance.name))
+
+
+def inlets(instance: Instance, index: SignalIndex) -> list[Source]:
+    """The flows that enter. A user's own `Inventory` is read like a `Tank`."""
+    block, inputs = instance.block, index.inputs(instance.name)
+    if isinstance(block, b.StirredReactor | b.Separator):
+        return [inputs[name] for name in (block.components if isinstance(block, b.StirredReactor) else block.recovery)]
+    return [source for port, source in inputs.items() if port.partition("[")[0] in ("inflow", "feed", "flow")]
+
+
+def outlets(instance: Instance) -> dict[str, str]:
+    """Each outlet, with the input that asks for its flow."""
+    if isinstance(instance.block, b.Separator):
+        return {"bottom": "bottom", "top": "top"}
+    if isinstance(instance.block, b.Column):
+        return {"bottoms": "bottoms", "distillate": "distillate"}
+    if isinstance(instance.block, b.Splitter):
+        return {"main": "", "side": "demand" if "demand" in instance.inputs else "fraction"}
+    return {"flow": ""} if isinstance(instance.block, b.Junction) else {"outflow": "demand"}
+
+
+def outlet_of(source: Source, index: SignalIndex) -> Port | None:
+    """The outlet whose flow, or that of one of its components, a signal is."""
+    block = index.block_of(source)
+    if not isinstance(source, Port) or not isinstance(block, b.Inventory | b.Junction | b.Splitter):
+        return None
+    port = source.port or ""
+    if isinstance(block, b.StirredReactor) and port in block.components:
+        port = "outflow"
+    elif isinstance(block, b.Separator) and not port.endswith("_level"):
+        port = port.partition("_")[0]
+    is_outlet = port == "overflow" or port in outlets(index.netlist.instances[source.block])
+    return Port(source.block, port) if is_outlet else None

@@ -1,0 +1,103 @@
+"""Units for the process models that no process block, unit or pipe accounts for."""
+
+from __future__ import annotations
+
+import networkx as nx
+
+from loopwright import blocks as b
+from loopwright.blocks.core.block import Block
+from loopwright.graph.checks.control_layer import FILTERS
+from loopwright.graph.instances import Port
+
+from .parts import Drive, Part, Plant, Station
+from .signals import CONTROLLERS, SignalIndex
+
+MODELS = (
+    b.ODE, b.Integrator, b.FOPTD, b.SOPTD, b.IPTD, b.SecondOrder, b.TransferFunction, b.StateSpace, b.TransferMatrix,
+    b.DiscreteTransferFunction, b.DiscreteStateSpace,
+)  # fmt: skip
+
+
+def add_lumped_units(plant: Plant, index: SignalIndex) -> None:
+    """Each connected model between the controllers and their measurements is a box, with a valve for each input."""
+    for model in _models(plant, index):
+        is_outside = lambda port, model=model: port.block not in model and _stands_alone(port, plant, index)
+        reached = index.before(map(Port, model), is_outside)
+        blocks = {port.block for port in reached if not is_outside(port)}
+        unit = _unit_for(model, index)
+        plant.units |= dict.fromkeys(blocks, unit)
+        stores = (index.inputs(name)["u"] for name in model if isinstance(index.blocks[name].block, b.Integrator))
+        leaving = {term for store in stores for is_added, term in index.terms(store, is_outside) if not is_added}
+        for source in sorted(port for port in reached if port.block not in blocks):
+            _add_input(plant, index, unit, source, source in leaving)
+        if unit not in plant.parts:
+            plant.pipes.append([Station(unit)])
+
+
+def _stands_alone(source: Port, plant: Plant, index: SignalIndex) -> bool:
+    """Other blocks are arithmetic within the model that reads them."""
+    is_known = plant.part_of(source) or index.is_control(source) or index.name(source)
+    return bool(is_known) or isinstance(index.block_of(source), b.Saturate)
+
+
+def _unit_for(model: list[str], index: SignalIndex) -> Part:
+    named = [name for name in model if index.blocks[name].is_named]
+    has_ports = len(named) == 1 and isinstance(index.blocks[named[0]].block, b.ODE)
+    return Part("box", index.label(named[0]) if has_ports else "process")
+
+
+def _add_input(plant: Plant, index: SignalIndex, unit: Part, source: Port, is_outflow: bool) -> None:
+    part, place = plant.part_of(source), 0 if is_outflow else -1
+    is_open = lambda pipe: len(pipe) > 1 and (pipe[place].part.symbol, pipe[place].part.label) == ("end", "")
+    if pipe := next((x for x in plant.pipes if is_open(x) and x[1 if is_outflow else -2].part is part), None):
+        pipe[place] = Station(unit)
+    elif part is None and index.is_controlled(source, plant.part_of):
+        valve = plant.taps[source] = Part("valve", index.name(source))
+        plant.pipes.append([Station(Part("end", "")), Station(valve), Station(unit)][:: -1 if is_outflow else 1])
+        plant.drives.append(Drive(valve, source))
+    elif part is not None or not index.is_constant(source):
+        plant.drives.append(Drive(unit, source))
+
+
+def _models(plant: Plant, index: SignalIndex) -> list[list[str]]:
+    """The blocks of each model: those with dynamics that the controllers move, and what follows from them."""
+    is_known = lambda port: plant.part_of(port) or index.is_control(port)
+    between = {port.block for port in index.before(index.measurements, is_known) if not is_known(port)}
+    between -= _inside_controllers(index, between)
+    graph: nx.DiGraph[str] = nx.empty_graph(sorted(between), nx.DiGraph)
+    for block in list(graph):
+        graph.add_edges_from((x.block, block) for x in index.inputs(block).values() if getattr(x, "block", "") in between)
+    has_plant = bool(plant.pipes)
+    dynamic = [
+        block
+        for block in graph
+        if _is_model(index.netlist.instances[block].block, has_plant)
+        and not (has_plant and _is_sensor(block, plant, index))
+        and any(map(is_known, index.before(index.inputs(block).values(), is_known)))
+    ]
+    models = graph.subgraph({*dynamic, *(later for block in dynamic for later in nx.descendants(graph, block))})
+    return sorted(sorted(blocks) for blocks in nx.weakly_connected_components(models))
+
+
+def _is_model(block: Block, has_plant: bool) -> bool:
+    """A lag is taken for a filter where there is a plant already."""
+    is_users = not type(block).__module__.startswith("loopwright.")
+    return isinstance(block, MODELS) or is_users or (isinstance(block, FILTERS) and not has_plant)
+
+
+def _is_sensor(block: str, plant: Plant, index: SignalIndex) -> bool:
+    """Whether it only delays a signal that is measured on a unit or a point."""
+    source = index.unfiltered(Port(block))
+    part = plant.part_of(source) if source else None
+    return part is not None and not any(drive.part is part for drive in plant.drives)
+
+
+def _inside_controllers(index: SignalIndex, blocks: set[str]) -> set[str]:
+    """Those in a subsystem that controls something outside itself, such as the model of a Smith predictor."""
+    scopes = set()
+    for one in index.of_kind(*CONTROLLERS):
+        measured = index.before([index.inputs(one.name).get("pv", Port(one.name))], index.is_control)
+        outside = (index.blocks[x.block] for x in measured if not x.block.startswith(f"{one.scope}."))
+        if one.scope and any(isinstance(x.block, (*MODELS, b.Inventory, b.Lag)) for x in outside):
+            scopes.add(one.scope)
+    return {block for block in blocks if any(block.startswith(f"{scope}.") for scope in scopes)}

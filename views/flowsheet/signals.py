@@ -1,0 +1,144 @@
+"""What a flowsheet asks of a netlist: the names of signals, what feeds them, and which blocks control."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Callable, Collection, Iterable
+from typing import TypeAlias
+
+from loopwright import blocks as b
+from loopwright.blocks.control.selectors import Selector
+from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.operators import Operator
+from loopwright.blocks.core.reachability import reachable
+from loopwright.graph.checks.control_layer import FILTERS
+from loopwright.graph.instances import Fixed, Instance, Port
+from loopwright.graph.netlist import Netlist
+from loopwright.views.drawing.sketch import _signs as signs_of
+from loopwright.views.drawing.outputs import Outputs
+from loopwright.views.drawing.sketch import TRACKING_PORT
+
+Source: TypeAlias = Port | Fixed
+
+CONTROLLERS = (b.Controller, b.Baton, b.OnOff, b.Callback, b.StateMachine)
+CONTROL_BLOCKS = (*CONTROLLERS, Selector, b.SplitRange)
+ACTUATOR_DYNAMICS = (b.FOPTD, b.SOPTD, b.SecondOrder, b.RateLimit, b.ValveCharacteristic)
+
+
+class SignalIndex:
+    """The blocks `shown` of a netlist. Each `Port` that it gives has its output's name, and so can be compared."""
+
+    def __init__(self, netlist: Netlist, shown: Collection[str]) -> None:
+        self.netlist, self._outputs = netlist, Outputs(netlist)
+        self.blocks = {name: one for name, one in netlist.instances.items() if name in shown}
+        self._names: dict[Port, list[str]] = {}
+        for name, source in netlist.signals.items():
+            if isinstance(source, Port):
+                self._names.setdefault(Port(*self._outputs.key(source)), []).append(name)
+        holders = [one.scope.split(".") for one in self.of_kind(*CONTROL_BLOCKS, b.Inventory)]
+        shared = [parts[0] for parts in zip(*holders, strict=False) if len(set(parts)) == 1]
+        self._prefix = next((f"{first}." for first in shared[:1] if all(first == x[0] for x in holders)), "")
+
+    def of_kind(self, *kinds: type[Block]) -> list[Instance]:
+        """The blocks of these classes, in the order of their definition."""
+        return sorted((one for one in self.blocks.values() if isinstance(one.block, kinds)), key=self._place)
+
+    def _place(self, instance: Instance) -> list[int]:
+        parts = instance.name.split(".")
+        sheets = [self.netlist.scopes.get(".".join(parts[:depth])) for depth in range(len(parts))]
+        return [list(x.sheet).index(part) for part, x in zip(parts, sheets, strict=True) if x and part in x.sheet._signals]
+
+    def resolved(self, source: Source) -> Source:
+        return Port(*self._outputs.key(source)) if isinstance(source, Port) else source
+
+    def block_of(self, source: Source) -> Block | None:
+        return self.netlist.instances[source.block].block if isinstance(source, Port) else None
+
+    def inputs(self, block: str) -> dict[str, Source]:
+        """Tracking is left out, as a flowsheet does not show it."""
+        wired = self.netlist.instances[block].inputs.items()
+        return {port: self.resolved(source) for port, source in wired if not TRACKING_PORT.fullmatch(port)}
+
+    def names(self, source: Port) -> list[str]:
+        """A signal's names, the best one first: outermost, and then a second name before that of its block."""
+        names = self._names.get(source, [])
+        return sorted(names, key=lambda name: (name.count("."), name == source.block, name))
+
+    def name(self, source: Source) -> str:
+        """The name to show, or ""."""
+        if isinstance(source, Fixed):
+            return source.name or ""
+        return next((self.label(name) for name in self.names(source) if self._is_telling(name)), "")
+
+    def _is_telling(self, name: str) -> bool:
+        """Not a subsystem's input, nor a subsystem that has several outputs."""
+        scopes, (owner, _, local) = self.netlist.scopes, name.rpartition(".")
+        is_input = owner in scopes and local not in scopes[owner].sheet._signals
+        has_several = name in scopes and len(getattr(scopes[name].sheet, "outputs", ())) > 1
+        return not ("#" in name or is_input or has_several)
+
+    def label(self, name: str) -> str:
+        """Without the subsystem that holds everything, if there is one."""
+        return re.sub(r"\.#\d+", "", name.removeprefix(self._prefix))
+
+    def before(self, sources: Iterable[Source], stop: Callable[[Port], object] = lambda _: False) -> set[Port]:
+        """These signals and all that feed them, up to and including those at which to `stop`."""
+
+        def feeding(port: Port) -> list[Port]:
+            return [] if stop(port) else [x for x in self.inputs(port.block).values() if isinstance(x, Port)]
+
+        return reachable([source for source in sources if isinstance(source, Port)], feeding)
+
+    def is_control(self, source: Source) -> bool:
+        return isinstance(self.block_of(source), CONTROL_BLOCKS)
+
+    def is_controlled(self, source: Source, is_measured: Callable[[Port], object]) -> bool:
+        """Whether a control block sets it, other than by way of a measurement."""
+        found = self.before([source], lambda port: is_measured(port) or self.is_control(port))
+        return any(self.is_control(port) and not is_measured(port) for port in found)
+
+    def unfiltered(self, source: Source) -> Source | None:
+        """The input of a block that only delays or blurs its signal, as an actuator or a sensor does."""
+        if not isinstance(source, Port) or not isinstance(self.block_of(source), (*FILTERS, *ACTUATOR_DYNAMICS)):
+            return None
+        return next(iter(self.inputs(source.block).values()))
+
+    def terms(self, source: Source, keep: Callable[[Port], object]) -> list[tuple[bool, Source]]:
+        """What a signal is the sum of, each with whether it is added. A signal to `keep` is not taken apart."""
+        found: list[tuple[bool, Source]] = []
+        waiting: list[tuple[bool, Source, frozenset[Source]]] = [(True, source, frozenset())]
+        while waiting:
+            is_added, term, path = waiting.pop()
+            if isinstance(term, Port) and term not in path and not keep(term) and (signs := self.signs(term)):
+                inner = zip(signs, self.inputs(term.block).values(), strict=True)
+                waiting += reversed([(is_added == (sign == "+"), x, path | {term}) for sign, x in inner])
+            else:
+                found.append((is_added, term))
+        return found
+
+    def signs(self, source: Port) -> tuple[str, ...]:
+        return signs_of(self.netlist.instances[source.block])
+
+    def unscaled(self, source: Source) -> Source | None:
+        """The input of a block that multiplies or divides it by a number."""
+        block = self.block_of(source)
+        if isinstance(source, Port) and (isinstance(block, b.Gain) or getattr(block, "symbol", "") in ("*", "/")):
+            inputs = self.inputs(source.block)
+            varying = [port for port, x in inputs.items() if not self.is_constant(x)]
+            if len(varying) == 1 and not (isinstance(block, Operator) and (block.symbol, *varying) == ("/", "b")):
+                return inputs[varying[0]]
+        return None
+
+    def is_constant(self, source: Source) -> bool:
+        return isinstance(source, Fixed) or isinstance(self.block_of(source), b.Constant)
+
+    @functools.cached_property
+    def measurements(self) -> list[Source]:
+        """What the controllers measure."""
+        return [
+            source
+            for one in self.of_kind(*CONTROLLERS)
+            for port, source in self.inputs(one.name).items()
+            if port == "pv" or not isinstance(one.block, b.Controller | b.Baton)
+        ]

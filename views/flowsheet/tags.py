@@ -1,0 +1,57 @@
+"""The letters in a controller's bubble."""
+
+import re
+from collections.abc import Iterator
+
+from loopwright import blocks as b
+from loopwright.graph.instances import Instance, Port
+
+from .equipment import outlet_of
+from .signals import SignalIndex, Source
+
+OWN_TAG = re.compile(r"([A-Z]{1,3}C|pHC)(?![a-z])[_ -]?(.*)")
+BY_NAME = {
+    "L": r"level|h\d*",
+    "T": r"(?i:temp(erature)?)|T([A-Z\d]*)",
+    "P": r"(?i:pressure)|[pP]\d*",
+    "F": r"(?i:flow|feed|inflow|outflow|load)|[FqQ]\d*",
+    "C": r"(?i:conc(entration)?|purity)|x[A-Z\d]*|c\d*|C?O2",
+    "pH": r"pH",
+    "S": r"(?i:speed)",
+}
+BY_UNIT = {"T": r"°[CF]|K", "P": r"m?bar[ag]?|[kM]?Pa|psi[ag]?", "F": r"(kg|t|m³|m3|[lL]|k?mol)/(s|min|h)", "C": r"ppm|mol/mol"}
+LONGEST_DETAIL = 6
+
+
+def tag(controller: Instance, measured: Source, is_position: bool, index: SignalIndex) -> tuple[str, str]:
+    """Such as ("LC", "H"): the measured variable's letter, then C or S for a switch; and the controller's own name."""
+    path = [part for part in controller.name.split(".") if not part.startswith("#")]
+    own = path[-1] if controller.is_named else ""
+    is_switch = isinstance(controller.block, b.OnOff)
+    if match := OWN_TAG.fullmatch(own):
+        return match[1], _short(match[2])
+    detail = "baton" if isinstance(controller.block, b.Baton) else _short(own) if controller.scope else ""
+    if is_position and not is_switch:
+        return "VPC", detail
+    letter = next(_letters(measured, index), "") if isinstance(measured, Port) else ""
+    return letter + ("S" if is_switch else "C"), detail
+
+
+def _short(name: str) -> str:
+    return next((text for text in (name, name.partition("_")[0]) if len(text) <= LONGEST_DETAIL), "")
+
+
+def _letters(measured: Port, index: SignalIndex) -> Iterator[str]:
+    """From the surest sign to the least sure."""
+    block, names = index.block_of(measured), index.names(measured)
+    if isinstance(block, b.Inventory) and measured.port in block.inventories:
+        yield "L"
+    if outlet_of(measured, index) or (isinstance(block, b.Valve) and measured.port == "flow"):
+        yield "F"
+    for panel in index.netlist.diagram._panels:
+        if not panel.signals.keys().isdisjoint(names):
+            unit = "".join(re.findall(r"\[(.*?)\]", panel.label)[-1:])
+            yield from (letter for letter, pattern in BY_UNIT.items() if re.fullmatch(pattern, unit))
+    for name in [*names, measured.port or ""]:
+        for word in name.rpartition(".")[2].split("_"):
+            yield from (letter for letter, pattern in BY_NAME.items() if re.fullmatch(pattern, word))
