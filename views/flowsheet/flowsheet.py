@@ -15,11 +15,12 @@ from loopwright.views.drawing.drawing import Drawing
 from loopwright.views.drawing.selection import upstream
 
 from . import painting
-from .declared import DeclaredPlant
-from .inferred import InferredPlant
 from .instruments import Instruments
-from .lumped import add_lumped_units
-from .picture import Picture
+from .marks import Mark
+from .picture import picture
+from .plant.declared import DeclaredPlant
+from .plant.inferred import InferredPlant
+from .plant.lumped import add_lumped_units
 from .signals import SignalIndex
 
 
@@ -32,6 +33,7 @@ class Flowsheet(Drawing):
         if not plant.pipes:
             InferredPlant(plant, index)
         add_lumped_units(plant, index)
+        plant.add_unpiped()
         if not plant.pipes:
             raise DiagramError(
                 f"Diagram {self._name!r} has no plant for a flowsheet: no process block such as a Tank, and no model"
@@ -40,16 +42,16 @@ class Flowsheet(Drawing):
         self._instruments = Instruments(plant, index)
 
     @functools.cached_property
-    def _picture(self) -> Picture:
-        return Picture(self._plant, self._instruments)
+    def _marks(self) -> list[Mark]:
+        return picture(self._plant, self._instruments)
 
     def svg(self) -> str:
         """Return one <svg> element, for a file or to put into a page."""
-        return painting.svg(self._picture.marks)
+        return painting.svg(self._marks)
 
     def png(self) -> bytes:
         """Return the bytes of a PNG file."""
-        return painting.png(self._picture.marks)
+        return painting.png(self._marks)
 
     def dot(self) -> str:
         """Refuse: a flowsheet's symbols and places have no text form."""

@@ -9,7 +9,10 @@ from typing import NamedTuple, TypeAlias
 from loopwright.views.drawing.labels import printable
 
 Point: TypeAlias = tuple[float, float]
+Cell: TypeAlias = tuple[int, int]
+Direction: TypeAlias = tuple[int, int]
 
+RIGHT, UP, LEFT, DOWN = DIRECTIONS = ((1, 0), (0, 1), (-1, 0), (0, -1))
 CELL = 6.0  # points
 FONT, SMALL = 10.0, 8.5  # points
 INK, SIGNAL, FAINT = "#222222", "#0060A0", "#555555"
@@ -50,6 +53,10 @@ class Text(NamedTuple):
     colour: str = INK
     is_bold: bool = False
 
+    @property
+    def half_width(self) -> float:
+        return half_width(self.text, self.size)
+
     def moved(self, x: float, y: float) -> Text:
         return self._replace(x=self.x + x, y=self.y + y)
 
@@ -72,9 +79,14 @@ class Rectangle(NamedTuple):
         return Rectangle(self.left - margin, self.bottom - margin, self.right + margin, self.top + margin)
 
     def meets(self, other: Rectangle) -> bool:
-        return self.left <= other.right and other.left <= self.right and self.bottom <= other.top and other.bottom <= self.top
+        return (
+            self.left <= other.right
+            and other.left <= self.right
+            and self.bottom <= other.top
+            and other.bottom <= self.top
+        )
 
-    def cells(self) -> list[tuple[int, int]]:
+    def cells(self) -> list[Cell]:
         return [(x, y) for x in range(self.left, self.right + 1) for y in range(self.bottom, self.top + 1)]
 
 
@@ -100,6 +112,6 @@ def extent(mark: Mark) -> Rectangle:
         xs, ys = zip(*mark.points, strict=True)
         left, bottom, right, top = min(xs), min(ys), max(xs), max(ys)
     else:
-        dx, dy = (mark.radius,) * 2 if isinstance(mark, Circle) else (half_width(mark.text, mark.size), 0.6)
+        dx, dy = (mark.radius,) * 2 if isinstance(mark, Circle) else (mark.half_width, 0.6)
         left, bottom, right, top = mark.x - dx, mark.y - dy, mark.x + dx, mark.y + dy
     return Rectangle(math.floor(left + 0.45), math.floor(bottom + 0.45), math.ceil(right - 0.45), math.ceil(top - 0.45))

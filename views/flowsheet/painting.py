@@ -32,9 +32,13 @@ def svg(marks: Sequence[Mark]) -> str:
             look = f'font-size="{mark.size:.1f}" fill="{mark.colour}"' + ' font-weight="bold"' * mark.is_bold
             elements += [f"<text {place} {look}>{html.escape(printable(mark.text))}</text>"] * bool(mark.text)
         elif mark.fill or mark.colour:
-            look = f'fill="{mark.fill or "none"}"' + f' stroke="{mark.colour}" stroke-width="{mark.width:g}"' * bool(mark.colour)
+            look = f'fill="{mark.fill or "none"}"' + f' stroke="{mark.colour}" stroke-width="{mark.width:g}"' * bool(
+                mark.colour
+            )
             if isinstance(mark, Circle):
-                elements.append(f'<circle cx="{across(mark.x)}" cy="{down(mark.y)}" r="{CELL * mark.radius:.1f}" {look}/>')
+                elements.append(
+                    f'<circle cx="{across(mark.x)}" cy="{down(mark.y)}" r="{CELL * mark.radius:.1f}" {look}/>'
+                )
             else:
                 points = " ".join(f"{across(x)},{down(y)}" for x, y in mark.points)
                 elements.append(f'<{"polygon" if mark.fill else "polyline"} points="{points}" {look}/>')
@@ -58,8 +62,18 @@ def png(marks: Sequence[Mark]) -> bytes:
             )  # fmt: skip
         else:
             is_line = isinstance(mark, Stroke) and not mark.fill
-            shape = patches.Circle(mark[:2], mark.radius) if isinstance(mark, Circle) else patches.Polygon(mark.points, closed=not is_line)
-            shape.set(facecolor=mark.fill or "none", edgecolor=mark.colour or "none", linewidth=mark.width, zorder=order, joinstyle="round")
+            shape = (
+                patches.Circle(mark[:2], mark.radius)
+                if isinstance(mark, Circle)
+                else patches.Polygon(mark.points, closed=not is_line)
+            )
+            shape.set(
+                facecolor=mark.fill or "none",
+                edgecolor=mark.colour or "none",
+                linewidth=mark.width,
+                zorder=order,
+                joinstyle="round",
+            )
             axes.add_artist(shape)
     file = io.BytesIO()
     sheet.savefig(file, format="png", dpi=min(DPI, MOST_PIXELS / max(inches)), facecolor="white")

@@ -13,6 +13,11 @@ from .signals import Source
 Symbol: TypeAlias = SymbolName | Literal["point", "end", "bubble", "selector", "function", "text"]
 Nozzle: TypeAlias = Literal["", "top", "bottom"]
 
+IN_LINE = ("valve", "pump", "fan", "compressor", "heater", "filter", "exchanger")
+"""The small equipment, which has its label outside."""
+ON_PIPE = (*IN_LINE, "end", "point")
+INSTRUMENTS = ("bubble", "selector", "function", "text")
+
 
 @dataclasses.dataclass(eq=False)
 class Part:
@@ -75,9 +80,11 @@ class Plant:
         """The part on which a signal is measured, if it is one of the plant's."""
         return self.taps.get(source) or self.units.get(source.block) if isinstance(source, Port) else None
 
-    @property
-    def parts(self) -> list[Part]:
-        return list(dict.fromkeys(station.part for pipe in self.pipes for station in pipe))
+    def add_unpiped(self) -> None:
+        """Give a place to each unit that no pipe reaches."""
+        piped = {station.part for pipe in self.pipes for station in pipe}
+        units = dict.fromkeys([*self.units.values(), *self.taps.values(), *(drive.part for drive in self.drives)])
+        self.pipes += ([Station(unit)] for unit in units if unit not in piped)
 
 
 def nozzle_of(port: str | None) -> Nozzle:

@@ -15,9 +15,9 @@ from loopwright.blocks.core.reachability import reachable
 from loopwright.graph.checks.control_layer import FILTERS
 from loopwright.graph.instances import Fixed, Instance, Port
 from loopwright.graph.netlist import Netlist
-from loopwright.views.drawing.sketch import _signs as signs_of
 from loopwright.views.drawing.outputs import Outputs
 from loopwright.views.drawing.sketch import TRACKING_PORT
+from loopwright.views.drawing.sketch import _signs as signs_of
 
 Source: TypeAlias = Port | Fixed
 
@@ -47,7 +47,9 @@ class SignalIndex:
     def _place(self, instance: Instance) -> list[int]:
         parts = instance.name.split(".")
         sheets = [self.netlist.scopes.get(".".join(parts[:depth])) for depth in range(len(parts))]
-        return [list(x.sheet).index(part) for part, x in zip(parts, sheets, strict=True) if x and part in x.sheet._signals]
+        return [
+            list(x.sheet).index(part) for part, x in zip(parts, sheets, strict=True) if x and part in x.sheet._signals
+        ]
 
     def resolved(self, source: Source) -> Source:
         return Port(*self._outputs.key(source)) if isinstance(source, Port) else source
@@ -69,7 +71,10 @@ class SignalIndex:
         """The name to show, or ""."""
         if isinstance(source, Fixed):
             return source.name or ""
-        return next((self.label(name) for name in self.names(source) if self._is_telling(name)), "")
+        is_only_output = source.port in ("y", "flow", "level")
+        own = (source.block,) * (not is_only_output)  # which stands for the first of several outputs
+        names = (name for name in self.names(source) if self._is_telling(name) and name not in own)
+        return next(map(self.label, names), "" if is_only_output else source.port or "")
 
     def _is_telling(self, name: str) -> bool:
         """Not a subsystem's input, nor a subsystem that has several outputs."""
@@ -92,6 +97,11 @@ class SignalIndex:
 
     def is_control(self, source: Source) -> bool:
         return isinstance(self.block_of(source), CONTROL_BLOCKS)
+
+    def is_given(self, source: Source, is_plant: Callable[[Port], object]) -> bool:
+        """Whether it owes nothing to the plant or to the controllers."""
+        is_live = lambda port: is_plant(port) or self.is_control(port)
+        return not any(map(is_live, self.before([source], is_live)))
 
     def is_controlled(self, source: Source, is_measured: Callable[[Port], object]) -> bool:
         """Whether a control block sets it, other than by way of a measurement."""

@@ -9,13 +9,27 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from .marks import (
-    FLAME, FONT, INK, LIQUID, PALE, SIGNAL, SMALL, STEEL, WHITE, Circle, Mark, Point, Rectangle, Stroke, Text, around,
-    extent, half_width,
+    FLAME,
+    FONT,
+    INK,
+    LIQUID,
+    PALE,
+    SIGNAL,
+    SMALL,
+    STEEL,
+    WHITE,
+    Circle,
+    Mark,
+    Point,
+    Rectangle,
+    Stroke,
+    Text,
+    around,
+    extent,
+    half_width,
 )  # fmt: skip
 from .parts import Part, Symbol
 
-IN_LINE = ("valve", "pump", "fan", "compressor", "heater", "filter", "exchanger")
-"""The small equipment, which has its label outside."""
 BUBBLE = 3
 
 
@@ -114,7 +128,10 @@ def _reactor(part: Part, pose: Pose) -> Shape:
 def _column(part: Part, pose: Pose) -> Shape:
     half = _half(part, 4)
     outline, marks = _vessel(half, -14, 14, -10)
-    trays = (Stroke(((side * half, y), (-side * half / 3, y)), width=0.7) for y, side in zip((-8, -5.5, -3, 3, 5.5, 8), itertools.cycle((1, -1))))
+    trays = (
+        Stroke(((side * half, y), (-side * half / 3, y)), width=0.7)
+        for y, side in zip((-8, -5.5, -3, 3, 5.5, 8), itertools.cycle((1, -1)))
+    )
     return Shape(outline, (*marks, *trays, _name(part, 0)))
 
 
@@ -123,15 +140,17 @@ def _plain(part: Part, pose: Pose) -> Shape:
 
 
 def _building(part: Part, pose: Pose) -> Shape:
-    half = _half(part, 8)
+    half = _half(part, 12)
     *walls, eave = _box(half, -4 - pose.lower, 5)
-    return Shape(Stroke((*walls, (0, 9), eave), STEEL), (_name(part, 1 - pose.lower / 2),))
+    return Shape(Stroke((*walls, (0, 10), eave), STEEL), (_name(part, 1 - pose.lower / 2),))
 
 
 def _furnace(part: Part, pose: Pose) -> Shape:
     half = _half(part, 7)
     roof = (half, 5), (2, 8), (2, 11), (-2, 11), (-2, 8), (-half, 5)
-    coil = Stroke(((-half, 0), (-4, 0), *((x, 1.3 * (-1) ** (x // 2)) for x in range(-3, 4, 2)), (4, 0), (half, 0)), width=2)
+    coil = Stroke(
+        ((-half, 0), (-4, 0), *((x, 1.3 * (-1) ** (x // 2)) for x in range(-3, 4, 2)), (4, 0), (half, 0)), width=2
+    )
     flame = Stroke(((0, -7.8), (1.3, -6.6), (0.9, -5), (0, -3), (-0.9, -5), (-1.3, -6.6)), FLAME, None)
     return Shape(Stroke(((-half, -8), (half, -8), *roof), STEEL), (coil, flame, _name(part, 3.7)))
 
@@ -155,7 +174,9 @@ def _pump(part: Part, pose: Pose) -> Shape:
 
 def _fan(part: Part, pose: Pose) -> Shape:
     blades = Stroke(((-0.9, 2.3), (0.9, 2.3), (-0.9, -2.3), (0.9, -2.3)), WHITE, width=0.9)
-    return _in_line(part, Circle(0, 0, 3, STEEL), blades, Stroke(tuple((y, x) for x, y in blades.points), WHITE, width=0.9))
+    return _in_line(
+        part, Circle(0, 0, 3, STEEL), blades, Stroke(tuple((y, x) for x, y in blades.points), WHITE, width=0.9)
+    )
 
 
 def _compressor(part: Part, pose: Pose) -> Shape:
@@ -168,7 +189,7 @@ def _exchanger(part: Part, pose: Pose) -> Shape:
 
 
 def _heater(part: Part, pose: Pose) -> Shape:
-    element = Stroke(((-3, 0), *((x - 0.5, 1.1 * (-1) ** x) for x in range(-1, 3)), (3, 0))[:: 1], colour="#D55E00")
+    element = Stroke(((-3, 0), *((x - 0.5, 1.1 * (-1) ** x) for x in range(-1, 3)), (3, 0))[::1], colour="#D55E00")
     return _in_line(part, Stroke(_box(3, -2, 2), STEEL), element)
 
 

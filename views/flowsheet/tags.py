@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from loopwright import blocks as b
 from loopwright.graph.instances import Instance, Port
 
-from .equipment import outlet_of
+from .plant.equipment import outlet_of
 from .signals import SignalIndex, Source
 
 OWN_TAG = re.compile(r"([A-Z]{1,3}C|pHC)(?![a-z])[_ -]?(.*)")
@@ -19,7 +19,12 @@ BY_NAME = {
     "pH": r"pH",
     "S": r"(?i:speed)",
 }
-BY_UNIT = {"T": r"°[CF]|K", "P": r"m?bar[ag]?|[kM]?Pa|psi[ag]?", "F": r"(kg|t|m³|m3|[lL]|k?mol)/(s|min|h)", "C": r"ppm|mol/mol"}
+BY_UNIT = {
+    "T": r"°[CF]|K",
+    "P": r"m?bar[ag]?|[kM]?Pa|psi[ag]?",
+    "F": r"(kg|t|m³|m3|[lL]|k?mol)/(s|min|h)",
+    "C": r"ppm|mol/mol",
+}
 LONGEST_DETAIL = 6
 
 
@@ -30,11 +35,21 @@ def tag(controller: Instance, measured: Source, is_position: bool, index: Signal
     is_switch = isinstance(controller.block, b.OnOff)
     if match := OWN_TAG.fullmatch(own):
         return match[1], _short(match[2])
-    detail = "baton" if isinstance(controller.block, b.Baton) else _short(own) if controller.scope else ""
+    detail = (
+        "baton"
+        if isinstance(controller.block, b.Baton)
+        else _short(own)
+        if controller.scope and own not in ("v", "y")
+        else ""
+    )
     if is_position and not is_switch:
         return "VPC", detail
-    letter = next(_letters(measured, index), "") if isinstance(measured, Port) else ""
-    return letter + ("S" if is_switch else "C"), detail
+    return letter(measured, index) + ("S" if is_switch else "C"), detail
+
+
+def letter(measured: Source, index: SignalIndex) -> str:
+    """Such as "T" for a temperature, or "" if nothing tells."""
+    return next(_letters(measured, index), "") if isinstance(measured, Port) else ""
 
 
 def _short(name: str) -> str:

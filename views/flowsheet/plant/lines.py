@@ -6,7 +6,7 @@ import itertools
 
 import networkx as nx
 
-from .parts import Part, Station
+from ..parts import Part, Station
 
 
 def pipes_through(graph: nx.DiGraph[Part]) -> list[list[Station]]:
@@ -21,7 +21,7 @@ def pipes_through(graph: nx.DiGraph[Part]) -> list[list[Station]]:
         pipes.append(list(itertools.starmap(Station, zip(path, leaving, strict=True))))
         left.remove_edges_from(edges)
         drawn.update(path)
-    return pipes + [[Station(part)] for part in graph if part not in drawn]
+    return pipes
 
 
 def _main_line(graph: nx.DiGraph[Part]) -> list[Part]:

@@ -9,8 +9,8 @@ from loopwright.blocks.core.block import Block
 from loopwright.graph.checks.control_layer import FILTERS
 from loopwright.graph.instances import Port
 
-from .parts import Drive, Part, Plant, Station
-from .signals import CONTROLLERS, SignalIndex
+from ..parts import Drive, Part, Plant, Station
+from ..signals import CONTROLLERS, SignalIndex
 
 MODELS = (
     b.ODE, b.Integrator, b.FOPTD, b.SOPTD, b.IPTD, b.SecondOrder, b.TransferFunction, b.StateSpace, b.TransferMatrix,
@@ -25,13 +25,11 @@ def add_lumped_units(plant: Plant, index: SignalIndex) -> None:
         reached = index.before(map(Port, model), is_outside)
         blocks = {port.block for port in reached if not is_outside(port)}
         unit = _unit_for(model, index)
-        plant.units |= dict.fromkeys(blocks, unit)
         stores = (index.inputs(name)["u"] for name in model if isinstance(index.blocks[name].block, b.Integrator))
         leaving = {term for store in stores for is_added, term in index.terms(store, is_outside) if not is_added}
+        plant.units |= dict.fromkeys(blocks, unit)
         for source in sorted(port for port in reached if port.block not in blocks):
             _add_input(plant, index, unit, source, source in leaving)
-        if unit not in plant.parts:
-            plant.pipes.append([Station(unit)])
 
 
 def _stands_alone(source: Port, plant: Plant, index: SignalIndex) -> bool:
@@ -66,7 +64,9 @@ def _models(plant: Plant, index: SignalIndex) -> list[list[str]]:
     between -= _inside_controllers(index, between)
     graph: nx.DiGraph[str] = nx.empty_graph(sorted(between), nx.DiGraph)
     for block in list(graph):
-        graph.add_edges_from((x.block, block) for x in index.inputs(block).values() if getattr(x, "block", "") in between)
+        graph.add_edges_from(
+            (x.block, block) for x in index.inputs(block).values() if getattr(x, "block", "") in between
+        )
     has_plant = bool(plant.pipes)
     dynamic = [
         block

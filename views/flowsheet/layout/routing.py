@@ -6,14 +6,10 @@ import collections
 import heapq
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
-from .marks import Point, Rectangle
+from ..marks import Cell, Direction, Point, Rectangle
 
-Cell: TypeAlias = tuple[int, int]
-Direction: TypeAlias = tuple[int, int]
-
-RIGHT, UP, LEFT, DOWN = DIRECTIONS = ((1, 0), (0, 1), (-1, 0), (0, -1))
 BEND, CROSSING, BESIDE, NEAR, OVERLAP, THROUGH = 5.0, 14.0, 3.0, 1.0, 200.0, 500.0
 """What each costs, in cells of length. Nothing is forbidden, so there always is a route."""
 
@@ -64,7 +60,9 @@ class Grid:
         queue: list[tuple[float, int, float, _Trail, Terminal | None]] = []
         for start in starts:
             cost = start.cost + self._entry(start.cell, start.outwards)
-            queue.append((cost + remaining(*start.cell), next(order), cost, _Trail(start.cell, start.outwards, start), None))
+            queue.append(
+                (cost + remaining(*start.cell), next(order), cost, _Trail(start.cell, start.outwards, start), None)
+            )
         heapq.heapify(queue)
         seen: set[tuple[Cell, Direction]] = set()
         while True:

@@ -7,9 +7,9 @@ from loopwright.graph.instances import Fixed, Port
 from loopwright.graph.piping import DeclaredPipe, DeclaredUnit
 from loopwright.views.drawing.selection import sources_of
 
+from ..parts import Drive, Nozzle, Part, Plant, Station
+from ..signals import SignalIndex, Source
 from .equipment import unit_for
-from .parts import Drive, Nozzle, Part, Plant, Station
-from .signals import SignalIndex, Source
 
 NOZZLES: dict[str, Nozzle] = {"top": "top", "bottom": "bottom"}
 
@@ -59,6 +59,7 @@ class DeclaredPlant:
         part = self._units.setdefault(unit.name, Part(unit.symbol, index.label(unit.name)))
         part.symbol = unit.symbol
         self.plant.taps |= dict.fromkeys(measured, part)
+        self.plant.units |= {x.block: part for x in measured if x.port == "level" and x.block in self.plant.units}
         own = self._signal(unit.name)
         if isinstance(own, Port) and unit.name not in self.plant.units:
             if self._may_be_driven(own, unit):

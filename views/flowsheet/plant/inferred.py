@@ -8,10 +8,10 @@ from loopwright import blocks as b
 from loopwright.graph.instances import Fixed, Instance, Port
 from loopwright.views.drawing.labels import shown
 
+from ..parts import Drive, Part, Plant, Station, nozzle_of
+from ..signals import SignalIndex, Source
 from .equipment import PROCESS_BLOCKS, inlets, outlet_of, outlets, unit_for
 from .lines import pipes_through
-from .parts import Drive, Part, Plant, Station, nozzle_of
-from .signals import SignalIndex, Source
 
 
 class InferredPlant:
@@ -65,26 +65,32 @@ class InferredPlant:
     def _is_set(self, source: Source) -> bool:
         """Whether a valve passes this flow, or else the process itself decides it."""
         index = self._index
-        is_process = lambda port: isinstance(index.block_of(port), PROCESS_BLOCKS)
         is_valve = isinstance(index.block_of(self._upstream(source)[-1]), b.Valve)
-        return is_valve or index.is_controlled(source, is_process) or not any(map(is_process, index.before([source])))
+        return is_valve or index.is_controlled(source, self._is_process) or self._is_given(source)
 
     def _valve(self, flow: Source, name: str = "") -> Part:
         index, chain = self._index, self._upstream(flow)
         origin = chain[-1]
         is_block = isinstance(origin, Port) and isinstance(index.block_of(origin), b.Valve)
         drive = index.inputs(origin.block)["z"] if is_block and isinstance(origin, Port) else flow
-        valve = Part("valve", name or next(filter(None, map(index.name, [*chain, drive])), ""))
+        valve = next(
+            (part for part, source, _ in self._plant.drives if source in (flow, drive) and part not in self._graph),
+            None,
+        )
+        if valve is None:  # else the diagram has declared it, as a pump or the like
+            valve = Part("valve", name or next(filter(None, map(index.name, [*chain, drive])), ""))
+            self._plant.drives.append(Drive(valve, drive))
         self._graph.add_node(valve)
-        self._plant.drives.append(Drive(valve, drive))
         for source in (flow, origin) if is_block else (flow,):
             if isinstance(source, Port) and not self._is_given(source):
                 self._valves[source] = self._plant.taps[source] = valve
         return valve
 
+    def _is_process(self, source: Source) -> bool:
+        return isinstance(self._index.block_of(source), PROCESS_BLOCKS)
+
     def _is_given(self, source: Source) -> bool:
-        found = self._index.before([source])
-        return not any(self._index.is_control(x) or isinstance(self._index.block_of(x), PROCESS_BLOCKS) for x in found)
+        return self._index.is_given(source, self._is_process)
 
     def _add_outlets(self, one: Instance) -> None:
         unit, inputs = self._plant.units[one.name], self._index.inputs(one.name)
@@ -98,7 +104,7 @@ class InferredPlant:
             self._outlets[port] = []
             for flow in flows:
                 name = self._index.name(port) if len(flows) == 1 else ""
-                name = "" if name == unit.label or "." in name else name
+                name = "" if name in (unit.label, outlet) or "." in name else name
                 valve = self._valves.get(flow) or (self._valve(flow, name) if self._is_set(flow) else None)
                 if valve and len(flows) == 1:
                     self._plant.taps[port] = valve
@@ -113,7 +119,10 @@ class InferredPlant:
         drum, condenser, reboiler = Part("tank", "drum"), Part("exchanger", "condenser"), Part("exchanger", "reboiler")
         reflux, boilup = self._valve(inputs["reflux"]), self._valve(inputs["boilup"])
         top, bottom = Station(column, "top"), Station(column, "bottom")
-        for circuit in ([top, *map(Station, (condenser, drum, reflux)), top], [bottom, *map(Station, (boilup, reboiler)), bottom]):
+        for circuit in (
+            [top, *map(Station, (condenser, drum, reflux)), top],
+            [bottom, *map(Station, (boilup, reboiler)), bottom],
+        ):
             for start, end in itertools.pairwise(circuit):
                 self._join(start, end)
         places = {"top_level": drum, "xD": drum, "reflux": reflux, "boilup": boilup}
@@ -165,15 +174,15 @@ class InferredPlant:
 
     def _add_ends(self) -> None:
         """Open pipes lead in to each valve that nothing feeds, and away from each outlet that feeds nothing."""
-        graph = self._graph
+        graph, valves = self._graph, [drive.part for drive in self._plant.drives if drive.part in self._graph]
         for port, stations in self._outlets.items():
             for station in stations:
                 nozzles = [edge["nozzles"][0] for edge in graph[station.part].values()]
                 is_splitter = isinstance(self._index.netlist.instances[port.block].block, b.Splitter)
                 wanted = 2 if is_splitter and station.part.symbol == "point" else 1
-                if station.part.symbol != "valve" and nozzles.count(station.nozzle) < wanted:
+                if station.part not in valves and nozzles.count(station.nozzle) < wanted:
                     self._join(station, Station(Part("end", "")))
-        for valve in [part for part in graph if part.symbol == "valve"]:
+        for valve in valves:
             if not graph.in_degree(valve):
                 self._join(Station(Part("end", "")), Station(valve))
             if not graph.out_degree(valve):

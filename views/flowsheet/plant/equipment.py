@@ -4,8 +4,8 @@ from loopwright import blocks as b
 from loopwright.graph.instances import Instance, Port
 from loopwright.graph.piping import SymbolName
 
-from .parts import Part
-from .signals import SignalIndex, Source
+from ..parts import Part
+from ..signals import SignalIndex, Source
 
 PROCESS_BLOCKS = (b.Inventory, b.Junction, b.Splitter, b.Valve)
 SYMBOLS: dict[type, SymbolName] = {b.Tank: "tank", b.StirredReactor: "reactor", b.Separator: "drum", b.Column: "column"}

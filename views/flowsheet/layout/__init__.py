@@ -1,0 +1,1 @@
+"""Places for a flowsheet's parts, and routes between them."""

@@ -1,0 +1,141 @@
+"""The pipes in rows: the main line from left to right, recycles back from right to left, and branches near by."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..instruments import Instruments
+from ..marks import DOWN, UP, Cell, Direction, Rectangle, around, half_width
+from ..parts import IN_LINE, Part, Plant, Station
+from .cluster import CLEARANCE, Cluster
+from .stacks import Stacks
+
+PAGE, PIPE, REFLUX = 230, 5, 24
+"""In cells: the longest row; the shortest pipe; and the room under an overhead line for a pipe that returns from it."""
+UNUSUAL = 40
+"""By how many cells a branch must be shorter, to lie above its line or to run from right to left."""
+
+
+class Stretch(NamedTuple):
+    """Stations in a row that have no place yet, with those `before` and `after` them that have one."""
+
+    before: Station | None
+    stations: list[Station]
+    after: Station | None
+
+
+class Candidate(NamedTuple):
+    """Where a branch might start to look for room."""
+
+    strip: Cluster
+    start: Cell
+    step: Direction
+    penalty: int = 0
+
+
+def placed(plant: Plant, instruments: Instruments) -> Cluster:
+    """All parts on one sheet. A first layout tells on which side of a valve its measurements are."""
+    first = Placement(plant, Stacks(instruments, {})).sheet
+    return Placement(plant, Stacks(instruments, first.spots)).sheet
+
+
+class Placement:
+    """Puts one pipe after the other on the `sheet`."""
+
+    def __init__(self, plant: Plant, stacks: Stacks) -> None:
+        self.sheet, self._stacks = Cluster(), stacks
+        self._destinations = {pipe[-1] for pipe in plant.pipes}
+        for pipe in plant.pipes:
+            while stretch := self._next_stretch(pipe):
+                if stretch.before or stretch.after:
+                    self._place_branch(stretch)
+                else:
+                    self._place_line(stretch.stations)
+
+    def _next_stretch(self, pipe: list[Station]) -> Stretch | None:
+        is_new = [station.part not in self.sheet.spots for station in pipe]
+        if not any(is_new):
+            return None
+        first = last = is_new.index(True)
+        while last < len(pipe) and is_new[last] and all(pipe[last].part is not x.part for x in pipe[first:last]):
+            last += 1
+        after = pipe[last] if last < len(pipe) and not is_new[last] else None
+        return Stretch(pipe[first - 1] if first else None, pipe[first:last], after)
+
+    def _place_line(self, stations: list[Station]) -> None:
+        for row in self._wrapped(stations):
+            strip = self._strip(row, 1)
+            below = self.sheet.bounds.bottom - strip.bounds.top - PIPE if self.sheet.room else 0
+            self.sheet.add(strip, -strip.bounds.left, below)
+
+    def _wrapped(self, stations: list[Station]) -> Iterator[list[Station]]:
+        """Rows of about equal length, each of which starts with a valve or a machine if it can."""
+        strip, inner = self._strip(stations, 1), range(2, len(stations) - 2)
+        left, _, right, _ = strip.bounds
+        places = [i for i in inner if stations[i].part.symbol in IN_LINE] or inner
+        count, cuts = math.ceil((right - left) / PAGE) if places else 1, set()
+        for row in range(1, count):
+            wanted = left + (right - left) * row / count
+            cuts.add(min((abs(strip.spots[stations[i].part].x - wanted), i) for i in places)[1])
+        return (stations[start:end] for start, end in itertools.pairwise([0, *sorted(cuts), len(stations)]))
+
+    def _place_branch(self, stretch: Stretch) -> None:
+        found = [(x, self.sheet.free_place(*x[:3], CLEARANCE + 1)) for x in self._candidates(stretch)]
+        best, (x, y) = min(found, key=lambda pair: abs(pair[1][1] - pair[0].start[1]) + pair[0].penalty)
+        self.sheet.add(best.strip, x, y)
+        match stretch:
+            case (Station(unit), _, None) | (None, _, Station(unit)):
+                self._deepen(unit, y)
+
+    def _candidates(self, stretch: Stretch) -> Iterator[Candidate]:
+        before, stations, after = stretch
+        ends = [station for station in (before, after) if station]
+        bodies = [self.sheet.body(station.part) for station in ends]
+        is_overhead = ends[0].nozzle == "top" and not (after and after.nozzle == "top")
+        rise = PIPE + REFLUX * (ends[0] in self._destinations)
+        y = bodies[0].top + rise if is_overhead else min(map(self._level, ends))
+        for facing in (1, -1) if len(ends) == 1 else (-1 if bodies[0].left >= bodies[1].left else 1,):
+            strip = self._strip(stations, facing)
+            line = around([strip.body(station.part) for station in stations])
+            if len(ends) == 2 and ends[0].part is not ends[1].part:
+                x = (sum(body.left + body.right for body in bodies) // 2 - line.left - line.right) // 2
+            elif (facing > 0) == (after is None) and len(ends) == 1:
+                x = bodies[0].right + PIPE - line.left
+            else:
+                x = bodies[0].left - PIPE - line.right
+            backwards = UNUSUAL * (facing < 0)
+            yield Candidate(strip, (x, y), UP, backwards + UNUSUAL * (not is_overhead))
+            if not is_overhead:
+                yield Candidate(strip, (x, y), DOWN, backwards)
+
+    def _level(self, station: Station) -> int:
+        """The height at which a branch would best meet a station."""
+        body = self.sheet.body(station.part)
+        return {"": self.sheet.spots[station.part].y, "top": body.top - 4, "bottom": body.bottom - PIPE}[station.nozzle]
+
+    def _deepen(self, unit: Part, y: int) -> None:
+        """A box grows down to a pipe, if nothing is in the way."""
+        spot, body = self.sheet.spots[unit], self.sheet.body(unit)
+        added = Rectangle(body.left, y - 4, body.right, body.bottom - 1)
+        has_room = added.bottom <= added.top and not any(map(added.meets, self.sheet.room))
+        if unit.symbol in ("box", "building") and has_room:
+            self.sheet.spots[unit] = spot._replace(pose=spot.pose._replace(lower=spot.y - y))
+            self.sheet.room.append(added)
+
+    def _strip(self, stations: list[Station], facing: int) -> Cluster:
+        """Stations in a row, each with its instruments, in the direction of flow."""
+        strip, y = self._stacks.on(stations[0].part, facing), 0
+        for (previous, nozzle), (part, _) in itertools.pairwise(stations):
+            stack, last = self._stacks.on(part, facing), strip.body(previous)
+            labels = (math.ceil(half_width(one.label)) for one in (previous, part) if one.symbol == "point")
+            gap, own = PIPE + sum(labels), stack.shape(part).body
+            x = last.right + gap - own.left if facing > 0 else last.left - gap - own.right
+            if nozzle == "top" or (nozzle and previous.symbol == "column"):
+                y = last.top + PIPE if nozzle == "top" else last.bottom - PIPE
+            x, _ = strip.slide_in(stack, (x, y), (facing, 0))
+            left, right = sorted((x, strip.spots[previous].x))
+            strip.room.append(Rectangle(left, y, right, y))  # the pipe
+        return strip

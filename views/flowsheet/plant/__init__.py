@@ -1,0 +1,1 @@
+"""The units and pipes of a flowsheet, from a diagram."""

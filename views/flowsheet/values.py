@@ -1,0 +1,45 @@
+"""What a flowsheet writes for a number, or for a signal from outside the plant and its control."""
+
+import re
+
+from loopwright import blocks as b
+from loopwright.graph.instances import Fixed, Port
+from loopwright.views.drawing.labels import block_settings, kind_of, shown
+
+from .signals import SignalIndex, Source
+
+
+def text_of(source: Source, index: SignalIndex, *, with_name: bool = True) -> str:
+    """A number has its name only if that is the diagram's own, and not a subsystem's."""
+    if isinstance(source, Fixed):
+        is_named = with_name and source.name in index.netlist.diagram._parameters
+        return f"{source.name} = " * is_named + shown(source.value)
+    one, name = index.netlist.instances[source.block], index.name(source)
+    if isinstance(one.block, b.Constant):
+        return f"{name} = " * bool(with_name and name and not one.scope) + shown(one.values["value"])
+    if name:
+        return name
+    if (inner := index.unscaled(source)) is not None:
+        return f"{text_of(inner, index)} {scaling(source, index)}"
+    named = sorted(filter(None, map(index.name, index.before([source], index.name))))
+    return f"f({', '.join(named)})" if named else _levels(source, index) or kind_of(one)
+
+
+def setpoint(source: Source, index: SignalIndex) -> str:
+    text = _levels(source, index) or text_of(source, index, with_name=False)
+    return text if re.search(r"(^|_)(sp|setpoint)$", text, re.I) else f"SP {text}"
+
+
+def scaling(source: Port, index: SignalIndex) -> str:
+    """Such as "× 0.5", for a block that is `unscaled`."""
+    one = index.netlist.instances[source.block]
+    factors = [x for x in index.inputs(one.name).values() if index.is_constant(x)]
+    factor = text_of(factors[0], index, with_name=False) if factors else shown(one.values["k"]) or "k"
+    return f"{'×' if isinstance(one.block, b.Gain) else kind_of(one)} {factor}"
+
+
+def _levels(source: Source, index: SignalIndex) -> str:
+    """Those that a `Steps` block takes in turn."""
+    if isinstance(source, Port) and isinstance(index.block_of(source), b.Steps):
+        return " ".join(block_settings(index.netlist.instances[source.block]))
+    return ""
