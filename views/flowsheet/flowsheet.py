@@ -19,7 +19,7 @@ from .instruments import Instruments
 from .marks import Mark
 from .picture import picture
 from .plant.declared import DeclaredPlant
-from .plant.inferred import InferredPlant
+from .plant.inferred import add_process_blocks
 from .plant.lumped import add_lumped_units
 from .signals import SignalIndex
 
@@ -31,7 +31,7 @@ class Flowsheet(Drawing):
         self._name = index.netlist.diagram.name
         self._plant = plant = DeclaredPlant(index).plant
         if not plant.pipes:
-            InferredPlant(plant, index)
+            add_process_blocks(plant, index)
         add_lumped_units(plant, index)
         plant.add_unpiped()
         if not plant.pipes:

@@ -46,7 +46,7 @@ class Instruments:
             self.lines.append(SignalLine(start, target, label))
 
     def _is_measured(self, source: Source, reader: Part | None = None) -> bool:
-        """A signal that sets a valve is also the flow through it, but not to that valve, nor if it is a controller's."""
+        """What sets a valve is also its flow, except to that valve and if it comes straight from a controller."""
         if source in self._driven and (self._driven[source] is reader or self._is_output(source)):
             return False
         return self._plant.part_of(source) is not None
@@ -54,13 +54,13 @@ class Instruments:
     def _is_output(self, source: Source) -> bool:
         return isinstance(self._index.block_of(source), (*CONTROL_BLOCKS, b.Saturate))
 
-    def _is_given(self, source: Source) -> bool:
-        return self._index.is_given(source, self._plant.part_of)
+    def _is_given(self, source: Source, reader: Part | None = None) -> bool:
+        return self._index.is_given(source, lambda port: self._is_measured(port, reader))
 
     def _origin(self, source: Source, reader: Part) -> Source:
         """Look through what a flowsheet leaves out: sensors, actuators, filters, noise and the limits of valves."""
         index, passed = self._index, [source]
-        while isinstance(source, Port) and not self._is_measured(source, reader) and not self._is_given(source):
+        while isinstance(source, Port) and not self._is_measured(source, reader) and not self._is_given(source, reader):
             earlier = index.unfiltered(source) or self._without_noise(source) or self._unlimited(source)
             if earlier is None or earlier in passed:
                 break
@@ -85,13 +85,14 @@ class Instruments:
         """Those of a `Saturate` that say something."""
         wired = self._index.inputs(one.name)
         limits = {side: wired.get(side) or Fixed(getattr(one.block, side)) for side in OWN_LIMITS}
-        return {side: x for side, x in limits.items() if not (isinstance(x, Fixed) and x.value in OWN_LIMITS[side])}
+        return {side: x for side, x in limits.items() if not _is_own_limit(side, x)}
 
     def _start(self, origin: Source, target: Part) -> Tap:
         if isinstance(origin, Port) and self._is_measured(origin, target):
             return self._tap(origin)
-        if isinstance(origin, Fixed) or self._is_given(origin):
-            return Tap(self._adopted(Part("text", text_of(origin, self._index)), target))
+        if isinstance(origin, Fixed) or self._is_given(origin, target):
+            text = text_of(origin, self._index, with_name=self._index.name(origin) != target.label)
+            return Tap(self._adopted(Part("text", text), target))
         if origin.block not in self._parts:
             one = self._index.netlist.instances[origin.block]
             self._parts[origin.block] = self._adopted(self._instrument(one), target)
@@ -126,7 +127,9 @@ class Instruments:
         return self._function(one, inputs)
 
     def _reading(self, part: Part, sources: Iterable[Source], labels: Iterable[str] = ()) -> Part:
-        self._waiting += ((x, part, label) for x, label in itertools.zip_longest(sources, labels, fillvalue=""))
+        self._waiting += (
+            (x, part, label) for x, label in zip(sources, itertools.chain(labels, itertools.repeat("")), strict=False)
+        )
         return part
 
     def _bubble(self, one: Instance, inputs: dict[str, Source]) -> Part:
@@ -138,7 +141,13 @@ class Instruments:
             bubble.note = ", ".join(f"{x} {shown(one.values[x])}" for x in ("on", "off") if x not in inputs)
         elif self._is_given(inputs["sp"]):
             bubble.note = setpoint(inputs.pop("sp"), self._index)
-        return self._reading(bubble, inputs.values(), map(_port_label, inputs))
+        shown_ports = [port for port, source in inputs.items() if self._is_worth_showing(port, source)]
+        return self._reading(bubble, (inputs[port] for port in shown_ports), map(_port_label, shown_ports))
+
+    def _is_worth_showing(self, port: str, source: Source) -> bool:
+        """Not the limits of the valve, nor a controller's mode or tuning if only the clock sets it."""
+        kind = port.rpartition("_")[2]
+        return not _is_own_limit(kind, source) and (kind in PORT_LABELS or not self._is_given(source))
 
     def _function(self, one: Instance, inputs: dict[str, Source]) -> Part:
         block, label = one.block, FUNCTION_LABELS.get(kind_of(one), kind_of(one))
@@ -150,6 +159,10 @@ class Instruments:
         if list(inputs) == ["a", "b"]:
             return self._reading(Part("function", f"a {label} b"), inputs.values(), inputs)
         return self._reading(Part("function", label), inputs.values(), map(_port_label, inputs))
+
+
+def _is_own_limit(port: str, source: Source) -> bool:
+    return isinstance(source, Fixed) and source.value in OWN_LIMITS.get(port, ())
 
 
 def _port_label(port: str) -> str:

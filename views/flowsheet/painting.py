@@ -22,7 +22,8 @@ def svg(marks: Sequence[Mark]) -> str:
     width, height = CELL * (page.right - page.left), CELL * (page.top - page.bottom)
     across, down = (lambda x: f"{CELL * (x - page.left):.1f}"), (lambda y: f"{CELL * (page.top - y):.1f}")
     elements = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:g}pt" height="{height:g}pt" viewBox="0 0 {width:g} {height:g}"'
+        f'<svg xmlns="http://www.w3.org/2000/svg" width="{width:g}pt" height="{height:g}pt"'
+        f' viewBox="0 0 {width:g} {height:g}"'
         ' font-family="Helvetica,Arial,sans-serif" text-anchor="middle" stroke-linejoin="round">',
         '<rect width="100%" height="100%" fill="white"/>',
     ]
@@ -49,8 +50,9 @@ def png(marks: Sequence[Mark]) -> bytes:
     from matplotlib import figure, patches
 
     page = _page(marks)
-    inches = [CELL * length / 72 for length in (page.right - page.left, page.top - page.bottom)]
-    sheet = figure.Figure(inches, layout="none")
+    inches = CELL * (page.right - page.left) / 72, CELL * (page.top - page.bottom) / 72
+    sheet = figure.Figure(inches)
+    sheet.set_layout_engine("none")
     axes = sheet.add_axes((0, 0, 1, 1), xlim=(page.left, page.right), ylim=(page.bottom, page.top))
     axes.set_axis_off()
     for order, mark in enumerate(marks):

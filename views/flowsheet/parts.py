@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from typing import Literal, NamedTuple, TypeAlias
 
 from loopwright.graph.instances import Port
@@ -79,6 +80,11 @@ class Plant:
     def part_of(self, source: Source) -> Part | None:
         """The part on which a signal is measured, if it is one of the plant's."""
         return self.taps.get(source) or self.units.get(source.block) if isinstance(source, Port) else None
+
+    @property
+    def segments(self) -> list[tuple[Station, Station]]:
+        """Each piece of pipe between two stations, once."""
+        return list(dict.fromkeys(pair for pipe in self.pipes for pair in itertools.pairwise(pipe)))
 
     def add_unpiped(self) -> None:
         """Give a place to each unit that no pipe reaches."""

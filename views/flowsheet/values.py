@@ -18,7 +18,7 @@ def text_of(source: Source, index: SignalIndex, *, with_name: bool = True) -> st
     if isinstance(one.block, b.Constant):
         return f"{name} = " * bool(with_name and name and not one.scope) + shown(one.values["value"])
     if name:
-        return name
+        return name if with_name else _levels(source, index) or name
     if (inner := index.unscaled(source)) is not None:
         return f"{text_of(inner, index)} {scaling(source, index)}"
     named = sorted(filter(None, map(index.name, index.before([source], index.name))))
@@ -26,7 +26,7 @@ def text_of(source: Source, index: SignalIndex, *, with_name: bool = True) -> st
 
 
 def setpoint(source: Source, index: SignalIndex) -> str:
-    text = _levels(source, index) or text_of(source, index, with_name=False)
+    text = text_of(source, index, with_name=False)
     return text if re.search(r"(^|_)(sp|setpoint)$", text, re.I) else f"SP {text}"
 
 

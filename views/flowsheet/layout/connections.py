@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator, Mapping
 from typing import TypeAlias
 
@@ -30,8 +29,7 @@ class Connections:
         outside = ((sheet.shape(part).label, spot) for part, spot in sheet.spots.items())
         labels = [extent(label).moved(spot.x, spot.y) for label, spot in outside if label]
         self._grid = Grid([*map(sheet.body, sheet.spots), *labels], sheet.bounds.grown(MARGIN))
-        segments = dict.fromkeys(pair for pipe in plant.pipes for pair in itertools.pairwise(pipe))
-        for link in sorted([*segments, *instruments.lines], key=self._urgency):
+        for link in self._in_order([*plant.segments, *instruments.lines]):
             if isinstance(link, SignalLine):
                 self._add_wire(link)
             else:
@@ -39,6 +37,15 @@ class Connections:
         for part, (x, y, _) in sheet.spots.items():
             if part.symbol in ("point", "exchanger"):
                 self._add_label(Text(x, y, part.label, FONT, INK), sheet.shape(part).body.top)
+
+    def _in_order(self, links: list[SignalLine | Segment]) -> Iterator[SignalLine | Segment]:
+        """The wires of a named measurement come together, the longest first, as a trunk for the others."""
+        groups: dict[object, list[SignalLine | Segment]] = {}
+        for number, link in enumerate(sorted(links, key=self._urgency)):
+            groups.setdefault(link.start if isinstance(link, SignalLine) and link.start.label else number, []).append(
+                link
+            )
+        return (link for group in groups.values() for link in reversed(group))
 
     def _urgency(self, link: SignalLine | Segment) -> tuple[bool, bool, float]:
         """Straight links first, then the short ones, and last the wires that start on a pipe."""
@@ -62,7 +69,7 @@ class Connections:
                 point = foot_x + side[0] * edge, foot_y + side[1] * edge
                 height = (point[1] - y - bottom) / max(top - bottom, 1)
                 is_wrong_end = (nozzle == "top" and height < 0.65) or (nozzle == "bottom" and height > 0.45)
-                aside = abs(offset) * (4.0 if part.symbol == "bubble" else 0.05 if side[0] else 0.3)
+                aside = abs(offset) * (14.0 if part.symbol == "bubble" else 0.05 if side[0] else 0.3)
                 cell = foot_x + side[0] * beyond, foot_y + side[1] * beyond
                 yield Terminal(point, cell, side, cost + aside + UNLIKELY * is_wrong_end)
 
@@ -87,7 +94,7 @@ class Connections:
         costs = dict.fromkeys(DIRECTIONS, 0.0) | {DOWN: 0.0 if target.symbol == "bubble" else 4.0}
         ends = self._terminals(target, {UP: 0.0} if target.symbol in IN_LINE else costs)
         # A second wire from the start would need a second label.
-        saving = 20.0 if line.start.label or line.start.part.symbol in ON_PIPE else -5.0
+        saving = 8.0 if line.start.label or line.start.part.symbol in ON_PIPE else -5.0
         branches = (branch for route in net for branch in self._branches(route.cells[1:-2], -saving))
         route = self._grid.route([*self._taps(line.start), *branches], ends)
         net.append(route)
@@ -104,7 +111,9 @@ class Connections:
             entering = [route.cells[::-1] for (_, end), route in self.pipes.items() if end.part is part]
             if part.symbol == "point":
                 yield from (x for cells in leaving + entering for x in self._branches(cells[2:-1][:2], 12.0))
-            elif on_pipe := [x for cells in leaving or entering for x in self._branches(cells[1:-1][:6], 0.0)]:
+            elif on_pipe := [
+                x for cells in leaving or entering for x in self._branches(cells[2:-3][:6] or cells[1:2], 0.0)
+            ]:
                 yield from on_pipe
                 return
         is_unit = part.symbol not in (*INSTRUMENTS, "point")
@@ -112,10 +121,10 @@ class Connections:
         yield from self._terminals(part, costs, tap.nozzle)
 
     def _branches(self, cells: list[Cell], cost: float) -> Iterator[Terminal]:
-        """Sideways from a route, where it runs straight and crosses nothing."""
+        """From a route, where it crosses nothing."""
         for x, y in cells:
-            if len(passes := self._grid.used[x, y]) == 1:
-                for dx, dy in (LEFT, RIGHT) if True in passes else (UP, DOWN):
+            for dx, dy in DIRECTIONS if (x, y) not in self._grid.crossings else ():
+                if (x + dx, y + dy) not in self._grid.used:
                     yield Terminal((x, y), (x + dx, y + dy), (dx, dy), cost, is_branch=True)
 
     def _add_label(self, label: Text, radius: int = 0) -> None:

@@ -15,6 +15,7 @@ from .stacks import Stacks
 
 PAGE, PIPE, REFLUX = 230, 5, 24
 """In cells: the longest row; the shortest pipe; and the room under an overhead line for a pipe that returns from it."""
+INSET = 14  # cells from the middle of a unit to where a recycle's pipe needs a free way
 UNUSUAL = 40
 """By how many cells a branch must be shorter, to lie above its line or to run from right to left."""
 
@@ -47,6 +48,7 @@ class Placement:
 
     def __init__(self, plant: Plant, stacks: Stacks) -> None:
         self.sheet, self._stacks = Cluster(), stacks
+        self._segments = plant.segments
         self._destinations = {pipe[-1] for pipe in plant.pipes}
         for pipe in plant.pipes:
             while stretch := self._next_stretch(pipe):
@@ -95,6 +97,8 @@ class Placement:
         ends = [station for station in (before, after) if station]
         bodies = [self.sheet.body(station.part) for station in ends]
         is_overhead = ends[0].nozzle == "top" and not (after and after.nozzle == "top")
+        is_overhead |= bool(before and before.part.symbol == "exchanger" and self._is_fed_from_below(before.part))
+        downwards_is_usual = not is_overhead and self.sheet.spots[ends[0].part].y <= 0
         rise = PIPE + REFLUX * (ends[0] in self._destinations)
         y = bodies[0].top + rise if is_overhead else min(map(self._level, ends))
         for facing in (1, -1) if len(ends) == 1 else (-1 if bodies[0].left >= bodies[1].left else 1,):
@@ -102,19 +106,33 @@ class Placement:
             line = around([strip.body(station.part) for station in stations])
             if len(ends) == 2 and ends[0].part is not ends[1].part:
                 x = (sum(body.left + body.right for body in bodies) // 2 - line.left - line.right) // 2
+                left, right = sorted((body.left + body.right) // 2 - x for body in bodies)
+                strip.room += [Rectangle(left + INSET, 0, right - INSET, 0)] * (right - left > 2 * INSET)  # its pipes
             elif (facing > 0) == (after is None) and len(ends) == 1:
                 x = bodies[0].right + PIPE - line.left
             else:
-                x = bodies[0].left - PIPE - line.right
+                x = bodies[0].left - self._pipe_after(stations[-1].part) - line.right
             backwards = UNUSUAL * (facing < 0)
-            yield Candidate(strip, (x, y), UP, backwards + UNUSUAL * (not is_overhead))
+            yield Candidate(strip, (x, y), UP, backwards + UNUSUAL * downwards_is_usual)
             if not is_overhead:
                 yield Candidate(strip, (x, y), DOWN, backwards)
 
+    def _is_fed_from_below(self, unit: Part) -> bool:
+        spots = self.sheet.spots
+        return any(
+            end.part is unit and spots.get(start.part, spots[unit]).y < spots[unit].y for start, end in self._segments
+        )
+
+    def _pipe_after(self, part: Part) -> int:
+        """It is longer if the flow in it is measured."""
+        return PIPE * (2 if part.symbol in IN_LINE and part in self._stacks.measured else 1)
+
     def _level(self, station: Station) -> int:
         """The height at which a branch would best meet a station."""
-        body = self.sheet.body(station.part)
-        return {"": self.sheet.spots[station.part].y, "top": body.top - 4, "bottom": body.bottom - PIPE}[station.nozzle]
+        (part, nozzle), body = station, self.sheet.body(station.part)
+        if nozzle == "top":
+            return body.top - 4
+        return body.bottom - PIPE if nozzle and part.symbol != "drum" else self.sheet.spots[part].y
 
     def _deepen(self, unit: Part, y: int) -> None:
         """A box grows down to a pipe, if nothing is in the way."""
@@ -131,7 +149,7 @@ class Placement:
         for (previous, nozzle), (part, _) in itertools.pairwise(stations):
             stack, last = self._stacks.on(part, facing), strip.body(previous)
             labels = (math.ceil(half_width(one.label)) for one in (previous, part) if one.symbol == "point")
-            gap, own = PIPE + sum(labels), stack.shape(part).body
+            gap, own = self._pipe_after(previous) + sum(labels), stack.shape(part).body
             x = last.right + gap - own.left if facing > 0 else last.left - gap - own.right
             if nozzle == "top" or (nozzle and previous.symbol == "column"):
                 y = last.top + PIPE if nozzle == "top" else last.bottom - PIPE

@@ -43,6 +43,8 @@ class Grid:
         self._limits = limits
         self.blocked = {cell for obstacle in obstacles for cell in obstacle.cells()}
         self._near = {cell for obstacle in obstacles for cell in obstacle.grown(1).cells()}
+        self._arrowheads = {cell for obstacle in obstacles for cell in obstacle.grown(2).cells()}
+        self.crossings: set[Cell] = set()
         self.used: dict[Cell, set[bool]] = collections.defaultdict(set)
         """Whether a route passes each cell vertically, horizontally, or both."""
 
@@ -66,9 +68,9 @@ class Grid:
         heapq.heapify(queue)
         seen: set[tuple[Cell, Direction]] = set()
         while True:
-            _, _, cost, trail, end = heapq.heappop(queue)
-            if end:
-                return self._take(trail, end)
+            _, _, cost, trail, reached = heapq.heappop(queue)
+            if reached:
+                return self._take(trail, reached)
             cell, heading, _ = trail
             if (cell, heading) in seen:
                 continue
@@ -98,7 +100,7 @@ class Grid:
         is_vertical, (x, y) = not direction[0], cell
         cost = 1.0 + THROUGH * (cell in self.blocked) + NEAR * (cell in self._near)
         if cell in self.used:
-            cost += OVERLAP if is_vertical in self.used[cell] else CROSSING
+            cost += OVERLAP if is_vertical in self.used[cell] else CROSSING * (3 if cell in self._arrowheads else 1)
         for neighbour in ((x - 1, y), (x + 1, y)) if is_vertical else ((x, y - 1), (x, y + 1)):
             cost += BESIDE * (is_vertical in self.used.get(neighbour, ()))
         return cost
@@ -108,8 +110,12 @@ class Grid:
         step: _Trail | Terminal = trail
         while isinstance(step, _Trail):
             cells.append(step.cell)
+            if step.cell in self.used:
+                self.crossings.add(step.cell)
             self.used[step.cell] |= {not step.heading[0], not leaving[0]}
-            step, leaving = step.before, step.heading
+            leaving, step = step.heading, step.before
+        if step.is_branch:
+            self.used[round(step.point[0]), round(step.point[1])] |= {True, False}
         return Route(step, cells[::-1], end)
 
 

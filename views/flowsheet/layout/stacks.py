@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from statistics import fmean
 
 from ..instruments import Instruments
-from ..marks import UP, Rectangle
-from ..parts import Part
+from ..marks import UP, Point, Rectangle
+from ..parts import IN_LINE, Part, Tap
 from ..symbols import Pose, shape_of
 from .cluster import CLEARANCE, Cluster, Spot
 
@@ -20,9 +20,10 @@ class Stacks:
 
     def __init__(self, instruments: Instruments, earlier: Mapping[Part, Spot]) -> None:
         self._earlier = earlier
-        self._sources: dict[Part, list[Part]] = {}
+        self._sources: dict[Part, list[Tap]] = {}
         for line in instruments.lines:
-            self._sources.setdefault(line.target, []).append(line.start.part)
+            self._sources.setdefault(line.target, []).append(line.start)
+        self.measured = {line.start.part for line in instruments.lines}
         self._children: dict[Part, list[Part]] = {}
         for child, parent in instruments.parents.items():
             self._children.setdefault(parent, []).append(child)
@@ -73,24 +74,33 @@ class Stacks:
         """The inputs on the left (−1) and on the right (1), from the bottom up."""
         children = self._children.get(part, [])
         offsets = {child: self._offset(self._outside(child), part) for child in children if child is not trunk}
-        wired, _ = self._offset([source for source in self._sources.get(part, []) if source not in children], part)
+        wired, _ = self._offset([tap for tap in self._sources.get(part, []) if tap.part not in children], part)
         sides: dict[int, list[Part]] = {-1: [], 1: []}
         for child in sorted(offsets, key=lambda child: not offsets[child][0]):
             dx, _ = offsets[child]
             emptier = min(sides, key=lambda side: len(sides[side]) + (side * wired > 0))
             sides[outwards or (dx > 0) - (dx < 0) or emptier].append(child)
-        for row in sides.values():  # wires do not cross if the longest takes the row that is furthest from the start
-            row.sort(key=lambda x: (True, -abs(offsets[x][0])) if offsets[x][1] > ROW else (False, abs(offsets[x][0])))
+        for row in sides.values():
+            row.sort(key=lambda x: _height_in_row(*offsets[x]))
         return sides
 
-    def _offset(self, parts: list[Part], origin: Part) -> tuple[float, float]:
-        """Where some parts are on average, seen from an instrument."""
-        if not parts or not self._earlier:
+    def _offset(self, taps: list[Tap], origin: Part) -> Point:
+        """Where some wires start on average, seen from an instrument."""
+        if not taps or not self._earlier:
             return 0.0, 0.0
-        spots, (x, y, _) = [self._earlier[part] for part in parts], self._earlier[origin]
-        return fmean(spot.x for spot in spots) - x, fmean(spot.y for spot in spots) - y
+        xs, ys = zip(*map(self._place_of, taps), strict=True)
+        return fmean(xs) - self._earlier[origin].x, fmean(ys) - self._earlier[origin].y
 
-    def _outside(self, part: Part) -> list[Part]:
+    def _place_of(self, tap: Tap) -> Point:
+        x, y, pose = self._earlier[tap.part]
+        return x + ARM * pose.facing * (tap.part.symbol in IN_LINE), y + ROW * (tap.nozzle == "top")
+
+    def _outside(self, part: Part) -> list[Tap]:
         """What an instrument's tree reads from elsewhere."""
-        own, sources = self._children.get(part, []), self._sources.get(part, [])
-        return [found for source in sources for found in (self._outside(source) if source in own else [source])]
+        own, taps = self._children.get(part, []), self._sources.get(part, [])
+        return [found for tap in taps for found in (self._outside(tap.part) if tap.part in own else [tap])]
+
+
+def _height_in_row(dx: float, dy: float) -> tuple[float, ...]:
+    """Wires do not cross if the longest takes the place that is furthest from where they come from."""
+    return (1, -abs(dx), dy) if dy > ROW else (0, abs(dx), dy)

@@ -14,8 +14,8 @@ SYMBOLS: dict[type, SymbolName] = {b.Tank: "tank", b.StirredReactor: "reactor", 
 def unit_for(instance: Instance, index: SignalIndex) -> Part:
     if not isinstance(instance.block, b.Inventory):
         return Part("point", "")
-    symbol = next((symbol for kind, symbol in SYMBOLS.items() if isinstance(instance.block, kind)), "tank")
-    return Part(symbol, index.label(instance.name))
+    symbols = [symbol for kind, symbol in SYMBOLS.items() if isinstance(instance.block, kind)]
+    return Part(symbols[0] if symbols else "tank", index.label(instance.name))
 
 
 def inlets(instance: Instance, index: SignalIndex) -> list[Source]:

@@ -1,117 +1,98 @@
 """The plant as the wires between the library's process blocks imply it."""
 
+from __future__ import annotations
+
 import itertools
+from typing import NamedTuple
 
 import networkx as nx
 
 from loopwright import blocks as b
-from loopwright.graph.instances import Fixed, Instance, Port
-from loopwright.views.drawing.labels import shown
+from loopwright.graph.instances import Instance, Port
 
 from ..parts import Drive, Part, Plant, Station, nozzle_of
 from ..signals import SignalIndex, Source
-from .equipment import PROCESS_BLOCKS, inlets, outlet_of, outlets, unit_for
+from ..values import text_of
+from .equipment import inlets, outlet_of, outlets, unit_for
 from .lines import pipes_through
+from .streams import Streams
 
 
-class InferredPlant:
-    """Adds to a plant a pipe for each flow that enters or leaves a process block, and a valve where one is set."""
+class Demand(NamedTuple):
+    """A flow that is drawn from an outlet, through a valve."""
+
+    flow: Source
+    outlet: Port
+    valve: Part
+
+
+def add_process_blocks(plant: Plant, index: SignalIndex) -> None:
+    """Add a pipe for each flow that enters or leaves a process block, with a valve if something sets that flow."""
+    plant.pipes += pipes_through(Network(plant, index).graph)
+
+
+class Network:
+    """The `graph` of a plant's parts, with an edge for each piece of pipe."""
 
     def __init__(self, plant: Plant, index: SignalIndex) -> None:
-        self._plant, self._index = plant, index
-        self._graph: nx.DiGraph[Part] = nx.DiGraph()
-        self._valves: dict[Source, Part] = {}
+        self.graph: nx.DiGraph[Part] = nx.DiGraph()
+        self._plant, self._index, self._streams = plant, index, Streams(index)
+        self._demands: list[Demand] = []
+        self._feeds: dict[tuple[Source, Part], Part] = {}
         self._outlets: dict[Port, list[Station]] = {}
         """The last stations on the pipes from each outlet."""
+        self._connected: set[Port] = set()
         holders, splitters = index.of_kind(b.Inventory, b.Junction), index.of_kind(b.Splitter)
-        for one in holders + splitters:
-            plant.units.setdefault(one.name, unit_for(one, index))
-        self._entering = {one.name: self._streams(inlets(one, index)) for one in holders + splitters}
+        self._entering = {one.name: self._streams.terms(inlets(one, index)) for one in holders + splitters}
         for one in holders:
             self._add_outlets(one)
-        piped = [one for one in splitters if not self._is_part_of_outlet(one)]
-        for one in piped:
+        splitters = [one for one in splitters if not self._is_part_of_outlet(one)]
+        for one in splitters:
             self._add_outlets(one)
-        for one in holders + piped:
-            for is_added, stream in self._entering[one.name]:
-                self._add_stream(stream, plant.units[one.name], is_added)
-        for one in index.of_kind(b.Valve):
-            if Port(one.name, "flow") not in self._valves:
-                self._valve(Port(one.name, "flow"))
-        self._add_ends()
-        plant.pipes += pipes_through(self._graph)
-
-    def _is_flow(self, source: Source) -> bool:
-        return bool(outlet_of(source, self._index)) or isinstance(self._index.block_of(source), b.Valve)
-
-    def _streams(self, sources: list[Source]) -> list[tuple[bool, Source]]:
-        """The terms of these flows, but those that are 0."""
-        terms = (term for source in sources for term in self._index.terms(source, self._is_flow))
-        return [(is_added, term) for is_added, term in terms if not (isinstance(term, Fixed) and term.value == 0)]
-
-    def _upstream(self, source: Source) -> list[Source]:
-        """A signal, and each that it is only a delayed or scaled copy of."""
-        chain = [source]
-        while not self._is_flow(chain[-1]):
-            earlier = self._index.unfiltered(chain[-1]) or self._index.unscaled(chain[-1])
-            if earlier is None or earlier in chain:
-                break
-            chain.append(earlier)
-        return chain
+        for one in holders + splitters:
+            for is_added, flow in self._entering[one.name]:
+                for station in self._origins(flow, one):
+                    self._join(*(station, Station(plant.units[one.name]))[:: 1 if is_added else -1])
+        for flow in (Port(one.name, "flow") for one in index.of_kind(b.Valve)):
+            if plant.part_of(flow) not in self.graph:
+                self._valve(flow)
+        self._add_open_ends()
 
     def _join(self, start: Station, end: Station) -> None:
-        self._graph.add_edge(start.part, end.part, nozzles=(start.nozzle, end.nozzle))
-
-    def _is_set(self, source: Source) -> bool:
-        """Whether a valve passes this flow, or else the process itself decides it."""
-        index = self._index
-        is_valve = isinstance(index.block_of(self._upstream(source)[-1]), b.Valve)
-        return is_valve or index.is_controlled(source, self._is_process) or self._is_given(source)
+        self.graph.add_edge(start.part, end.part, nozzles=(start.nozzle, end.nozzle))
 
     def _valve(self, flow: Source, name: str = "") -> Part:
-        index, chain = self._index, self._upstream(flow)
-        origin = chain[-1]
-        is_block = isinstance(origin, Port) and isinstance(index.block_of(origin), b.Valve)
-        drive = index.inputs(origin.block)["z"] if is_block and isinstance(origin, Port) else flow
-        valve = next(
-            (part for part, source, _ in self._plant.drives if source in (flow, drive) and part not in self._graph),
-            None,
-        )
-        if valve is None:  # else the diagram has declared it, as a pump or the like
-            valve = Part("valve", name or next(filter(None, map(index.name, [*chain, drive])), ""))
-            self._plant.drives.append(Drive(valve, drive))
-        self._graph.add_node(valve)
-        for source in (flow, origin) if is_block else (flow,):
-            if isinstance(source, Port) and not self._is_given(source):
-                self._valves[source] = self._plant.taps[source] = valve
+        """A new one, unless the diagram has declared a pump or the like for this flow."""
+        index, plant, block = self._index, self._plant, self._streams.valve_block(flow)
+        drive = index.inputs(block.block)["z"] if block else flow
+        valve = next((part for part, x, _ in plant.drives if x in (flow, drive) and part not in self.graph), None)
+        if valve is None:
+            valve = Part("valve", name or next(filter(None, map(index.name, [*self._streams.copies(flow), drive])), ""))
+            plant.drives.append(Drive(valve, drive))
+        self.graph.add_node(valve)
+        plant.taps |= {x: valve for x in (flow, block) if isinstance(x, Port) and not self._streams.is_given(x)}
         return valve
 
-    def _is_process(self, source: Source) -> bool:
-        return isinstance(self._index.block_of(source), PROCESS_BLOCKS)
-
-    def _is_given(self, source: Source) -> bool:
-        return self._index.is_given(source, self._is_process)
-
     def _add_outlets(self, one: Instance) -> None:
-        unit, inputs = self._plant.units[one.name], self._index.inputs(one.name)
-        self._graph.add_node(unit)
+        unit, inputs = self._plant.units.setdefault(one.name, unit_for(one, self._index)), self._index.inputs(one.name)
+        self.graph.add_node(unit)
         starts = {outlet: Station(unit, nozzle_of(outlet)) for outlet in outlets(one)}
         if isinstance(one.block, b.Column):
             starts["distillate"] = self._add_column_circuits(one, unit)
-        for outlet, demand in outlets(one).items():
-            port, start = Port(one.name, outlet), starts[outlet]
-            flows = [flow for _, flow in self._streams([inputs[demand]] if demand in inputs else [])]
-            self._outlets[port] = []
-            for flow in flows:
-                name = self._index.name(port) if len(flows) == 1 else ""
-                name = "" if name in (unit.label, outlet) or "." in name else name
-                valve = self._valves.get(flow) or (self._valve(flow, name) if self._is_set(flow) else None)
-                if valve and len(flows) == 1:
-                    self._plant.taps[port] = valve
-                self._outlets[port].append(Station(valve) if valve else start)
-                if valve:
-                    self._join(start, Station(valve))
-            self._outlets[port] = self._outlets[port] or [start]
+        for name, demand in outlets(one).items():
+            outlet, terms = Port(one.name, name), self._streams.terms([inputs[demand]] if demand in inputs else [])
+            ends = [self._drawn_off(flow, outlet, starts[name], is_whole=len(terms) == 1) for _, flow in terms]
+            self._outlets[outlet] = ends or [starts[name]]
+
+    def _drawn_off(self, flow: Source, outlet: Port, start: Station, is_whole: bool) -> Station:
+        if not self._streams.is_set(flow):
+            return start
+        name = self._index.name(outlet) if is_whole else ""
+        valve = self._valve(flow, "" if name in (start.part.label, outlet.port) or "." in name else name)
+        self._demands.append(Demand(flow, outlet, valve))
+        self._plant.taps |= {outlet: valve} if is_whole else {}
+        self._join(start, Station(valve))
+        return Station(valve)
 
     def _add_column_circuits(self, one: Instance, column: Part) -> Station:
         """The condenser with the reflux, and the reboiler. Returns where the distillate leaves."""
@@ -132,58 +113,61 @@ class InferredPlant:
     def _is_part_of_outlet(self, splitter: Instance) -> bool:
         """Whether it only tells apart the flows through the valves of an outlet that has several."""
         inputs = self._index.inputs(splitter.name)
-        branches = self._outlets.get(outlet_of(inputs["flow"], self._index) or Port(""), [])
-        side = self._valves.get(inputs.get("demand", Port("")))
-        if len(branches) < 2 or side is None or Station(side) not in branches:
+        branches = [demand for demand in self._demands if demand.outlet == outlet_of(inputs["flow"], self._index)]
+        side = next((demand for demand in branches if demand.flow == inputs.get("demand")), None)
+        if side is None or len(branches) < 2:
             return False
-        others = [branch for branch in branches if branch.part is not side]
-        for port, stations in (("side", [Station(side)]), ("main", others)):
-            self._outlets[Port(splitter.name, port)] = stations
-            self._plant.taps[Port(splitter.name, port)] = stations[0].part
+        for name, demands in (("side", [side]), ("main", [other for other in branches if other is not side])):
+            self._outlets[Port(splitter.name, name)] = [Station(demand.valve) for demand in demands]
+            self._plant.taps[Port(splitter.name, name)] = demands[0].valve
         return True
 
-    def _add_stream(self, flow: Source, unit: Part, is_added: bool) -> None:
-        for station in self._ends_of(flow, unit):
-            self._join(*(station, Station(unit))[:: 1 if is_added else -1])
-
-    def _ends_of(self, flow: Source, unit: Part) -> list[Station]:
+    def _origins(self, flow: Source, into: Instance) -> list[Station]:
         """The stations from which a flow comes."""
-        index, chain = self._index, self._upstream(flow)
-        scaled = next((place for place, x in enumerate(chain) if index.unscaled(x)), len(chain))
-        # A multiple of a flow that also goes elsewhere as it is, is a second flow in ratio to it.
-        whole = (stream for name, streams in self._entering.items() for _, stream in streams)
-        if is_ratio := scaled < len(chain) - 1 and not set(chain[scaled + 1 :]).isdisjoint(whole):
-            chain = chain[: scaled + 1]
-        if known := next((self._valves[source] for source in chain if source in self._valves), None):
-            return [Station(known)]
-        if outlet := outlet_of(chain[-1], index):
-            return self._outlets.get(outlet) or [Station(self._plant.units[outlet.block], "top")]
-        if is_ratio or not self._is_given(flow):
-            is_share = scaled == 0 and not is_ratio and not index.name(flow)
-            if is_ratio or self._is_set(flow):
-                return [Station(self._valve(chain[-1] if is_share else flow))]
-            carried = sorted(filter(None, (outlet_of(x, index) for x in index.before([flow], self._is_flow))))
-            if carried:
-                return [station for outlet in carried for station in self._outlets.get(outlet, [])]
+        index, streams, chain = self._index, self._streams, self._streams.copies(flow)
+        scaled = next((place for place, source in enumerate(chain) if index.unscaled(source)), len(chain))
+        # A multiple of a flow that also goes somewhere as it is, is a second flow in ratio to it.
+        whole = {term for terms in self._entering.values() for _, term in terms}
+        if not whole.isdisjoint(chain[scaled + 1 :]):
+            return [Station(self._feed(flow, into, has_valve=True))]
+        if valve := self._drawing(chain, into):
+            return [Station(valve)]
+        is_set = streams.is_set(flow) and not outlet_of(chain[-1], index)
+        if not is_set and (carriers := streams.carriers(flow)):
+            self._connected.update(carriers)
+            spilled = lambda outlet: [Station(self._plant.units[outlet.block], "top")]
+            return [station for outlet in carriers for station in self._outlets.get(outlet) or spilled(outlet)]
         named = next((source for source in chain if index.name(source)), flow)
-        end = Part("end", index.name(named) or (shown(flow.value) if isinstance(flow, Fixed) else "feed"))
-        if isinstance(named, Port):
-            earlier = self._plant.taps.setdefault(named, end)
-            end = earlier if earlier in self._graph and self._graph.has_edge(earlier, unit) else end
-        return [Station(end)]
+        return [Station(self._feed(named, into, has_valve=is_set and not streams.is_given(flow)))]
 
-    def _add_ends(self) -> None:
-        """Open pipes lead in to each valve that nothing feeds, and away from each outlet that feeds nothing."""
-        graph, valves = self._graph, [drive.part for drive in self._plant.drives if drive.part in self._graph]
-        for port, stations in self._outlets.items():
+    def _drawing(self, chain: list[Source], into: Instance) -> Part | None:
+        """The valve by which another unit's outlet gives this flow. Equal numbers do not make a pipe."""
+        found = [x for x in self._demands if x.flow in chain and isinstance(x.flow, Port)]
+        if len(found) != 1 or found[0].outlet.block == into.name:
+            return None
+        is_neighbour = self._index.blocks[found[0].outlet.block].scope == into.scope
+        return found[0].valve if is_neighbour or not self._streams.is_given(found[0].flow) else None
+
+    def _feed(self, flow: Source, into: Instance, has_valve: bool) -> Part:
+        """The components of one feed share its pipe, and so does all that comes from one `Valve`."""
+        if flow == self._streams.valve_block(flow) and (valve := self._plant.part_of(flow)) and valve in self.graph:
+            return valve
+        key = flow, self._plant.units[into.name]
+        if key not in self._feeds:
+            self._feeds[key] = self._valve(flow) if has_valve else Part("end", text_of(flow, self._index))
+            if isinstance(flow, Port):
+                self._plant.taps.setdefault(flow, self._feeds[key])
+        return self._feeds[key]
+
+    def _add_open_ends(self) -> None:
+        """They lead in to each valve that nothing feeds, and away from each valve or outlet that feeds nothing."""
+        valves = [drive.part for drive in self._plant.drives if drive.part in self.graph]
+        for outlet, stations in self._outlets.items():
             for station in stations:
-                nozzles = [edge["nozzles"][0] for edge in graph[station.part].values()]
-                is_splitter = isinstance(self._index.netlist.instances[port.block].block, b.Splitter)
-                wanted = 2 if is_splitter and station.part.symbol == "point" else 1
-                if station.part not in valves and nozzles.count(station.nozzle) < wanted:
+                if station.part not in valves and outlet not in self._connected:
                     self._join(station, Station(Part("end", "")))
         for valve in valves:
-            if not graph.in_degree(valve):
+            if not self.graph.in_degree(valve):
                 self._join(Station(Part("end", "")), Station(valve))
-            if not graph.out_degree(valve):
+            if not self.graph.out_degree(valve):
                 self._join(Station(valve), Station(Part("end", "")))

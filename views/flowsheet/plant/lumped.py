@@ -65,7 +65,7 @@ def _models(plant: Plant, index: SignalIndex) -> list[list[str]]:
     graph: nx.DiGraph[str] = nx.empty_graph(sorted(between), nx.DiGraph)
     for block in list(graph):
         graph.add_edges_from(
-            (x.block, block) for x in index.inputs(block).values() if getattr(x, "block", "") in between
+            (x.block, block) for x in index.inputs(block).values() if isinstance(x, Port) and x.block in between
         )
     has_plant = bool(plant.pipes)
     dynamic = [
