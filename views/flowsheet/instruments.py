@@ -18,7 +18,7 @@ from .values import scaling, setpoint, text_of
 
 PORT_LABELS = {"pv": "", "u": "", "sp": "SP", "ff": "FF", "lo": "min", "hi": "max"}
 FUNCTION_LABELS = {
-    "SplitRange": "split range", "DeadZone": "dead zone", "StateMachine": "sequence", "Product": "×", "Gain": "×",
+    "SplitRange": "split range", "DeadZone": "dead zone", "Product": "×", "Gain": "×",
     "Divide": "÷", "Sqrt": "√", "And": "AND", "and": "AND", "Or": "OR", "or": "OR", "Not": "NOT", "not": "NOT",
 }  # fmt: skip
 NOZZLES: dict[str, Nozzle] = {"P": "top", "L": "bottom"}
@@ -154,7 +154,13 @@ class Instruments:
         if isinstance(block, b.Function):
             name = getattr(block.f, "__name__", "").lstrip("_")
             label = name if name.isidentifier() else "f(x)"
-        if len(inputs) == 1 or label in ("×", "AND", "OR") or isinstance(block, b.Function):
+        if isinstance(block, b.Callback | b.StateMachine) and one.is_named:
+            label = self._index.label(one.name)
+        if (
+            len(inputs) == 1
+            or label in ("×", "AND", "OR")
+            or isinstance(block, b.Function | b.Callback | b.StateMachine)
+        ):
             return self._reading(Part("function", label), inputs.values())
         if list(inputs) == ["a", "b"]:
             return self._reading(Part("function", f"a {label} b"), inputs.values(), inputs)

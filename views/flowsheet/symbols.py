@@ -43,6 +43,8 @@ class Pose(NamedTuple):
     lower: int = 0
     """The same for a box, downwards."""
     is_driven: bool = False
+    has_coil: bool = False
+    """Whether a second pipe passes through it, to heat or cool it."""
 
 
 class Shape(NamedTuple):
@@ -122,7 +124,8 @@ def _drum(part: Part, pose: Pose) -> Shape:
 def _reactor(part: Part, pose: Pose) -> Shape:
     outline, marks = _vessel(_half(part, 7), -5, 9, 5)
     stirrer = Stroke(((0, 9), (0, 2.5))), Stroke(((-2, 2), (2, 3), (2, 2), (-2, 3)), WHITE, width=0.9)
-    return Shape(outline, (*marks, *stirrer, _name(part, -1)))
+    coil = Stroke(tuple((x, -3 + 0.7 * (-1) ** x) for x in range(-4, 5)), width=1.6)
+    return Shape(outline, (*marks, *stirrer, *[coil] * pose.has_coil, _name(part, -0.4)))
 
 
 def _column(part: Part, pose: Pose) -> Shape:

@@ -1,5 +1,6 @@
 """What a flowsheet writes for a number, or for a signal from outside the plant and its control."""
 
+import itertools
 import re
 
 from loopwright import blocks as b
@@ -41,5 +42,6 @@ def scaling(source: Port, index: SignalIndex) -> str:
 def _levels(source: Source, index: SignalIndex) -> str:
     """Those that a `Steps` block takes in turn."""
     if isinstance(source, Port) and isinstance(index.block_of(source), b.Steps):
-        return " ".join(block_settings(index.netlist.instances[source.block]))
+        levels = "".join(block_settings(index.netlist.instances[source.block])).split(", ")
+        return ", ".join(level for level, _ in itertools.groupby(levels))
     return ""

@@ -14,6 +14,7 @@ from .routing import Grid, Route, Terminal
 Segment: TypeAlias = tuple[Station, Station]
 
 UNLIKELY = 100.0
+NEAR = 24  # cells
 MARGIN = 12  # cells around the parts, for routes to pass
 
 
@@ -25,7 +26,8 @@ class Connections:
         self.wires: list[tuple[SignalLine, Route]] = []
         self.labels: list[Text] = []
         self._sheet, self._nets = sheet, dict[Tap, list[Route]]()
-        self._passed = {station for pipe in plant.pipes for station in pipe[1:-1]}
+        self._passed = {station.part for pipe in plant.pipes for station in pipe[1:-1]}
+        self._ends = {end for pipe in plant.pipes for end in ((tuple(pipe[:2]), 1), (tuple(pipe[-2:]), -1))}
         outside = ((sheet.shape(part).label, spot) for part, spot in sheet.spots.items())
         labels = [extent(label).moved(spot.x, spot.y) for label, spot in outside if label]
         self._grid = Grid([*map(sheet.body, sheet.spots), *labels], sheet.bounds.grown(MARGIN))
@@ -33,7 +35,7 @@ class Connections:
             if isinstance(link, SignalLine):
                 self._add_wire(link)
             else:
-                self.pipes[link] = self._grid.route(self._nozzles(link[0], 1), self._nozzles(link[1], -1))
+                self.pipes[link] = self._grid.route(self._nozzles(link, 1), self._nozzles(link, -1))
         for part, (x, y, _) in sheet.spots.items():
             if part.symbol in ("point", "exchanger"):
                 self._add_label(Text(x, y, part.label, FONT, INK), sheet.shape(part).body.top)
@@ -53,7 +55,11 @@ class Connections:
         one, other = (link.start.part, link.target) if isinstance(link, SignalLine) else (x.part for x in link)
         (x, y, _), (other_x, other_y, _) = self._sheet.spots[one], self._sheet.spots[other]
         length = abs(x - other_x) + abs(y - other_y)
-        return is_wire and one.symbol in ON_PIPE, x != other_x and y != other_y, length * (1 if is_wire else 0.8)
+        return (
+            is_wire and one.symbol in ON_PIPE,
+            (x != other_x and y != other_y) or (is_wire and length > NEAR),
+            length * (1 if is_wire else 0.8),
+        )
 
     def _terminals(self, part: Part, costs: Mapping[Direction, float], nozzle: Nozzle = "") -> Iterator[Terminal]:
         """On the sides that have a cost. Those near the part's origin are best, or those at the end of its `nozzle`."""
@@ -73,13 +79,16 @@ class Connections:
                 cell = foot_x + side[0] * beyond, foot_y + side[1] * beyond
                 yield Terminal(point, cell, side, cost + aside + UNLIKELY * is_wrong_end)
 
-    def _nozzles(self, station: Station, way: int) -> Iterator[Terminal]:
+    def _nozzles(self, segment: Segment, way: int) -> Iterator[Terminal]:
         """Where a pipe may leave (`way` is 1) or enter (−1). A nozzle in mid-pipe is the one by which it leaves."""
-        part, nozzle = station
-        nozzle = nozzle if way > 0 or station not in self._passed else ""
+        part, nozzle = segment[way < 0]
+        is_end = (segment, way) in self._ends
+        nozzle = nozzle if way > 0 or is_end else ""
         ahead = way * self._sheet.spots[part].pose.facing
         costs = {(ahead, 0): 0.0}
-        if part.symbol in ("exchanger", "point"):
+        if part.symbol == "point" and is_end and part in self._passed:
+            costs = dict.fromkeys(DIRECTIONS, UNLIKELY) | {UP: 0.0, DOWN: 0.0}
+        elif part.symbol in ("exchanger", "point"):
             costs |= {(-ahead, 0): UNLIKELY / 4 * (part.symbol != "point"), UP: 1.0, DOWN: 1.0}
         elif part.symbol not in ON_PIPE:
             costs |= {(-ahead, 0): 6.0, UP: 3.0 if way < 0 and part.symbol != "furnace" else UNLIKELY, DOWN: 3.0}
@@ -109,12 +118,13 @@ class Connections:
         if part.symbol in ON_PIPE:
             leaving = [route.cells for (start, _), route in self.pipes.items() if start.part is part]
             entering = [route.cells[::-1] for (_, end), route in self.pipes.items() if end.part is part]
-            if part.symbol == "point":
-                yield from (x for cells in leaving + entering for x in self._branches(cells[2:-1][:2], 12.0))
-            elif on_pipe := [
-                x for cells in leaving or entering for x in self._branches(cells[2:-3][:6] or cells[1:2], 0.0)
-            ]:
-                yield from on_pipe
+            is_point = part.symbol == "point"
+            shared = [pipes[0] for pipes in (leaving, entering) if len(pipes) == 1]  # which carry the whole flow
+            cells = [cell for pipe in shared[: 2 if is_point else 1] for cell in pipe[2:-3][:6] or pipe[1:2]]
+            is_plain = is_point and len(shared) == 2
+            on_pipe = list(self._branches(cells, 8.0 * is_plain))
+            yield from on_pipe
+            if on_pipe and not is_plain:
                 return
         is_unit = part.symbol not in (*INSTRUMENTS, "point")
         costs = {UP: 0.0, DOWN: 1.0, LEFT: 6.0, RIGHT: 6.0} if is_unit else dict.fromkeys(DIRECTIONS, 0.0)

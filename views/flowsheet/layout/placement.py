@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import itertools
 import math
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ from typing import NamedTuple
 from ..instruments import Instruments
 from ..marks import DOWN, UP, Cell, Direction, Rectangle, around, half_width
 from ..parts import IN_LINE, Part, Plant, Station
+from ..symbols import Pose
 from .cluster import CLEARANCE, Cluster
 from .stacks import Stacks
 
@@ -49,6 +51,7 @@ class Placement:
     def __init__(self, plant: Plant, stacks: Stacks) -> None:
         self.sheet, self._stacks = Cluster(), stacks
         self._segments = plant.segments
+        self._passes = collections.Counter(station.part for pipe in plant.pipes for station in pipe[1:-1])
         self._destinations = {pipe[-1] for pipe in plant.pipes}
         for pipe in plant.pipes:
             while stretch := self._next_stretch(pipe):
@@ -112,7 +115,7 @@ class Placement:
                 x = bodies[0].right + PIPE - line.left
             else:
                 x = bodies[0].left - self._pipe_after(stations[-1].part) - line.right
-            backwards = UNUSUAL * (facing < 0)
+            backwards = UNUSUAL * (facing != self.sheet.spots[ends[0].part].pose.facing)
             yield Candidate(strip, (x, y), UP, backwards + UNUSUAL * downwards_is_usual)
             if not is_overhead:
                 yield Candidate(strip, (x, y), DOWN, backwards)
@@ -125,7 +128,7 @@ class Placement:
 
     def _pipe_after(self, part: Part) -> int:
         """It is longer if the flow in it is measured."""
-        return PIPE * (2 if part.symbol in IN_LINE and part in self._stacks.measured else 1)
+        return PIPE * (2 if part.symbol in (*IN_LINE, "point") and part in self._stacks.measured else 1)
 
     def _level(self, station: Station) -> int:
         """The height at which a branch would best meet a station."""
@@ -143,11 +146,14 @@ class Placement:
             self.sheet.spots[unit] = spot._replace(pose=spot.pose._replace(lower=spot.y - y))
             self.sheet.room.append(added)
 
+    def _stack(self, part: Part, facing: int) -> Cluster:
+        return self._stacks.on(part, Pose(facing, has_coil=self._passes[part] > 1))
+
     def _strip(self, stations: list[Station], facing: int) -> Cluster:
         """Stations in a row, each with its instruments, in the direction of flow."""
-        strip, y = self._stacks.on(stations[0].part, facing), 0
+        strip, y = self._stack(stations[0].part, facing), 0
         for (previous, nozzle), (part, _) in itertools.pairwise(stations):
-            stack, last = self._stacks.on(part, facing), strip.body(previous)
+            stack, last = self._stack(part, facing), strip.body(previous)
             labels = (math.ceil(half_width(one.label)) for one in (previous, part) if one.symbol == "point")
             gap, own = self._pipe_after(previous) + sum(labels), stack.shape(part).body
             x = last.right + gap - own.left if facing > 0 else last.left - gap - own.right

@@ -28,9 +28,9 @@ class Stacks:
         for child, parent in instruments.parents.items():
             self._children.setdefault(parent, []).append(child)
 
-    def on(self, part: Part, facing: int) -> Cluster:
+    def on(self, part: Part, pose: Pose) -> Cluster:
         """A part on a pipe, with its instruments."""
-        stack = Cluster.of(part, Pose(facing, is_driven=part in self._sources))
+        stack = Cluster.of(part, pose._replace(is_driven=part in self._sources))
         top = stack.shape(part).body.top
         for number, child in enumerate(self._children.get(part, [])):
             y = top + ARM + 1 if child.symbol == "text" else max(STEM, top + ROW)
