@@ -2,16 +2,19 @@
 
 import numbers
 from collections.abc import Container, Mapping, Sequence
-from typing import Literal
 
 import numpy as np
 
-from loopwright.blocks import StateMachine
+from loopwright.blocks import Max, Mid, Min, StateMachine, Sum
+from loopwright.blocks.control.selectors import Selector
 from loopwright.blocks.core.operators import Operator
 from loopwright.blocks.core.vectors import Index, MatrixProduct, Reduction, Routing, Stack
 from loopwright.blocks.sources.basic import Steps
 from loopwright.graph.instances import Fixed, Instance
 
+from .parts import MINUS, PLUS, Look
+
+SIGNS = {"+": (PLUS, PLUS), "-": (PLUS, MINUS), "neg": (MINUS,)}
 SYMBOLS = {"*": "×", "/": "÷", "**": "^", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠", "neg": "× −1"}
 OPERATING_POINT = ("u0", "y0")
 MATRICES = ("A", "B", "C", "D", "G", "Q", "R", "k")
@@ -35,14 +38,29 @@ def kind_of(instance: Instance) -> str:
         return _shortened(block.symbol)
     if isinstance(block, MatrixProduct):
         return "Gain"
+    if type(block) in (Min, Max, Mid):
+        return type(block).__name__.upper()
     if not isinstance(block, Operator):
         return type(block).__name__
     return SYMBOLS.get(block.symbol, block.symbol) + ("" if block.exponent is None else f" {block.exponent}")
 
 
-def look_of(instance: Instance) -> Literal["box", "bar", "label"]:
+def look_of(instance: Instance) -> Look:
     """How a block is drawn."""
-    return "bar" if isinstance(instance.block, Stack) else "label" if isinstance(instance.block, Index) else "box"
+    looks: dict[type, Look] = {Stack: "bar", Index: "label", Selector: "selector"}
+    return next((look for kind, look in looks.items() if isinstance(instance.block, kind)), "box")
+
+
+def signs_of(instance: Instance) -> tuple[str, ...]:
+    """The sign of each input, if the block only adds and subtracts."""
+    block, count = instance.block, len(instance.inputs)
+    if isinstance(block, Operator):
+        return SIGNS.get(block.symbol, ())
+    if not isinstance(block, Sum):
+        return ()
+    sign_of = {"+": PLUS, "-": MINUS, 1: PLUS, -1: MINUS}
+    signs = tuple(sign_of.get(weight, "") for weight in ("+" * count if block.weights is None else block.weights))
+    return signs if all(signs) and len(signs) == count else ()
 
 
 def places(first: int, end: int) -> str:
@@ -55,12 +73,13 @@ def block_settings(instance: Instance) -> list[str]:
     if isinstance(instance.block, Operator | Routing | Reduction):
         return []
     if isinstance(instance.block, StateMachine):
-        return _first([_shortened(name) for name in instance.block.states], MOST_STATES)
+        return first_of([_shortened(name) for name in instance.block.states], MOST_STATES)
     if isinstance(instance.block, MatrixProduct):
         return [_entries_or_shape(instance.values["matrix"], is_array=True)]
-    if isinstance(instance.block, Steps) and isinstance(changes := instance.values["changes"] or {}, Mapping):
-        levels = [shown(level) for level in (instance.values["initial"], *(changes[time] for time in sorted(changes)))]
-        return [", ".join(_first(levels, MOST_SETTINGS))]
+    if isinstance(instance.block, Steps) and hasattr(changes := instance.values["changes"] or {}, "items"):
+        in_order = (level for _, level in sorted(changes.items(), key=lambda change: change[0]))
+        levels = [shown(level) for level in (instance.values["initial"], *in_order)]
+        return [", ".join(first_of(levels, MOST_SETTINGS))]
     values = {}
     for name, value in instance.values.items():
         default = getattr(type(instance.block), name, None)
@@ -84,10 +103,12 @@ def settings(values: Mapping[str, object], arrays: Container[str] = ()) -> list[
     if "lo" in lines and "hi" in lines:
         del lines["lo"], lines["hi"]
         lines["lo"] = f"{texts['lo']} … {texts['hi']}"
-    return _first(list(lines.values()), MOST_SETTINGS)
+    lines |= {end: lines.pop(end) for end in ("lo", "hi") if end in lines}  # they come last
+    return first_of(list(lines.values()), MOST_SETTINGS)
 
 
-def _first(texts: Sequence[str], most: int) -> list[str]:
+def first_of(texts: Sequence[str], most: int) -> list[str]:
+    """No more than `most` texts, the last of which is an ellipsis if some are left out."""
     return list(texts) if len(texts) <= most else [*texts[: most - 1], "…"]
 
 
@@ -105,6 +126,13 @@ def _entries_or_shape(value: object, is_array: bool) -> str:
         case (count,):
             return f"{count} values"
     return ""
+
+
+def exact(value: object) -> str:
+    """A number with all its digits, if it has no more than six. `x > 0.9999` must not read as `x > 1`."""
+    if isinstance(value, numbers.Real) and (float(text := f"{float(value):.6g}") == value or shown(value) == "1"):
+        return text.replace("inf", "∞").replace("-", "−")
+    return shown(value)
 
 
 def shown(value: object) -> str:

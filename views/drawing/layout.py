@@ -5,11 +5,13 @@ from __future__ import annotations
 import dataclasses
 import math
 import threading
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
+from loopwright.blocks.core.reachability import post_order
 from loopwright.blocks.errors import DiagramError
 
-from .sketch import Box, Sketch, Wire
+from .parts import Box, Sketch, Wire
 from .text import box_label, dot_ends, dot_graph, dot_nodes, row_offset, styled
 
 if TYPE_CHECKING:
@@ -19,6 +21,7 @@ POINTS = 72
 STUB = 16  # the room above and below a sum for an arrow
 GAP, TITLE = 12, 12
 STROKE = 12  # the room for the stroke across a vector's wire
+LEAD, TIP = 8, 8  # the wire between a box and its connector, and the room for a connector's point
 GRAPHVIZ_LOCK = threading.Lock()  # the library has global state
 
 
@@ -58,9 +61,12 @@ def radius(box: Box) -> float:
 
 
 class Layout:
-    """The place of each box, the entry of each wire, and the bottom and top of each open subsystem's frame."""
+    """The place of each box, the entry of each wire, and the bottom and top of each frame.
 
-    def __init__(self, sketch: Sketch) -> None:
+    Graphviz keeps the wires short. `is_packed` puts each box as far left as it can be, which is often narrower.
+    """
+
+    def __init__(self, sketch: Sketch, is_packed: bool = False) -> None:
         self.sketch = sketch
         self.constants = {
             wire: wire.source.lines[0]
@@ -71,6 +77,7 @@ class Layout:
         self.wires = [wire for wire in sketch.wires if wire not in self.constants]
         beside = {wire.source for wire in self.constants}
         self._boxes = [box for box in sketch.boxes if box not in beside]
+        self._columns = earliest_columns(self._boxes) if is_packed else {}
         self.places: dict[Box, Place] = {}
         self.frames: dict[str, tuple[float, float]] = {}
         self._place(with_ports=False)
@@ -82,10 +89,17 @@ class Layout:
             self.entries |= self._sum_entries(box) if box.shape == "sum" else self._row_entries(box)
         names = [name for box in sketch.boxes for name in box.outputs.values()]
         sizes = [str(size) for box in sketch.boxes for size in box.sizes.values() if size]
-        self.text_widths = _text_widths([*sketch.groups.values(), *self.constants.values(), *names, *sizes])
+        titles = [frame.title for frame in sketch.frames.values()]
+        self.text_widths = text_widths([*titles, *self.constants.values(), *names, *sizes])
+
+    def constant_width(self, wire: Wire) -> float:
+        """The room for the number or connector that stands at an input."""
+        return self.text_widths[self.constants[wire]] + TIP * (wire.source.look == "connector")
 
     def name_width(self, box: Box, port: str) -> float:
         """The length of wire that an output's name takes."""
+        if port in box.connectors:
+            return LEAD + self.text_widths[box.outputs[port]] + TIP
         return self.text_widths[box.outputs[port]] + 6 if box.outputs[port] else 0.0
 
     def label_width(self, box: Box, port: str) -> float:
@@ -110,7 +124,9 @@ class Layout:
                 ends = dot_ends(wire) if with_ports else (wire.source.id, box.id)
                 # One input of a box weighs a little more, so that at least that wire is straight.
                 weight = 1 if wire.is_tracking else 12 if "text" in (box.shape, wire.source.shape) else 4 + (place == 0)
-                edges.append(f"{' -> '.join(ends)} [weight={weight}]")
+                length = self._columns[box] - self._columns[wire.source] if self._columns else 1
+                edges.append(f"{' -> '.join(ends)} [weight={weight}, minlen={length}]")
+        edges += [] if self._columns else [f"{a.id} -> {z.id} [weight=0]" for a, z in self._before_frames()]
         graph = graphviz(dot_graph(["graph [splines=none]", *dot_nodes(self.sketch, nodes), *edges]))
         graph.layout("dot")
         found = {box: graph.get_node(box.id).attr for box in self._boxes}
@@ -119,17 +135,26 @@ class Layout:
         for box, (x, y) in middles.items():
             width, height = (POINTS * float(found[box][size]) for size in ("width", "height"))
             self.places[box] = Place(columns.index(x), y, width, height)
-        waiting, names = graph.subgraphs(), list(self.sketch.groups)
+        waiting, names = graph.subgraphs(), list(self.sketch.frames)
         while waiting:
             cluster = waiting.pop()
             waiting += cluster.subgraphs()
             _, bottom, _, top = map(float, cluster.graph_attr["bb"].split(","))
             self.frames[names[int(cluster.name.removeprefix("cluster"))]] = bottom, top
 
+    def _before_frames(self) -> Iterator[tuple[Box, Box]]:
+        """A source outside a frame stands to the left of it, where its wire need not pass the boxes inside."""
+        for wire in self.wires:
+            is_outside = wire.target.group not in self.sketch.enclosing(wire.source.group)
+            if is_outside and all(other in self.constants for other in wire.source.inputs):
+                yield from (
+                    (wire.source, x.source)
+                    for x in wire.target.inputs
+                    if x.source.group == wire.target.group and x not in self.constants and not x.is_feedback
+                )
+
     def _height_of(self, wire: Wire) -> float:
         """The height that a wire comes from. Feedback comes from below, and tracking from above."""
-        if wire in self.constants:
-            return 1e9
         if wire.is_feedback:
             return math.inf if wire.is_tracking else -math.inf
         return self.output_y(wire.source, wire.port)
@@ -143,7 +168,10 @@ class Layout:
             box.outputs = dict(sorted(box.outputs.items(), key=lambda item: -goes_to.get((box, item[0]), 0.0)))
         for box in self._boxes:
             if box.look != "bar":  # whose order is that of its elements
-                box.inputs.sort(key=self._height_of, reverse=True)
+                wires = iter(
+                    sorted((x for x in box.inputs if x not in self.constants), key=self._height_of, reverse=True)
+                )
+                box.inputs = [wire if wire in self.constants else next(wires) for wire in box.inputs]
 
     def _straighten(self) -> None:
         """Move each box up or down, where there is room, if that takes the bends out of more wires than it bends."""
@@ -197,8 +225,25 @@ class Layout:
         return entries
 
 
-def _text_widths(texts: list[str]) -> dict[str, float]:
+def earliest_columns(boxes: Iterable[Box]) -> dict[Box, int]:
+    """The first column that the wires among these boxes allow each. Bare text stands right before its box."""
+    columns = dict.fromkeys(boxes, 0)
+
+    def before(box: Box) -> list[Box]:
+        return [wire.source for wire in box.inputs if wire.source in columns and not wire.is_feedback]
+
+    for box in post_order(columns, before):
+        columns[box] = max((columns[source] + 1 for source in before(box)), default=0)
+        columns |= {source: columns[box] - 1 for source in before(box) if source.shape == "text"}
+    return columns
+
+
+def text_widths(texts: Iterable[str]) -> dict[str, float]:
     distinct = list(dict.fromkeys(filter(None, texts)))
-    graph = graphviz(dot_graph([f"t{i} [label=<{styled(text)}>]" for i, text in enumerate(distinct)]))
+    return {"": 0.0} | dict(zip(distinct, label_widths([f"<{styled(text)}>" for text in distinct]), strict=True))
+
+
+def label_widths(labels: list[str]) -> list[float]:
+    graph = graphviz(dot_graph([f"t{i} [label={label}]" for i, label in enumerate(labels)]))
     graph.layout("dot")
-    return {"": 0.0} | {text: POINTS * float(graph.get_node(f"t{i}").attr["width"]) for i, text in enumerate(distinct)}
+    return [POINTS * float(graph.get_node(f"t{i}").attr["width"]) for i in range(len(labels))]

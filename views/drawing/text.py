@@ -4,7 +4,7 @@ import html
 from collections.abc import Iterator, Sequence
 
 from .labels import printable
-from .sketch import Box, Sketch, Wire
+from .parts import Box, Sketch, Wire
 
 ROW = 14  # points: the height of a line of text, and the distance between two ports
 PADDING, BAR = 4, 5
@@ -15,6 +15,7 @@ DEFAULTS = (
     f'node [shape=plain, fontname="Helvetica", fontsize=10, color="{INK}", fontcolor="{INK}"]',
     f'edge [arrowsize=0.6, fontname="Helvetica", fontsize=9, color="{INK}"]',
 )
+SUBSYSTEM, SELECTOR = "#E8F0F7", "#FCE9B8"
 CIRCLE = 'shape=circle, label="Σ", fixedsize=true'
 FRAME = 'style=rounded, color="#AAAAAA"'
 
@@ -35,17 +36,26 @@ def box_label(box: Box) -> str:
     if box.shape == "text":
         colour = SIGNAL if box.inputs else INK
         return f'<<TABLE BORDER="0" CELLSPACING="0"><TR><TD>{styled(box.lines[0], 10, colour)}</TD></TR></TABLE>>'
-    if box.look != "box":
+    if box.look in ("bar", "label"):
         return _bare_label(box)
     space = styled(" ", 8)  # inside a port's cell: only a cell that touches the border keeps wires out of the box
-    inputs = [space + styled(wire.label, 8, FAINT) for wire in box.inputs]
-    outputs = [styled(port if box.shows_outputs else "", 8, FAINT) + space for port in box.outputs]
-    lines = [styled(box.lines[0], tag="B"), *(styled(line, 9) for line in box.lines[1:])]
+    inputs = [space + styled(wire.label, 9, FAINT) for wire in box.inputs]
+    outputs = [styled(port if box.shows_outputs else "", 9, FAINT) + space for port in box.outputs]
+    lines = [styled(line, 9) for line in box.lines]
+    if box.look != "formula":
+        lines[0] = styled(box.lines[0], tag="B")
     height = ROW * max(len(inputs), len(outputs), len(lines)) + 2 * PADDING
     columns = [(inputs, "LEFT", "i"), (lines, "CENTER", "t"), (outputs, "RIGHT", "o")]
     cells = '<TD WIDTH="6"></TD>'.join(_column(texts, height, align, prefix) for texts, align, prefix in columns)
-    look = 'BORDER="2" BGCOLOR="#E8F0F7"' if box.is_subsystem else 'BORDER="1" BGCOLOR="white"'
-    return f'<<TABLE {look} CELLBORDER="0" CELLSPACING="0" CELLPADDING="0"><TR>{cells}</TR></TABLE>>'
+    return f'<<TABLE {_outline(box)} CELLBORDER="0" CELLSPACING="0" CELLPADDING="0"><TR>{cells}</TR></TABLE>>'
+
+
+def _outline(box: Box) -> str:
+    if box.is_subsystem:
+        return f'BORDER="2" BGCOLOR="{SUBSYSTEM}"'
+    if box.look == "selector":
+        return f'BORDER="1" BGCOLOR="{SELECTOR}" STYLE="ROUNDED"'
+    return 'BORDER="1" BGCOLOR="white"' + ' COLOR="#999999"' * (box.look == "formula")
 
 
 def _bare_label(box: Box) -> str:
@@ -91,8 +101,8 @@ def dot_nodes(sketch: Sketch, attributes: dict[Box, str], group: str = "") -> It
     """The boxes with these attributes, in a cluster for each open subsystem."""
     yield from (f"{box.id} [{attributes[box]}]" for box in sketch.boxes if box.group == group and box in attributes)
     for inner in sketch.groups_in(group):
-        yield f"subgraph cluster{list(sketch.groups).index(inner)} {{"
-        yield f"  graph [label=<{styled(sketch.groups[inner], 10, FAINT)}>, labeljust=l, margin=20, {FRAME}]"
+        yield f"subgraph cluster{list(sketch.frames).index(inner)} {{"
+        yield f"  graph [label=<{styled(sketch.frames[inner].title, 10, FAINT)}>, labeljust=l, margin=20, {FRAME}]"
         yield from (f"  {line}" for line in dot_nodes(sketch, attributes, inner))
         yield "}"
 
@@ -124,16 +134,17 @@ def mermaid(sketch: Sketch) -> str:
             f'|"{_entities(text)}"|' if text else ""
         )
         lines.append(f"  {source.id} {link} {wire.target.id}")
-    return "\n".join([*lines, "  classDef bare fill:none,stroke:none", ""])
+    return "\n".join([*lines, "  classDef bare fill:none,stroke:none", f"  classDef selector fill:{SELECTOR}", ""])
 
 
 def _mermaid_nodes(sketch: Sketch, group: str) -> Iterator[str]:
     for box in (box for box in sketch.boxes if box.group == group):
         text = "<br>".join(map(_entities, box.lines)) or " "
         forms = {"sum": '(("Σ"))', "text": f'["{text}"]:::bare', "block": f'["{text}"]'}
-        yield box.id + (f'[["{text}"]]' if box.is_subsystem else forms["text" if box.look == "label" else box.shape])
+        forms |= {"label": forms["text"], "selector": f'(["{text}"]):::selector'}
+        yield box.id + (f'[["{text}"]]' if box.is_subsystem else forms.get(box.look, forms[box.shape]))
     for inner in sketch.groups_in(group):
-        yield f'subgraph g{list(sketch.groups).index(inner)} ["{_entities(sketch.groups[inner])}"]'
+        yield f'subgraph g{list(sketch.frames).index(inner)} ["{_entities(sketch.frames[inner].title)}"]'
         yield from (f"  {line}" for line in _mermaid_nodes(sketch, inner))
         yield "end"
 

@@ -15,7 +15,7 @@ import networkx as nx
 import numpy as np
 
 from .layout import STUB, Layout
-from .sketch import Box, Wire
+from .parts import Box, Wire
 
 Point = tuple[float, float]
 CLEARANCE, SPACING, ARROW, FRAME_MARGIN = 10.0, 8.0, 16.0, 14.0
@@ -53,6 +53,7 @@ class Net:
     """The wires from one output."""
 
     source: Box
+    port: str
     y: float
     wires: list[Wire]
     tracks: dict[int, Track] = dataclasses.field(default_factory=lambda: defaultdict(Track))
@@ -70,7 +71,7 @@ class Wiring:
         sketch = layout.sketch
         nets: dict[tuple[Box, str], Net] = {}
         for wire in layout.wires:
-            fresh = Net(wire.source, layout.output_y(wire.source, wire.port), [])
+            fresh = Net(wire.source, wire.port, layout.output_y(wire.source, wire.port), [])
             nets.setdefault((wire.source, wire.port), fresh).wires.append(wire)
         self.nets = list(nets.values())
         self._count = 1 + max(place.column for place in self._places.values())
@@ -93,7 +94,14 @@ class Wiring:
         self.frames: dict[str, list[float]] = {group: [0.0, 0.0] for group in layout.frames}
         """The left and right of each open subsystem's frame."""
         self._channel_ends: list[float] = []
-        self._spread()
+        self.width = self._spread()
+
+    def extent(self) -> tuple[float, float]:
+        """The bottom and the top of all that is drawn."""
+        heights = [place.y + side * place.height / 2 for place in self._places.values() for side in (-1, 1)]
+        heights += [y for net in self.nets for track in net.tracks.values() for y in track.span]
+        heights += [y for frame in self.layout.frames.values() for y in frame]
+        return min(heights), max(heights)
 
     def _wires(self, net: Net, way: int) -> list[Wire]:
         return [wire for wire in net.wires if wire.is_feedback == (way < 0)]
@@ -162,7 +170,8 @@ class Wiring:
             lanes.append(heights[(totals.pop() + move(lanes[-1]) + BEND * (heights != lanes[-1])).argmin()])
         return [float(y) for y in reversed(lanes)]
 
-    def _spread(self) -> None:
+    def _spread(self) -> float:
+        """Return the whole width."""
         sketch, widths = self.layout.sketch, self.layout.text_widths
         x = 0.0
         for column in range(self._count + 1):
@@ -172,10 +181,10 @@ class Wiring:
                 x += SPACING
                 for group in groups:
                     self.frames[group][0] = x
-            constants = (
-                text for wire, text in self.layout.constants.items() if self._places[wire.target].column == column
-            )
-            x += ARROW + max((widths[text] + SPACING for text in constants), default=0.0)
+            if column == self._count:
+                break
+            constants = (wire for wire in self.layout.constants if self._places[wire.target].column == column)
+            x += ARROW + max((self.layout.constant_width(wire) + SPACING for wire in constants), default=0.0)
             boxes = [box for box, place in self._places.items() if place.column == column]
             labels = {
                 box: max((self.layout.label_width(box, port) for port in box.outputs), default=0) for box in boxes
@@ -190,9 +199,11 @@ class Wiring:
                 )
             x += width
             for groups in reversed(self._frames_by_depth(max, column)):
-                x = max(x, *(self.frames[group][0] + widths[sketch.groups[group]] for group in groups)) + FRAME_MARGIN
+                titles = (self.frames[group][0] + widths[sketch.frames[group].title] for group in groups)
+                x = max(x, *titles) + FRAME_MARGIN
                 for group in groups:
                     self.frames[group][1] = x
+        return x
 
     def _frames_by_depth(self, end: Callable[[list[int]], int], column: int) -> list[list[str]]:
         """The frames that have their first (min) or last (max) column here, the outermost first."""
@@ -203,7 +214,8 @@ class Wiring:
     def tree(self, net: Net) -> tuple[nx.Graph[Point], Point, dict[Wire, Point]]:
         """A net as a graph of points, with the point where it starts and where each wire ends."""
         source = self._places[net.source]
-        start, ends = (source.left + source.width, net.y), {}
+        connector = self.layout.name_width(net.source, net.port) if net.port in net.source.connectors else 0.0
+        start, ends = (source.left + source.width + connector, net.y), {}
         graph: nx.Graph[Point] = nx.Graph()
         lines: dict[tuple[int, float], set[float]] = defaultdict(set)  # the xs on the line at a column and a height
         for channel, track in net.tracks.items():

@@ -14,6 +14,7 @@ from loopwright.blocks.measures import Measure
 from loopwright.solvers.results import Run
 from loopwright.studies.diagnose.ownership import Handovers, handovers
 from loopwright.views.drawing.drawing import Drawing
+from loopwright.views.drawing.selection import opened_by
 from loopwright.views.plots.elements import lines_of
 from loopwright.views.plots.time_plots import panels_of
 
@@ -66,8 +67,9 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[object]], if_empty: 
 
 
 def _drawing(run: Run) -> str:
+    wiring = run._system.wiring
     try:
-        svg = Drawing(run._system.wiring, set(), tracking=True, measures=False).svg()
+        svg = Drawing(wiring, opened_by(wiring, None), tracking=True, measures=False).svg()
     except DiagramError as error:  # the rest of the page is still worth having
         return _note(str(error))
     return f'<input type="checkbox" id="full"><label for="full">Full size</label>{svg}'

@@ -51,7 +51,7 @@ def test_a_remainder_has_a_slope_and_a_quotient_has_none():
     d["u"] = 2.5
     d["y"] = 3 * (d["u"] % 1) + d["u"] // 1 + 7 % d["u"]
     assert lw.linearise(d, "u", "y").response([1.0])[0] == pytest.approx(3 - 2)
-    assert all(label in lw.draw(d).svg() for label in ("% 1", "// 1", "a % b"))
+    assert all(label in lw.draw(d).svg() for label in ("u % 1", "u // 1", "7 % u"))
 
 
 @pytest.mark.parametrize("jit", [True, False])

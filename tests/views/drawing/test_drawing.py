@@ -67,10 +67,10 @@ def nested():
 def test_a_loop_has_its_ports_names_and_a_dashed_tracking_wire():
     assert chart(lw.draw(heater()))[1] == {
         ("Steps", "sp → sp", "PI", False),
-        ("PI", "u", "Min", False),
-        ("most = 0.8", "", "Min", False),
-        ("Min", "z → track", "PI", True),
-        ("Min", "z", "FOPTD", False),
+        ("PI", "u", "MIN", False),
+        ("most = 0.8", "", "MIN", False),
+        ("MIN", "z → track", "PI", True),
+        ("MIN", "z", "FOPTD", False),
         ("FOPTD", "pv", "PI", False),
         ("FOPTD", "", "T", False),
     }
