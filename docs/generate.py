@@ -1,4 +1,4 @@
-"""Write what comes from the source: the block and structure references, and the gallery with its pictures.
+"""Write what comes from the source: the block and structure references, the gallery, and the manual's pictures.
 
 `python docs/generate.py [CASE or FOLDER…]` makes the pictures of those cases alone, and all pages. Several processes
 can share the cases between them.
@@ -15,7 +15,7 @@ from loopwright.diagrams import catalogue
 
 sys.path.insert(0, str(Path(__file__).parent))  # for `runpy`, which leaves that out
 
-from generator import gallery, references
+from generator import gallery, illustrations, references
 
 DOCS = Path(__file__).parent
 NOTICE = "<!-- Written by `make docs` from {}; edit those. -->"
@@ -51,22 +51,16 @@ def gallery_files() -> set[str]:
     return {*gallery.pages(), *(path for case in cases for path in gallery.picture_paths(case))}
 
 
-def architecture_picture() -> bytes:
-    import pygraphviz
-
-    return pygraphviz.AGraph(DOCS / "pictures" / "architecture.dot").draw(format="svg", prog="dot")
-
-
 def generate(names: list[str], docs: Path = DOCS) -> None:
     """Write all pages and the pictures of some cases or folders, and remove what no case has."""
     cases = [catalogue.load(name) for name in catalogue.expand(names)]
     if others := [case.name for case in cases if case.name not in catalogue.shipped()]:
         raise lw.DiagramError(f"The gallery holds shipped cases, and {others[0]!r} is a file. Give a case's name.")
-    write(docs / "pictures" / "architecture.svg", architecture_picture())
+    write(docs / "pictures" / "architecture.svg", illustrations.graph_svg(DOCS / "pictures" / "architecture.dot"))
     for path, text in pages().items():
         write(docs / path, text.encode())
     for case in cases:
-        for path, content in gallery.pictures(case).items():
+        for path, content in (gallery.pictures(case) | illustrations.pictures(case)).items():
             write(docs / path, content)
     for file in stale_files(docs, gallery_files()):
         file.unlink(missing_ok=True)

@@ -40,11 +40,14 @@ d["vessel"] = b.ODE(vessel, {"V": HEEL, "T": AMBIENT})(feed=d["batch.feed"], ste
 for index, name in enumerate(states):
     d[f"{name}_time"] = b.Total()(d["batch"] == index)
 d.stop_when(d["batch"] == list(states).index("done"))
-d.panel("State", "batch")
+d.panel("State", "batch", colours={"batch": "black"})
 d.panel("Volume [m³]", {"vessel.V": "contents"})
-d.panel("Temperature [°C]", {"vessel.T": "contents"})
-d.panel("Valves", {"batch.feed": "feed", "steam": "steam", "batch.drain": "drain"})
-block_diagram = {"open": False}
+d.panel("Temperature [°C]", {"vessel.T": "contents"}, colours={"vessel.T": "red"})
+d.panel("Valves", {"batch.feed": "feed", "steam": "steam", "batch.drain": "drain"}, colours={"steam": "red"})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"The sequence and the PI controller": lw.draw(d)}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

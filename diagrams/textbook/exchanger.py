@@ -32,11 +32,15 @@ d["inlet"] = b.Steps(80, {20: 90})
 d["T"] = b.ODE(balances, {"hot": np.full(CELLS, 50.0), "cold": np.full(CELLS, 30.0)})(d["inlet"], d["flow"])
 d["outlet"] = d["T.hot"][-1]
 d["flow"] = b.PI(kc=-0.15, ti=15, u0=1.5, lo=0.2, hi=5)(sp=SETPOINT, pv=d["outlet"])
-for side in ("hot", "cold"):
-    d.panel(f"{side.title()} side [°C]", {f"T.{side}[{i}]": f"cell {i + 1}" for i in (0, 9, 24, CELLS - 1)})
-d.panel("Hot outlet [°C]", "outlet")
-d.panel("Cold flow [kg/s]", "flow")
-block_diagram: dict[str, object] = {}
+for side, colour in (("hot", "red"), ("cold", "blue")):
+    cells = {f"T.{side}[{i}]": f"cell {i + 1}" for i in (0, 9, 24, CELLS - 1)}
+    d.panel(f"{side.title()} side [°C]", cells, colours=dict.fromkeys(cells, colour))
+d.panel("Hot outlet [°C]", {"outlet": "hot water"}, colours={"outlet": "red"})
+d.panel("Cold flow [kg/s]", {"flow": "cold water"}, colours={"flow": "blue"})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"The loop, in which the cells are vectors": lw.draw(d)}
 
 
 def effectiveness(flow: float, cells: int, ua: float = UA) -> float:

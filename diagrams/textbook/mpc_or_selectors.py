@@ -28,7 +28,6 @@ from ._furnace_mpc import MPC, PRICES, SAMPLE_TIME, T1_MIN
 
 WANTED = 20.0  # kg/s
 UNCERTAIN = {"transfer": stats.uniform(0.75 * TRANSFER, 0.5 * TRANSFER), "quality": stats.uniform(0.7, 0.3)}
-block_diagram = {"open": True}
 
 
 def balances(T1: float, T2: float, fuel: float, feed: float, transfer: float, quality: float) -> tuple[float, float]:
@@ -49,7 +48,13 @@ d["B"] = furnace(fuel=d["mpc.fuel"], feed=d["mpc.feed"], **plant)
 d.panel("Outlet T1 [°C]", {"A.T1": "selectors", "B.T1": "MPC"})
 d.panel("Firebox T2 [°C]", {"A.T2": "selectors", "B.T2": "MPC"})
 d.panel("Fuel valve [%]", {"fuel": "selectors", "mpc.fuel": "MPC"})
-d.panel("Feed [kg/s]", {"feed": "selectors", "mpc.feed": "MPC", "wanted": "setpoint: wanted"})
+d.panel(
+    "Feed [kg/s]", {"feed": "selectors", "mpc.feed": "MPC", "wanted": "setpoint: wanted"}, colours={"wanted": "black"}
+)
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Selectors on furnace A, and MPC on furnace B": lw.draw(d, open=True)}
 
 
 def optimum(transfer: float, quality: float) -> np.ndarray:

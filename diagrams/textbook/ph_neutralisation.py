@@ -38,10 +38,13 @@ d["base"] = b.PI(kc=1, ti=90, lo=0, hi=30, u0=15.6)(sp=d["setpoint"], pv=d["prob
 d["tank"] = b.ODE(mixing, {"Wa": -4.32e-4, "Wb": 5.28e-4})(buffer=d["buffer"], base=d["base"])
 d["pH"] = b.Solve(charge, 7, lo=0, hi=14)(Wa=d["tank.Wa"], Wb=d["tank.Wb"])
 d["probe"] = b.Lag(15, y0=7)(d["pH"])
-d.panel("pH", "pH", "setpoint")
-d.panel("Base [ml/s]", "base")
-d.panel("Buffer [ml/s]", "buffer")
-block_diagram: dict[str, object] = {}
+d.panel("pH", "pH", "setpoint", colours={"setpoint": "black"})
+d.panel("Base [ml/s]", {"base": "caustic soda"}, colours={"base": "purple"})
+d.panel("Buffer [ml/s]", {"buffer": "bicarbonate"}, colours={"buffer": "green"})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"The loop, with the charge balance as an implicit equation": lw.draw(d)}
 
 
 def base_for(pH: float, buffer: float) -> float:

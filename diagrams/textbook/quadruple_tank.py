@@ -48,12 +48,15 @@ d["noise"] = b.Noise(np.full(2, 0.02), sample_time=1)
 d["y"] = C @ d["h"] + d["noise"]
 kalman = b.KalmanFilter(A, B, C, Q=1e-4, R=0.02**2, x_op=H0, u0=V0, y0=C @ H0)
 d["estimate"] = kalman(u=d["v"], y=d["y"])
-d.panel("Lower levels [cm]", {"h[0]": "tank 1", "h[1]": "tank 2", "sp[0]": "setpoint 1", "sp[1]": "setpoint 2"})
-d.panel(
-    "Upper levels [cm]", {"h[2]": "tank 3", "h[3]": "tank 4", "estimate[2]": "estimate 3", "estimate[3]": "estimate 4"}
-)
-d.panel("Pumps [V]", {"v[0]": "pump 1", "v[1]": "pump 2"})
-block_diagram: dict[str, object] = {}
+lower = {"h[0]": "tank 1", "h[1]": "tank 2", "sp[0]": "setpoint 1", "sp[1]": "setpoint 2"}
+upper = {"h[2]": "tank 3", "h[3]": "tank 4", "estimate[2]": "estimate 3", "estimate[3]": "estimate 4"}
+pumps = {"v[0]": "pump 1", "v[1]": "pump 2"}
+for label, legend in (("Lower levels [cm]", lower), ("Upper levels [cm]", upper), ("Pumps [V]", pumps)):
+    d.panel(label, legend, colours=dict(zip(legend, ("blue", "green") * 2, strict=False)))  # the left and right sides
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"State feedback from the Kalman filter's estimate": lw.draw(d)}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

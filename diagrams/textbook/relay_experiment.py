@@ -44,10 +44,13 @@ settings = {name: d[f"rule.{name}"] for name in ("kc", "ti", "td")}
 d["u"] = b.PID(1, 1, 1, tf=0.1)(sp=0, pv=y, manual=~d["relay.done"], u_manual=d["relay.u"], **settings)
 d["load"] = b.Steps(0, {80: 1})
 d["y"] = b.SOPTD(K, TAU1, TAU2, THETA)(d["u"] + d["load"])
-d.panel("State", "relay")
+d.panel("State", "relay", colours={"relay": "black"})
 d.panel("Output", "y")
-d.panel("Input", "u", "load")
-block_diagram = {"open": False}
+d.panel("Input", {"u": "relay, then PID", "load": "load"}, colours={"u": "green", "load": "grey"})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"The relay, the timing of one cycle, and the PID controller that it tunes": lw.draw(d)}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -40,10 +40,13 @@ d["sp"] = b.Steps(op["reactor.T"], {5: 355})
 d["TC"] = b.PID(kc=8, ti=0.8, td=0.06, tf=0.01, beta=0.5, lo=250, hi=350)(sp=d["sp"], pv=d["reactor.T"])
 d["Tc"] = b.Lag(0.05)(d["TC"])
 d["alone"] = reactor(Tc=300, Tf=d["Tf"])
-d.panel("Temperature [K]", {"reactor.T": "under PID", "sp": "setpoint"})
-d.panel("Coolant [K]", "Tc")
-d.panel("Without control [K]", "alone.T")
-block_diagram: dict[str, object] = {}
+d.panel("Temperature [K]", {"reactor.T": "under PID", "sp": "setpoint"}, colours={"reactor.T": "red", "sp": "black"})
+d.panel("Coolant [K]", {"Tc": "coolant"}, colours={"Tc": "blue"})
+d.panel("Temperature [K]", {"alone.T": "without control"}, colours={"alone.T": "orange"})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"The loop, and the same reactor without control": lw.draw(d)}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
