@@ -44,10 +44,13 @@ d.panel("State", "batch", colours={"batch": "black"})
 d.panel("Volume [m³]", {"vessel.V": "contents"})
 d.panel("Temperature [°C]", {"vessel.T": "contents"}, colours={"vessel.T": "red"})
 d.panel("Valves", {"batch.feed": "feed", "steam": "steam", "batch.drain": "drain"}, colours={"steam": "red"})
+d.unit("vessel", "reactor")
+d.pipe("feed", "batch.feed", "vessel", "batch.drain", "product")
+d.pipe("boiler", "steam", "vessel", "condensate")
 
 
 def drawings() -> dict[str, lw.Drawing]:
-    return {"The sequence and the PI controller": lw.draw(d)}
+    return {"The vessel and its valves": lw.flowsheet(d), "The sequence and the PI controller": lw.draw(d)}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

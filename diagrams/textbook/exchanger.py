@@ -37,10 +37,16 @@ for side, colour in (("hot", "red"), ("cold", "blue")):
     d.panel(f"{side.title()} side [°C]", cells, colours=dict.fromkeys(cells, colour))
 d.panel("Hot outlet [°C]", {"outlet": "hot water"}, colours={"outlet": "red"})
 d.panel("Cold flow [kg/s]", {"flow": "cold water"}, colours={"flow": "blue"})
+d.unit("exchanger", "exchanger")
+d.pipe("hot water", "exchanger", "outlet", "cooled water")
+d.pipe("cold water", "flow", "exchanger", "warmed water")
 
 
 def drawings() -> dict[str, lw.Drawing]:
-    return {"The loop, in which the cells are vectors": lw.draw(d)}
+    return {
+        "The cold flow holds the hot outlet": lw.flowsheet(d),
+        "The loop, in which the cells are vectors": lw.draw(d),
+    }
 
 
 def effectiveness(flow: float, cells: int, ua: float = UA) -> float:

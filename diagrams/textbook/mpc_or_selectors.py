@@ -51,10 +51,18 @@ d.panel("Fuel valve [%]", {"fuel": "selectors", "mpc.fuel": "MPC"})
 d.panel(
     "Feed [kg/s]", {"feed": "selectors", "mpc.feed": "MPC", "wanted": "setpoint: wanted"}, colours={"wanted": "black"}
 )
+for unit, feed, fuel in (("A", "feed", "fuel"), ("B", "mpc.feed", "mpc.fuel")):
+    d.unit(unit, "furnace")
+    d.pipe("process stream", feed, unit, f"{unit}.T1", "product")
+    d.pipe("fuel gas", fuel, unit)
 
 
 def drawings() -> dict[str, lw.Drawing]:
-    return {"Selectors on furnace A, and MPC on furnace B": lw.draw(d, open=True)}
+    return {
+        "Furnace A, under selectors": lw.flowsheet(d, only="A"),
+        "Furnace B, under MPC": lw.flowsheet(d, only="B"),
+        "Selectors on furnace A, and MPC on furnace B": lw.draw(d, open=True),
+    }
 
 
 def optimum(transfer: float, quality: float) -> np.ndarray:

@@ -41,10 +41,17 @@ d["probe"] = b.Lag(15, y0=7)(d["pH"])
 d.panel("pH", "pH", "setpoint", colours={"setpoint": "black"})
 d.panel("Base [ml/s]", {"base": "caustic soda"}, colours={"base": "purple"})
 d.panel("Buffer [ml/s]", {"buffer": "bicarbonate"}, colours={"buffer": "green"})
+d.unit("tank", "reactor")
+d.pipe("nitric acid", "tank", "pH", "effluent")
+d.pipe("caustic soda", "base", "tank")
+d.pipe("bicarbonate", "tank")
 
 
 def drawings() -> dict[str, lw.Drawing]:
-    return {"The loop, with the charge balance as an implicit equation": lw.draw(d)}
+    return {
+        "The base holds the pH of the effluent": lw.flowsheet(d),
+        "The loop, with the charge balance as an implicit equation": lw.draw(d),
+    }
 
 
 def base_for(pH: float, buffer: float) -> float:

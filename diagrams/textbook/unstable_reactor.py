@@ -43,10 +43,17 @@ d["alone"] = reactor(Tc=300, Tf=d["Tf"])
 d.panel("Temperature [K]", {"reactor.T": "under PID", "sp": "setpoint"}, colours={"reactor.T": "red", "sp": "black"})
 d.panel("Coolant [K]", {"Tc": "coolant"}, colours={"Tc": "blue"})
 d.panel("Temperature [K]", {"alone.T": "without control"}, colours={"alone.T": "orange"})
+d.unit("reactor", "reactor")
+d.unit("Tc", "heater")
+d.pipe("feed", "reactor", "product")
+d.pipe("coolant", "Tc", "reactor", "coolant return")
 
 
 def drawings() -> dict[str, lw.Drawing]:
-    return {"The loop, and the same reactor without control": lw.draw(d)}
+    return {
+        "The controller sets the temperature of the coolant": lw.flowsheet(d, only="reactor"),
+        "The loop, and the same reactor without control": lw.draw(d),
+    }
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

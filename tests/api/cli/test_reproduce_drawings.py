@@ -41,10 +41,11 @@ def test_each_drawing_gets_a_file(reproduce, tmp_path, start):
     assert is_open == {"lag.diagram.svg": False, "lag.diagram2.svg": True}
 
 
-def test_without_pygraphviz_it_says_once_what_it_skipped(reproduce, tmp_path, monkeypatch):
+def test_without_pygraphviz_it_writes_flowsheets_and_says_once_what_it_skipped(reproduce, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pygraphviz", None)
-    ended = reproduce("def drawings(): return {'A': lw.draw(d), 'B': lw.draw(d)}", "lag.py", "--json")
-    assert ended.json["ok"] and written(tmp_path) == {}
+    source = "def drawings(): return {'A': lw.draw(d), 'B': lw.flowsheet(d), 'C': lw.draw(d)}"
+    ended = reproduce(source, "lag.py", "--json")
+    assert ended.json["ok"] and list(written(tmp_path)) == ["lag.diagram2.svg"]
     assert ended.err.count("Skipped the block diagrams (4)") == ended.err.count("loopwright[draw]") == 1
 
 
