@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
@@ -42,7 +43,9 @@ class Piping(NamedTuple):
     def with_unit(self, name: str, symbol: SymbolName, signals: Sequence[str]) -> Piping:
         _require_names("A unit and its signals", [name, *signals])
         if symbol not in (known := get_args(SymbolName)):
-            raise DiagramError(f"Unit {name!r} ({user_location()}) has no symbol {symbol!r}: {suggest(symbol, known)}")
+            raise DiagramError(
+                f"Unit {name!r} ({user_location()}) has no symbol {symbol!r}: {suggest(str(symbol), known)}"
+            )
         others = (unit for unit in self.units if unit.name != name)
         return self._replace(units=(*others, DeclaredUnit(name, symbol, tuple(signals), user_location())))
 
@@ -50,6 +53,8 @@ class Piping(NamedTuple):
         _require_names("A pipe's stations", stations)
         if len(stations) < 2:
             raise DiagramError(f"A pipe needs two ends ({user_location()}), as in d.pipe('feed', 'valve', 'tank').")
+        if twice := next((name for name, following in itertools.pairwise(stations) if name == following), None):
+            raise DiagramError(f"A pipe has {twice!r} twice in a row ({user_location()}). Put a station between them.")
         new = DeclaredPipe(tuple(stations), user_location(), current_execution())
         return self._replace(pipes=(*(pipe for pipe in self.pipes if not _replaces(new, pipe)), new))
 

@@ -20,7 +20,7 @@ from .marks import Mark
 from .picture import picture
 from .plant.declared import DeclaredPlant
 from .plant.inferred import add_process_blocks
-from .plant.lumped import add_lumped_units
+from .plant.lumped import add_lumped_units, add_unpiped_inputs
 from .signals import SignalIndex
 
 
@@ -30,9 +30,9 @@ class Flowsheet(Drawing):
     def __init__(self, index: SignalIndex) -> None:
         self._name = index.netlist.diagram.name
         self._plant = plant = DeclaredPlant(index).plant
-        if not plant.pipes:
-            add_process_blocks(plant, index)
+        add_process_blocks(plant, index)
         add_lumped_units(plant, index)
+        add_unpiped_inputs(plant, index)
         plant.add_unpiped()
         if not plant.pipes:
             raise DiagramError(

@@ -86,9 +86,13 @@ class Plant:
         """Each piece of pipe between two stations, once."""
         return list(dict.fromkeys(pair for pipe in self.pipes for pair in itertools.pairwise(pipe)))
 
+    @property
+    def piped(self) -> set[Part]:
+        return {station.part for pipe in self.pipes for station in pipe}
+
     def add_unpiped(self) -> None:
         """Give a place to each unit that no pipe reaches."""
-        piped = {station.part for pipe in self.pipes for station in pipe}
+        piped = self.piped
         units = dict.fromkeys([*self.units.values(), *self.taps.values(), *(drive.part for drive in self.drives)])
         self.pipes += ([Station(unit)] for unit in units if unit not in piped)
 

@@ -15,9 +15,9 @@ from loopwright.blocks.core.reachability import reachable
 from loopwright.graph.checks.control_layer import FILTERS
 from loopwright.graph.instances import Fixed, Instance, Port
 from loopwright.graph.netlist import Netlist
+from loopwright.views.drawing.labels import signs_of
 from loopwright.views.drawing.outputs import Outputs
 from loopwright.views.drawing.sketch import TRACKING_PORT
-from loopwright.views.drawing.sketch import _signs as signs_of
 
 Source: TypeAlias = Port | Fixed
 

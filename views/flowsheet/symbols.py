@@ -65,7 +65,7 @@ class Shape(NamedTuple):
     def edge(self, side: tuple[int, int], offset: int) -> float | None:
         """How far from the origin the outline is, on this side and at this offset along it."""
         if isinstance(outline := self.outline, Circle):
-            return math.sqrt(outline.radius**2 - offset**2) if abs(offset) < outline.radius - 1 or not offset else None
+            return math.sqrt(outline.radius**2 - offset**2) if abs(offset) < outline.radius or not offset else None
         corners = [(x * side[0] + y * side[1], y if side[0] else x) for x, y in outline.points]
         crossings = [
             out + (next_out - out) * (offset - along) / (next_along - along)

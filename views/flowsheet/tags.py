@@ -33,7 +33,9 @@ def tag(controller: Instance, measured: Source, is_position: bool, index: Signal
     path = [part for part in controller.name.split(".") if not part.startswith("#")]
     own = path[-1] if controller.is_named else ""
     is_switch = isinstance(controller.block, b.OnOff)
-    if match := OWN_TAG.fullmatch(own):
+    variable = letter(measured, index)
+    is_abbreviation = len(own) == 2 and variable not in ("", "C", "pH", own[0])  # such as AC, for air conditioning
+    if (match := OWN_TAG.fullmatch(own)) and not is_abbreviation:
         return match[1], _short(match[2])
     detail = (
         "baton"
@@ -44,7 +46,7 @@ def tag(controller: Instance, measured: Source, is_position: bool, index: Signal
     )
     if is_position and not is_switch:
         return "VPC", detail
-    return letter(measured, index) + ("S" if is_switch else "C"), detail
+    return variable + ("S" if is_switch else "C"), detail
 
 
 def letter(measured: Source, index: SignalIndex) -> str:
@@ -59,7 +61,7 @@ def _short(name: str) -> str:
 def _letters(measured: Port, index: SignalIndex) -> Iterator[str]:
     """From the surest sign to the least sure."""
     block, names = index.block_of(measured), index.names(measured)
-    if isinstance(block, b.Inventory) and measured.port in block.inventories:
+    if isinstance(block, b.Inventory) and measured.port in (*block.inventories, "y"):
         yield "L"
     if outlet_of(measured, index) or (isinstance(block, b.Valve) and measured.port == "flow"):
         yield "F"

@@ -13,7 +13,7 @@ from .routing import Grid, Route, Terminal
 
 Segment: TypeAlias = tuple[Station, Station]
 
-UNLIKELY = 100.0
+UNLIKELY, OFF_CENTRE = 100.0, 28.0
 NEAR = 24  # cells
 MARGIN = 12  # cells around the parts, for routes to pass
 
@@ -74,8 +74,12 @@ class Connections:
                 foot_x, foot_y = (x, y + offset) if side[0] else (x + offset, y)
                 point = foot_x + side[0] * edge, foot_y + side[1] * edge
                 height = (point[1] - y - bottom) / max(top - bottom, 1)
-                is_wrong_end = (nozzle == "top" and height < 0.65) or (nozzle == "bottom" and height > 0.45)
-                aside = abs(offset) * (14.0 if part.symbol == "bubble" else 0.05 if side[0] else 0.3)
+                is_wrong_end = (nozzle == "top" and height < 0.65) or (
+                    nozzle == "bottom" and height > (0.45 if part.symbol == "drum" else 0.25)
+                )
+                aside = abs(offset) * (0.05 if side[0] else 0.3) + (
+                    OFF_CENTRE / abs(offset) if offset and part.symbol == "bubble" else 0
+                )
                 cell = foot_x + side[0] * beyond, foot_y + side[1] * beyond
                 yield Terminal(point, cell, side, cost + aside + UNLIKELY * is_wrong_end)
 

@@ -15,8 +15,9 @@ from ..symbols import Pose
 from .cluster import CLEARANCE, Cluster
 from .stacks import Stacks
 
-PAGE, PIPE, REFLUX = 230, 5, 24
-"""In cells: the longest row; the shortest pipe; and the room under an overhead line for a pipe that returns from it."""
+LONGEST, PAGE, PIPE, REFLUX = 230, 165, 5, 24
+"""In cells: the longest line that stays in one row; the rows of a longer one; the shortest pipe; and the room under an
+overhead line for a pipe that returns from it."""
 INSET = 14  # cells from the middle of a unit to where a recycle's pipe needs a free way
 UNUSUAL = 40
 """By how many cells a branch must be shorter, to lie above its line or to run from right to left."""
@@ -81,7 +82,7 @@ class Placement:
         strip, inner = self._strip(stations, 1), range(2, len(stations) - 2)
         left, _, right, _ = strip.bounds
         places = [i for i in inner if stations[i].part.symbol in IN_LINE] or inner
-        count, cuts = math.ceil((right - left) / PAGE) if places else 1, set()
+        count, cuts = math.ceil((right - left) / PAGE) if places and right - left > LONGEST else 1, set()
         for row in range(1, count):
             wanted = left + (right - left) * row / count
             cuts.add(min((abs(strip.spots[stations[i].part].x - wanted), i) for i in places)[1])

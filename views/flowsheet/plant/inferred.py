@@ -13,7 +13,7 @@ from loopwright.graph.instances import Instance, Port
 from ..parts import Drive, Part, Plant, Station, nozzle_of
 from ..signals import SignalIndex, Source
 from ..values import text_of
-from .equipment import inlets, outlet_of, outlets, unit_for
+from .equipment import PROCESS_BLOCKS, inlets, outlet_of, outlets, unit_for
 from .lines import pipes_through
 from .streams import Streams
 
@@ -27,7 +27,10 @@ class Demand(NamedTuple):
 
 
 def add_process_blocks(plant: Plant, index: SignalIndex) -> None:
-    """Add a pipe for each flow that enters or leaves a process block, with a valve if something sets that flow."""
+    """Add a pipe for each flow that enters or leaves a process block, with a valve if something sets that flow.
+
+    Beside declared pipes, that is done only for the vessels which those do not reach.
+    """
     plant.pipes += pipes_through(Network(plant, index).graph)
 
 
@@ -42,7 +45,11 @@ class Network:
         self._outlets: dict[Port, list[Station]] = {}
         """The last stations on the pipes from each outlet."""
         self._connected: set[Port] = set()
-        holders, splitters = index.of_kind(b.Inventory, b.Junction), index.of_kind(b.Splitter)
+        self._declared = plant.piped
+        kinds = (b.Inventory,) if self._declared else PROCESS_BLOCKS
+        blocks = [one for one in index.of_kind(*kinds) if plant.units.get(one.name) not in self._declared]
+        holders = [one for one in blocks if isinstance(one.block, b.Inventory | b.Junction)]
+        splitters = [one for one in blocks if isinstance(one.block, b.Splitter)]
         self._entering = {one.name: self._streams.terms(inlets(one, index)) for one in holders + splitters}
         for one in holders:
             self._add_outlets(one)
@@ -53,7 +60,7 @@ class Network:
             for is_added, flow in self._entering[one.name]:
                 for station in self._origins(flow, one):
                     self._join(*(station, Station(plant.units[one.name]))[:: 1 if is_added else -1])
-        for flow in (Port(one.name, "flow") for one in index.of_kind(b.Valve)):
+        for flow in (Port(one.name, "flow") for one in blocks if isinstance(one.block, b.Valve)):
             if plant.part_of(flow) not in self.graph:
                 self._valve(flow)
         self._add_open_ends()
@@ -67,7 +74,8 @@ class Network:
         drive = index.inputs(block.block)["z"] if block else flow
         valve = next((part for part, x, _ in plant.drives if x in (flow, drive) and part not in self.graph), None)
         if valve is None:
-            valve = Part("valve", name or next(filter(None, map(index.name, [*self._streams.copies(flow), drive])), ""))
+            unscaled = itertools.takewhile(lambda x: not index.unscaled(x), self._streams.copies(flow))
+            valve = Part("valve", name or next(filter(None, map(index.name, [flow, *unscaled, drive])), ""))
             plant.drives.append(Drive(valve, drive))
         self.graph.add_node(valve)
         plant.taps |= {x: valve for x in (flow, block) if isinstance(x, Port) and not self._streams.is_given(x)}
@@ -135,10 +143,16 @@ class Network:
         is_set = streams.is_set(flow) and not outlet_of(chain[-1], index)
         if not is_set and (carriers := streams.carriers(flow)):
             self._connected.update(carriers)
-            spilled = lambda outlet: [Station(self._plant.units[outlet.block], "top")]
-            return [station for outlet in carriers for station in self._outlets.get(outlet) or spilled(outlet)]
+            return [station for outlet in carriers for station in self._ends_of(outlet)]
         named = next((source for source in chain if index.name(source)), flow)
         return [Station(self._feed(named, into, has_valve=is_set and not streams.is_given(flow)))]
+
+    def _ends_of(self, outlet: Port) -> list[Station]:
+        """An overflow has no valve, and an outlet among declared pipes is not followed."""
+        unit = self._plant.units.get(outlet.block) or Part("end", self._index.name(outlet))
+        return self._outlets.get(outlet) or [
+            Station(unit, "top" if outlet.port == "overflow" else nozzle_of(outlet.port))
+        ]
 
     def _drawing(self, chain: list[Source], into: Instance) -> Part | None:
         """The valve by which another unit's outlet gives this flow. Equal numbers do not make a pipe."""
@@ -166,7 +180,7 @@ class Network:
             for station in stations:
                 if station.part not in valves and outlet not in self._connected:
                     self._join(station, Station(Part("end", "")))
-        for valve in valves:
+        for valve in (valve for valve in valves if valve not in self._declared):
             if not self.graph.in_degree(valve):
                 self._join(Station(Part("end", "")), Station(valve))
             if not self.graph.out_degree(valve):

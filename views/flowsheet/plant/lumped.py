@@ -1,4 +1,4 @@
-"""Units for the process models that no process block, unit or pipe accounts for."""
+"""The models, and the controlled inputs, that no process block, unit or pipe accounts for."""
 
 from __future__ import annotations
 
@@ -30,6 +30,21 @@ def add_lumped_units(plant: Plant, index: SignalIndex) -> None:
         plant.units |= dict.fromkeys(blocks, unit)
         for source in sorted(port for port in reached if port.block not in blocks):
             _add_input(plant, index, unit, source, source in leaving)
+
+
+def add_unpiped_inputs(plant: Plant, index: SignalIndex) -> None:
+    """A controller that acts on a unit by no valve is wired to the unit itself, so that none is missing."""
+    drives = {drive.source for drive in plant.drives}
+    is_measured = lambda port: port not in drives and not index.is_control(port) and plant.part_of(port)
+    drawn = {port.block for port in index.before(drives, is_measured) if not is_measured(port)}
+    is_input = lambda port: port in drives or plant.part_of(port) or index.is_control(port)
+    for block, part in (*plant.units.items(), *((port.block, part) for port, part in plant.taps.items())):
+        inputs = index.before(index.inputs(block).values(), is_input) if block not in drawn else ()
+        for source in sorted(filter(index.is_control, inputs)):
+            behind = {port.block for port in index.before([source], is_measured)} - drawn
+            if any(isinstance(index.blocks[name].block, CONTROLLERS) for name in behind):
+                plant.drives.append(Drive(part, source, index.name(source)))
+                drawn |= behind
 
 
 def _stands_alone(source: Port, plant: Plant, index: SignalIndex) -> bool:
