@@ -69,7 +69,7 @@ def test_a_controller_that_acts_through_no_pipe_is_wired_to_the_plant(control, f
     d.unit("E1", "exchanger", *["T"] * (measured_on == "unit"))
     d.pipe("cold", "E1", *["T"] * (measured_on == "point"), "hot")
     place = "E1" if measured_on == "unit" else "T"
-    assert control(lw.flowsheet(d)) == {place: f"u:TC SP 60({place})"}
+    assert control(lw.flowsheet(d)) == {"E1": f"u:TC SP 60({place})"}
     assert flaws(lw.flowsheet(d)) == []
 
 

@@ -3,12 +3,13 @@
 from loopwright import blocks as b
 from loopwright.blocks.errors import DiagramError, suggest
 from loopwright.blocks.locations import Location
-from loopwright.graph.instances import Fixed, Port
+from loopwright.graph.instances import Port
 from loopwright.graph.piping import DeclaredPipe, DeclaredUnit
 from loopwright.views.drawing.selection import sources_of
 
 from ..parts import Drive, Nozzle, Part, Plant, Station
 from ..signals import SignalIndex, Source
+from ..tags import letter
 from .equipment import unit_for
 
 NOZZLES: dict[str, Nozzle] = {"top": "top", "bottom": "bottom"}
@@ -97,15 +98,18 @@ class DeclaredPlant:
         return Station(self._points[source])
 
     def _add_drives(self) -> None:
-        """A point is a valve if the controllers set its signal."""
+        points = {part: x for x, part in self._points.items() if isinstance(x, Port) and self._is_valve(x)}
+        for part in points:
+            part.symbol = "valve"
+        for part, source in (self._driven | points).items():
+            is_block = isinstance(self._index.block_of(source), b.Valve)
+            self.plant.drives.append(Drive(part, self._index.inputs(source.block)["z"] if is_block else source))
+
+    def _is_valve(self, source: Port) -> bool:
+        """Whether the controllers set it. A temperature or the like that one of them measures stays a point."""
         index, plant = self._index, self.plant
-        candidates = self._driven | {part: x for x, part in self._points.items() if not isinstance(x, Fixed)}
-        for part, source in candidates.items():
-            is_elsewhere = lambda port, own=source: port != own and plant.part_of(port)
-            is_valve = isinstance(index.block_of(source), b.Valve)
-            if source.block in plant.units or not (
-                part in self._driven or is_valve or index.is_controlled(source, is_elsewhere)
-            ):
-                continue
-            part.symbol = "valve" if part.symbol == "point" else part.symbol
-            plant.drives.append(Drive(part, index.inputs(source.block)["z"] if is_valve else source))
+        if isinstance(index.block_of(source), b.Valve) or index.is_control(source):
+            return True
+        is_result = source in index.measurements and letter(source, index) != "F" and index.unfiltered(source)
+        is_elsewhere = lambda port: port != source and plant.part_of(port)
+        return source.block not in plant.units and not is_result and index.is_controlled(source, is_elsewhere)

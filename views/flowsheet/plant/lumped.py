@@ -43,8 +43,14 @@ def add_unpiped_inputs(plant: Plant, index: SignalIndex) -> None:
         for source in sorted(filter(index.is_control, inputs)):
             behind = {port.block for port in index.before([source], is_measured)} - drawn
             if any(isinstance(index.blocks[name].block, CONTROLLERS) for name in behind):
-                plant.drives.append(Drive(part, source, index.name(source)))
+                plant.drives.append(Drive(_unit_before(part, plant), source, index.name(source)))
                 drawn |= behind
+
+
+def _unit_before(part: Part, plant: Plant) -> Part:
+    """What moves the signal at a point does so in the unit before it."""
+    before = (start.part for start, end in plant.segments if end.part is part and part.symbol == "point")
+    return next((unit for unit in before if unit.symbol not in ("point", "end", "valve")), part)
 
 
 def _stands_alone(source: Port, plant: Plant, index: SignalIndex) -> bool:
