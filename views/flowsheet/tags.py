@@ -33,17 +33,11 @@ def tag(controller: Instance, measured: Source, is_position: bool, index: Signal
     path = [part for part in controller.name.split(".") if not part.startswith("#")]
     own = path[-1] if controller.is_named else ""
     is_switch = isinstance(controller.block, b.OnOff)
-    variable = letter(measured, index)
+    variable, kind = letter(measured, index), "baton" * isinstance(controller.block, b.Baton)
     is_abbreviation = len(own) == 2 and variable not in ("", "C", "pH", own[0])  # such as AC, for air conditioning
     if (match := OWN_TAG.fullmatch(own)) and not is_abbreviation:
-        return match[1], _short(match[2])
-    detail = (
-        "baton"
-        if isinstance(controller.block, b.Baton)
-        else _short(own)
-        if controller.scope and own not in ("v", "y")
-        else ""
-    )
+        return match[1], kind or _short(match[2])
+    detail = kind or (_short(own) if controller.scope and own not in ("v", "y") else "")
     if is_position and not is_switch:
         return "VPC", detail
     return variable + ("S" if is_switch else "C"), detail

@@ -1,13 +1,18 @@
 """What a flowsheet writes for a number, or for a signal from outside the plant and its control."""
 
 import itertools
+import numbers
 import re
 
 from loopwright import blocks as b
+from loopwright.blocks.core.operations import OPERATORS
+from loopwright.blocks.core.operators import Operator
 from loopwright.graph.instances import Fixed, Port
 from loopwright.views.drawing.labels import block_settings, kind_of, shown
 
 from .signals import SignalIndex, Source
+
+DEEPEST = 6
 
 
 def text_of(source: Source, index: SignalIndex, *, with_name: bool = True) -> str:
@@ -16,8 +21,8 @@ def text_of(source: Source, index: SignalIndex, *, with_name: bool = True) -> st
         is_named = with_name and source.name in index.netlist.diagram._parameters
         return f"{source.name} = " * is_named + shown(source.value)
     one, name = index.netlist.instances[source.block], index.name(source)
-    if isinstance(one.block, b.Constant):
-        return f"{name} = " * bool(with_name and name and not one.scope) + shown(one.values["value"])
+    if (value := _constant(source, index)) is not None:
+        return f"{name} = " * bool(with_name and name and not one.scope) + shown(value)
     if name:
         return name if with_name else _levels(source, index) or name
     if (inner := index.unscaled(source)) is not None:
@@ -37,6 +42,20 @@ def scaling(source: Port, index: SignalIndex) -> str:
     factors = [x for x in index.inputs(one.name).values() if index.is_constant(x)]
     factor = text_of(factors[0], index, with_name=False) if factors else shown(one.values["k"]) or "k"
     return f"{'×' if isinstance(one.block, b.Gain) else kind_of(one)} {factor}"
+
+
+def _constant(source: Source, index: SignalIndex, depth: int = 0) -> float | None:
+    """The value of a number, or of a little arithmetic on numbers."""
+    if isinstance(source, Fixed):
+        return float(source.value)
+    block = index.block_of(source)
+    if isinstance(block, b.Constant) and isinstance(block.value, numbers.Real):
+        return float(block.value)
+    if isinstance(block, Operator) and block.symbol in ("+", "-", "*", "/", "neg") and depth < DEEPEST:
+        operands = [_constant(x, index, depth + 1) for x in index.inputs(source.block).values()]
+        if None not in operands and not (block.symbol == "/" and operands[1] == 0):
+            return OPERATORS[block.symbol](*operands)
+    return None
 
 
 def _levels(source: Source, index: SignalIndex) -> str:

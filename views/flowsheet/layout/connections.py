@@ -95,7 +95,11 @@ class Connections:
         elif part.symbol in ("exchanger", "point"):
             costs |= {(-ahead, 0): UNLIKELY / 4 * (part.symbol != "point"), UP: 1.0, DOWN: 1.0}
         elif part.symbol not in ON_PIPE:
-            costs |= {(-ahead, 0): 6.0, UP: 3.0 if way < 0 and part.symbol != "furnace" else UNLIKELY, DOWN: 3.0}
+            costs |= {
+                (-ahead, 0): UNLIKELY / 4,
+                UP: 3.0 if way < 0 and part.symbol != "furnace" else UNLIKELY,
+                DOWN: 3.0,
+            }
             if way > 0 and nozzle and (nozzle, part.symbol) != ("bottom", "drum"):
                 costs[UP if nozzle == "top" else DOWN] = -UNLIKELY / 4
         elif part.symbol not in ("valve", "end"):
@@ -122,10 +126,10 @@ class Connections:
         if part.symbol in ON_PIPE:
             leaving = [route.cells for (start, _), route in self.pipes.items() if start.part is part]
             entering = [route.cells[::-1] for (_, end), route in self.pipes.items() if end.part is part]
-            is_point = part.symbol == "point"
             shared = [pipes[0] for pipes in (leaving, entering) if len(pipes) == 1]  # which carry the whole flow
-            cells = [cell for pipe in shared[: 2 if is_point else 1] for cell in pipe[2:-3][:6] or pipe[1:2]]
-            is_plain = is_point and len(shared) == 2
+            is_plain = part.symbol == "point" and len(shared) == 2
+            reach = 1 if is_plain else 6
+            cells = [cell for pipe in shared[: 1 + is_plain] for cell in pipe[2:-3][:reach] or pipe[1:2]]
             on_pipe = list(self._branches(cells, 8.0 * is_plain))
             yield from on_pipe
             if on_pipe and not is_plain:

@@ -13,7 +13,7 @@ from ..marks import DOWN, UP, Cell, Direction, Rectangle, around, half_width
 from ..parts import IN_LINE, Part, Plant, Station
 from ..symbols import Pose
 from .cluster import CLEARANCE, Cluster
-from .stacks import Stacks
+from .stacks import STEM, Stacks
 
 LONGEST, PAGE, PIPE, REFLUX = 230, 165, 5, 24
 """In cells: the longest line that stays in one row; the rows of a longer one; the shortest pipe; and the room under an
@@ -148,7 +148,10 @@ class Placement:
             self.sheet.room.append(added)
 
     def _stack(self, part: Part, facing: int) -> Cluster:
-        return self._stacks.on(part, Pose(facing, has_coil=self._passes[part] > 1))
+        stack = self._stacks.on(part, Pose(facing, has_coil=self._passes[part] > 1))
+        if part.symbol == "point" and sum(part is station.part for pair in self._segments for station in pair) > 2:
+            stack.room.append(Rectangle(0, 0, 0, STEM))  # so that a branch can leave upwards
+        return stack
 
     def _strip(self, stations: list[Station], facing: int) -> Cluster:
         """Stations in a row, each with its instruments, in the direction of flow."""
