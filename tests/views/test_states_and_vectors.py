@@ -63,7 +63,7 @@ def test_a_stop_condition_is_drawn_only_with_the_measures():
     before = lw.draw(d).svg()
     d.stop_when((d["y"] > 2) & (d["seq"] == 2))
     assert lw.draw(d).svg() == before
-    assert "y > 2 and seq = 2" in texts(d, measures=True)
+    assert "y > 2 and seq.state = 2" in texts(d, measures=True)
 
 
 def state_feedback():

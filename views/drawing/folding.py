@@ -8,7 +8,7 @@ from loopwright.blocks.core.operators import Operator
 from loopwright.blocks.core.reachability import post_order
 from loopwright.graph.instances import Instance
 
-from .formulas import Formula, formula_of, is_operation, written
+from .formulas import Calculation, formula_of, is_operation, written
 from .labels import exact, fixed_text, shown
 from .parts import MINUS, PLUS, Box, Output, Sketch, Wire
 
@@ -61,13 +61,13 @@ def _write_formulas(sketch: Sketch) -> None:
     sketch.remove(folded)
 
 
-def _formulas(sketch: Sketch, helpers: Mapping[Box, Wire], names: Mapping[Output, str]) -> dict[Box, Formula]:
+def _formulas(sketch: Sketch, helpers: Mapping[Box, Wire], names: Mapping[Output, str]) -> dict[Box, Calculation]:
     """Each formula, by the box that gives its result. It takes in the helpers that feed it, while it stays short."""
 
     def feeding(box: Box) -> list[Box]:
         return [wire.source for wire in box.inputs if wire.source in helpers]
 
-    formulas: dict[Box, Formula] = {}
+    formulas: dict[Box, Calculation] = {}
     for box in post_order(filter(is_operation, sketch.boxes), feeding):
         formulas[box] = formula_of(box, {helper: formulas[helper] for helper in feeding(box)})
         if len(written(formulas[box], names).text) > LONGEST_FORMULA:
@@ -78,7 +78,7 @@ def _formulas(sketch: Sketch, helpers: Mapping[Box, Wire], names: Mapping[Output
     return formulas
 
 
-def _write_in_box(formula: Formula, box: Box, names: Mapping[Output, str]) -> None:
+def _write_in_box(formula: Calculation, box: Box, names: Mapping[Output, str]) -> None:
     text, parameters, variables = written(formula, names)
     box.shape, box.look, box.instance, box.inputs = "block", "formula", None, list(variables)
     box.lines = [*_wrapped(text), *(f"with {line}" for line in parameters)]
@@ -87,7 +87,7 @@ def _write_in_box(formula: Formula, box: Box, names: Mapping[Output, str]) -> No
         wire.target, wire.label = box, "" if is_plain else variable
 
 
-def _write_condition(formula: Formula, link: Wire, names: Mapping[Output, str]) -> None:
+def _write_condition(formula: Calculation, link: Wire, names: Mapping[Output, str]) -> None:
     """A condition becomes a line in the block that it switches, and its variables become inputs of that block."""
     box = link.target
     short = {output: name.rpartition(".")[2] for output, name in names.items()}

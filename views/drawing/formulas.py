@@ -18,6 +18,7 @@ from .labels import SYMBOLS, exact, fixed_text
 from .parts import MINUS, Box, Output, Wire
 
 LONGEST_NAME, MOST_PARAMETERS = 18, 4
+VARIADIC: dict[type, str] = {And: "and", Or: "or", Product: "*"}
 PLAIN_NAME = re.compile(r"(?!(and|or|not)$)[^\W\d]\w*(\.\w+)*")
 
 
@@ -35,7 +36,7 @@ class _Form(NamedTuple):
     needs: Sequence[Binding]
 
 
-class Formula(NamedTuple):
+class Calculation(NamedTuple):
     """Text with wires as its variables, and the boxes that it stands for, the last of which gives the result."""
 
     parts: list[str | Wire]
@@ -75,7 +76,7 @@ def _form(box: Box) -> _Form | None:
     if box.instance is None:
         return None
     block, count = box.instance.block, len(box.inputs)
-    symbol = block.symbol if isinstance(block, Operator) else {And: "and", Or: "or", Product: "*"}.get(type(block))
+    symbol = block.symbol if isinstance(block, Operator) else VARIADIC.get(type(block))
     if box.shape == "sum":  # one input alone may be a vector whose elements are added
         return _sum([wire.label for wire in box.inputs]) if count > 1 or symbol else None
     if type(block) is Not or symbol == "not":
@@ -97,7 +98,7 @@ def is_operation(box: Box) -> bool:
     return _form(box) is not None
 
 
-def formula_of(box: Box, inner: Mapping[Box, Formula]) -> Formula:
+def formula_of(box: Box, inner: Mapping[Box, Calculation]) -> Calculation:
     """A box's formula, with those of the boxes `inner` written in place of their wires."""
     form = _form(box)
     assert form
@@ -105,10 +106,10 @@ def formula_of(box: Box, inner: Mapping[Box, Formula]) -> Formula:
     boxes: list[Box] = []
     for wire, needs, text in zip(box.inputs, form.needs, form.texts[1:], strict=True):
         is_negative = wire.source.fixed is not None and exact(wire.source.fixed.value).startswith(MINUS)
-        operand = inner.get(wire.source) or Formula([wire], Binding.SUM if is_negative else Binding.ATOM, [])
+        operand = inner.get(wire.source) or Calculation([wire], Binding.SUM if is_negative else Binding.ATOM, [])
         parts += [*operand.parts, text] if operand.binding >= needs else ["(", *operand.parts, ")", text]
         boxes += operand.boxes
-    return Formula(parts, form.binding, [*boxes, box])
+    return Calculation(parts, form.binding, [*boxes, box])
 
 
 class Written(NamedTuple):
@@ -119,7 +120,7 @@ class Written(NamedTuple):
     variables: dict[Wire, str]
 
 
-def written(formula: Formula, names: Mapping[Output, str], taken: Sequence[str] = ()) -> Written:
+def written(formula: Calculation, names: Mapping[Output, str], taken: Sequence[str] = ()) -> Written:
     """A variable is its signal's name. It is a letter if that is missing, long or `taken`, or could be misread."""
     wires = [part for part in formula.parts if isinstance(part, Wire)]
     signals = {(wire.source, wire.port): wire for wire in wires if not wire.source.fixed}
@@ -145,7 +146,7 @@ def _parameters(wires: Sequence[Wire], taken: Sequence[str]) -> dict[str, str]:
     for fixed in (wire.source.fixed for wire in wires):
         if fixed and fixed.name and _is_usable(fixed.name, taken):
             lines.setdefault(fixed.name, set()).add(fixed_text(fixed))
-    single = [(name, *texts) for name, texts in lines.items() if len(texts) == 1]
+    single = [(name, texts.pop()) for name, texts in lines.items() if len(texts) == 1]
     return dict(single[:MOST_PARAMETERS])
 
 

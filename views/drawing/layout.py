@@ -147,11 +147,8 @@ class Layout:
         for wire in self.wires:
             is_outside = wire.target.group not in self.sketch.enclosing(wire.source.group)
             if is_outside and all(other in self.constants for other in wire.source.inputs):
-                yield from (
-                    (wire.source, x.source)
-                    for x in wire.target.inputs
-                    if x.source.group == wire.target.group and x not in self.constants and not x.is_feedback
-                )
+                others = (x.source for x in wire.target.inputs if x not in self.constants and not x.is_feedback)
+                yield from ((wire.source, other) for other in others if other.group == wire.target.group)
 
     def _height_of(self, wire: Wire) -> float:
         """The height that a wire comes from. Feedback comes from below, and tracking from above."""
@@ -168,10 +165,15 @@ class Layout:
             box.outputs = dict(sorted(box.outputs.items(), key=lambda item: -goes_to.get((box, item[0]), 0.0)))
         for box in self._boxes:
             if box.look != "bar":  # whose order is that of its elements
-                wires = iter(
-                    sorted((x for x in box.inputs if x not in self.constants), key=self._height_of, reverse=True)
-                )
-                box.inputs = [wire if wire in self.constants else next(wires) for wire in box.inputs]
+                box.inputs = self._top_down(box.inputs)
+
+    def _top_down(self, inputs: list[Wire]) -> list[Wire]:
+        """Feedback takes the outer ports. Between those, numbers and connectors keep their places."""
+        wires = sorted((wire for wire in inputs if wire not in self.constants), key=self._height_of, reverse=True)
+        forward = (wire for wire in wires if not wire.is_feedback)
+        middle = [wire if wire in self.constants else next(forward) for wire in inputs if not wire.is_feedback]
+        back = [wire for wire in wires if wire.is_feedback]
+        return [*(x for x in back if x.is_tracking), *middle, *(x for x in back if not x.is_tracking)]
 
     def _straighten(self) -> None:
         """Move each box up or down, where there is room, if that takes the bends out of more wires than it bends."""

@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from .layout import GRAPHVIZ_LOCK, LEAD, POINTS, STROKE, TIP, Layout, graphviz, radius
 from .parts import Box, Sketch, Wire
 from .rows import rows_of
+from .spacing import ARROW
 from .text import CIRCLE, FAINT, FRAME, HEAVY, INK, SIGNAL, box_label, dot_graph, styled
-from .wires import ARROW, Point, Wiring
+from .wires import Point, Wiring
 
 ARROWHEAD, BETWEEN_ROWS = 7.0, 36.0
 DPI, MOST_PIXELS = 144, 12_000
@@ -62,7 +63,7 @@ class _Painter:
     def _frames(self) -> Iterator[str]:
         layout = self._layout
         for group, (title, _) in layout.sketch.frames.items():
-            (left, right), (bottom, top) = self._wiring.frames[group], layout.frames[group]
+            (left, right), (bottom, top) = self._wiring.spacing.frames[group], layout.frames[group]
             size = f"width={(right - left) / POINTS:.4f}, height={(top - bottom) / POINTS:.4f}"
             yield f'[pos="{self._at((left + right) / 2, (bottom + top) / 2)}", shape=box, label="", {size}, {FRAME}]'
             yield self._text(left + 8 + layout.text_widths[title] / 2, top - 10, styled(title, 10, FAINT))

@@ -12,22 +12,23 @@ from loopwright.blocks.core.reachability import post_order
 
 from .layout import LEAD, TIP, Layout, earliest_columns, label_widths, radius, text_widths
 from .parts import Box, Output, Sketch, Wire
+from .spacing import ARROW, FRAME_MARGIN, SPACING
 from .text import box_label
-from .wires import ARROW, FRAME_MARGIN, SPACING, Wiring
+from .wires import Wiring
 
 PAGE = 975.0  # points, without the margins: on a page 900 px wide, a name is then 9 px high
 MOST_BOXES = 30  # in one of several rows
 
 # What a choice of rows costs.
 ROW, SHORT_ROW, CROWDING = 4.0, 3.0, 0.02
-CONNECTOR, FEEDBACK_CONNECTOR, SPLIT_FRAME = 1.0, 0.4, 3.0
+CONNECTOR, FEEDBACK_CONNECTOR, SPLIT_FRAME, AFTER_FRAME = 1.0, 0.4, 3.0, -2.5
 
 
 def rows_of(sketch: Sketch) -> list[Wiring]:
     """The sketch laid out in rows that fit a page, with few connectors. A box that is wider gets a row of its own."""
     boxes = _Boxes(sketch)
     count = len(boxes.order)
-    may_fit = count == 1 or boxes.estimate(0, count).width <= PAGE
+    may_fit = count == 1 or boxes.estimate(0, count).width <= 1.25 * PAGE
     if may_fit and ((whole := _laid_out(boxes.row(0, count))).width <= PAGE or count == 1):
         return [whole]
     options = [[row for row in boxes.rows_from(start) if row.end - start < count] for start in range(count)]
@@ -61,7 +62,7 @@ def _laid_out(sketch: Sketch) -> Wiring:
 
 
 class _Row(NamedTuple):
-    """A stretch of boxes that might make a row, with a low estimate of its width."""
+    """A stretch of boxes that might make a row, with an estimate of its width."""
 
     start: int
     end: int
@@ -90,7 +91,7 @@ class _Boxes:
     def rows_from(self, start: int) -> Iterator[_Row]:
         for end in range(start + 1, min(start + MOST_BOXES, len(self.order)) + 1):
             row = self.estimate(start, end)
-            if row.width > PAGE and end > start + 1:
+            if row.width > 1.05 * PAGE and end > start + 1:
                 return
             yield row
 
@@ -108,7 +109,13 @@ class _Boxes:
         depth = max(len(self._sketch.enclosing(box.group)) - 1 for box in columns)
         width = sum(before.values()) + sum(after.values()) + ARROW * len(after) + (SPACING + FRAME_MARGIN) * depth
         cost = ROW + SHORT_ROW * (1 - width / PAGE) ** 2 + CROWDING * len(columns) ** 2
-        return _Row(start, end, cost + sum(connectors.values()) + SPLIT_FRAME * len(self._continued(start)), width)
+        return _Row(start, end, cost + sum(connectors.values()) + self._cost_of_break(start), width)
+
+    def _cost_of_break(self, start: int) -> float:
+        """A row is best begun where a frame has ended, as between a control structure and its plant."""
+        if continued := self._continued(start):
+            return SPLIT_FRAME * len(continued)
+        return AFTER_FRAME if start and self.order[start - 1].group else 0.0
 
     def _room_before(self, wire: Wire) -> float:
         if wire.source.shape == "text":

@@ -55,8 +55,8 @@ class _Blocks:
                 self._names.setdefault(self._outputs.key(source), []).append(name)
         self._by_name: dict[str, Box] = {}
         self._add_boxes()
-        for (box, port), name in self._visible_names():
-            box.names[port] = name
+        for (box, port), signal in self._visible_names():
+            box.names[port] = signal
 
     def _fold(self, scope: str) -> Scope | None:
         """The outermost folded subsystem that is or holds this one."""

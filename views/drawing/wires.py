@@ -7,45 +7,19 @@ only on its own track in a channel. Channel c lies to the left of column c.
 from __future__ import annotations
 
 import dataclasses
-import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import networkx as nx
 import numpy as np
 
 from .layout import STUB, Layout
 from .parts import Box, Wire
+from .spacing import DETOUR, SPACING, TOUCHING, Spacing, Track
 
 Point = tuple[float, float]
-CLEARANCE, SPACING, ARROW, FRAME_MARGIN = 10.0, 8.0, 16.0, 14.0
+CLEARANCE = 10.0
 BEND, WRONG_SIDE, CROSSING = 40.0, 150.0, 25.0  # costs, as lengths of wire
-TOUCHING, DETOUR = 4.0, 5.0
-SIGN = 6.0  # more room before a sum
-
-
-@dataclasses.dataclass(eq=False)
-class Track:
-    """One net's vertical line in a channel, and the heights at which the net leaves it to either side."""
-
-    left: set[float] = dataclasses.field(default_factory=set)
-    right: set[float] = dataclasses.field(default_factory=set)
-    x: float = 0.0
-    detours: set[float] = dataclasses.field(default_factory=set)
-    """Heights on the right that another net still takes up, and that this one reaches only at the channel's end."""
-
-    @property
-    def span(self) -> tuple[float, float]:
-        return min(self.left | self.right), max(self.left | self.right)
-
-    def blocks(self, other: Track) -> set[float]:
-        """Where this track's wires would lie on those of another to its right."""
-        return {y for y in self.right if any(abs(y - taken) < TOUCHING for taken in other.left)}
-
-    def cost_before(self, other: Track) -> int:
-        (low, high), (other_low, other_high) = self.span, other.span
-        crossings = sum(other_low < y < other_high for y in self.right) + sum(low < y < high for y in other.left)
-        return crossings + 100 * len(self.blocks(other))
 
 
 @dataclasses.dataclass(eq=False)
@@ -91,10 +65,11 @@ class Wiring:
         for way in (1, -1):
             for net in sorted(self.nets, key=lambda net: len(self._columns(net, way))):
                 self._route(net, way)
-        self.frames: dict[str, list[float]] = {group: [0.0, 0.0] for group in layout.frames}
-        """The left and right of each open subsystem's frame."""
-        self._channel_ends: list[float] = []
-        self.width = self._spread()
+        approaches = {wire: y for net in self.nets for wire, y in net.approaches.items()}
+        self.spacing = Spacing(layout, self._spans, approaches)
+        for channel in range(self._count + 1):
+            self.spacing.advance({net.tracks[channel]: net.source for net in self.nets if channel in net.tracks})
+        self.width = self.spacing.width
 
     def extent(self) -> tuple[float, float]:
         """The bottom and the top of all that is drawn."""
@@ -170,47 +145,6 @@ class Wiring:
             lanes.append(heights[(totals.pop() + move(lanes[-1]) + BEND * (heights != lanes[-1])).argmin()])
         return [float(y) for y in reversed(lanes)]
 
-    def _spread(self) -> float:
-        """Return the whole width."""
-        sketch, widths = self.layout.sketch, self.layout.text_widths
-        x = 0.0
-        for column in range(self._count + 1):
-            x = _lay_tracks([net.tracks[column] for net in self.nets if column in net.tracks], x)
-            self._channel_ends.append(x)
-            for groups in self._frames_by_depth(min, column):
-                x += SPACING
-                for group in groups:
-                    self.frames[group][0] = x
-            if column == self._count:
-                break
-            constants = (wire for wire in self.layout.constants if self._places[wire.target].column == column)
-            x += ARROW + max((self.layout.constant_width(wire) + SPACING for wire in constants), default=0.0)
-            boxes = [box for box, place in self._places.items() if place.column == column]
-            labels = {
-                box: max((self.layout.label_width(box, port) for port in box.outputs), default=0) for box in boxes
-            }
-            width = max(
-                (self._places[box].width + labels[box] + SIGN * (box.shape == "sum") for box in boxes), default=0.0
-            )
-            for box in boxes:
-                is_source_text = box.shape == "text" and not box.inputs
-                self._places[box].left = (
-                    x + is_source_text * (width - self._places[box].width) + SIGN * (box.shape == "sum")
-                )
-            x += width
-            for groups in reversed(self._frames_by_depth(max, column)):
-                titles = (self.frames[group][0] + widths[sketch.frames[group].title] for group in groups)
-                x = max(x, *titles) + FRAME_MARGIN
-                for group in groups:
-                    self.frames[group][1] = x
-        return x
-
-    def _frames_by_depth(self, end: Callable[[list[int]], int], column: int) -> list[list[str]]:
-        """The frames that have their first (min) or last (max) column here, the outermost first."""
-        depths = {group: len(self.layout.sketch.enclosing(group)) for group in self.frames}
-        here = sorted((group for group in self.frames if end(self._spans[group]) == column), key=depths.__getitem__)
-        return [list(groups) for _, groups in itertools.groupby(here, depths.__getitem__)]
-
     def tree(self, net: Net) -> tuple[nx.Graph[Point], Point, dict[Wire, Point]]:
         """A net as a graph of points, with the point where it starts and where each wire ends."""
         source = self._places[net.source]
@@ -227,7 +161,7 @@ class Wiring:
                 else:
                     lines[channel - 1, y].add(track.x)
             for y in track.right:
-                x = self._channel_ends[channel] + TOUCHING if y in track.detours else track.x
+                x = self.spacing.channel_ends[channel] + TOUCHING if y in track.detours else track.x
                 lines[channel, y].add(x)
                 if y in track.detours:
                     nx.add_path(graph, [(track.x, y + DETOUR), (x, y + DETOUR), (x, y)])
@@ -249,19 +183,3 @@ class Wiring:
             path = nx.shortest_path(graph, start, ends[wire])
             yield wire, path[max(i for i, point in enumerate(path) if point in drawn) :]
             drawn.update(path)
-
-
-def _lay_tracks(tracks: list[Track], start: float) -> float:
-    """Give each track of a channel its x, in an order with few crossings, and return where the channel ends."""
-    order: list[Track] = []
-    for track in sorted(tracks, key=lambda track: track.span[0] - track.span[1]):
-        changes = (other.cost_before(track) - track.cost_before(other) for other in order)
-        order.insert(int(np.argmin(list(itertools.accumulate(changes, initial=0)))), track)
-    for place, track in enumerate(order):
-        low, high = track.span
-        beside = [
-            other.x for other in order[:place] if other.span[0] < high + SPACING and low - SPACING < other.span[1]
-        ]
-        track.x = max(beside, default=start) + (SPACING if low < high else 0.5)
-        track.detours = {y for other in order[place + 1 :] for y in track.blocks(other)}
-    return max((track.x for track in order), default=start)
