@@ -109,7 +109,8 @@ def _wrapped(text: str) -> list[str]:
     if len(text) <= LONGEST_LINE or not breaks:
         return [text]
     at = min(breaks)[-1]
-    return [*_wrapped(text[:at]), *_wrapped(text[at + 1 :])]
+    (*above, last), (first, *below) = _wrapped(text[:at]), _wrapped(text[at + 1 :])
+    return [*above, *([f"{last} {first}"] if len(last + first) < LONGEST_LINE else [last, first]), *below]
 
 
 def _merge_sums(sketch: Sketch) -> None:

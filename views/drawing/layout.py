@@ -124,9 +124,10 @@ class Layout:
                 ends = dot_ends(wire) if with_ports else (wire.source.id, box.id)
                 # One input of a box weighs a little more, so that at least that wire is straight.
                 weight = 1 if wire.is_tracking else 12 if "text" in (box.shape, wire.source.shape) else 4 + (place == 0)
-                length = self._columns[box] - self._columns[wire.source] if self._columns else 1
-                edges.append(f"{' -> '.join(ends)} [weight={weight}, minlen={length}]")
-        edges += [] if self._columns else [f"{a.id} -> {z.id} [weight=0]" for a, z in self._before_frames()]
+                edges.append(f"{' -> '.join(ends)} [weight={weight}, minlen={self._distance(wire.source, box)}]")
+        in_order = [(other, box) for box in self._boxes for other in box.stands_after]
+        in_order += [] if self._columns else self._before_frames()
+        edges += [f"{a.id} -> {z.id} [weight=0, minlen={self._distance(a, z)}]" for a, z in in_order]
         graph = graphviz(dot_graph(["graph [splines=none]", *dot_nodes(self.sketch, nodes), *edges]))
         graph.layout("dot")
         found = {box: graph.get_node(box.id).attr for box in self._boxes}
@@ -141,6 +142,10 @@ class Layout:
             waiting += cluster.subgraphs()
             _, bottom, _, top = map(float, cluster.graph_attr["bb"].split(","))
             self.frames[names[int(cluster.name.removeprefix("cluster"))]] = bottom, top
+
+    def _distance(self, left: Box, right: Box) -> int:
+        """The least number of columns from one box to a later one."""
+        return self._columns[right] - self._columns[left] if self._columns else 1
 
     def _before_frames(self) -> Iterator[tuple[Box, Box]]:
         """A source outside a frame stands to the left of it, where its wire need not pass the boxes inside."""
@@ -232,7 +237,8 @@ def earliest_columns(boxes: Iterable[Box]) -> dict[Box, int]:
     columns = dict.fromkeys(boxes, 0)
 
     def before(box: Box) -> list[Box]:
-        return [wire.source for wire in box.inputs if wire.source in columns and not wire.is_feedback]
+        feeding = [wire.source for wire in box.inputs if not wire.is_feedback]
+        return [other for other in (*feeding, *box.stands_after) if other in columns]
 
     for box in post_order(columns, before):
         columns[box] = max((columns[source] + 1 for source in before(box)), default=0)

@@ -54,6 +54,8 @@ class Box:
     """The number of elements on each output; 0 for a single number."""
     connectors: set[str] = dataclasses.field(default_factory=set)
     """The outputs that go on in another row."""
+    stands_after: list[Box] = dataclasses.field(default_factory=list)
+    """Boxes that it feeds back to, and that no wire keeps to the left of it."""
     look: Look = "box"
     """A block that stacks its inputs is a bar, and an index is a label on the wire."""
     shows_outputs: bool = False
@@ -117,29 +119,46 @@ class Sketch:
     def signal_names(self) -> dict[Output, str]:
         """For each output that can be named, a name that no other in the drawing has."""
         names = {(box, port): name for box in self.boxes for port, name in box.names.items()}
-        for box, port in ((wire.source, wire.port) for wire in self.wires):
-            if box.name and names.get((box, port), Name(box.name, "")).local == box.name and port != "y":
+        ports = {
+            box: {*box.names, *(wire.port for wire in wires)} for box, wires in self.outgoing().items() if box.name
+        }
+        for box, port in ((one, port) for one, used in ports.items() for port in used):
+            own, has_several = Name(box.name, box.full_name), len(ports[box]) > 1
+            if port == "y":
+                names.setdefault((box, port), own)
+            elif (box, port) not in names or (has_several and names[box, port] == own):
                 names[box, port] = Name(f"{box.name}.{port}", f"{box.full_name}.{port}")
-            elif box.name:
-                names.setdefault((box, port), Name(box.name, box.full_name))
         uses = Counter(text for name in names.values() for text in {*name})
         return {output: name.local if uses[name.local] == 1 else name.full for output, name in names.items()}
 
     def choose_feedback(self) -> None:
-        """In each loop, mark the wire that is most like feedback; it is drawn from right to left."""
+        """In each loop, mark the wire that is most like feedback; it is drawn from right to left.
+
+        So is a wire that returns to a frame from a later box, which keeps a control structure left of its plant.
+        """
+
+        def returns_to_frame(wire: Wire) -> bool:
+            is_entering = wire.target.group not in self.enclosing(wire.source.group)
+            return is_entering and wire.source.order >= wire.target.order
 
         def feedback_rank(wire: Wire) -> tuple[bool, ...]:
             is_used_early = wire.source.order >= wire.target.order
-            return wire.is_tracking, wire.is_measurement, wire.label == MINUS and is_used_early, is_used_early
+            is_error = wire.label == MINUS and is_used_early
+            return wire.is_tracking, wire.is_measurement, is_error, returns_to_frame(wire), is_used_early
 
         loops = nx.strongly_connected_components(nx.DiGraph([(wire.source, wire.target) for wire in self.wires]))
         loop_of = {box: number for number, loop in enumerate(loops) for box in loop}
         forward: nx.DiGraph[Box] = nx.empty_graph(self.boxes, nx.DiGraph)
         for wire in sorted(self.wires, key=feedback_rank):
-            is_in_loop = loop_of[wire.source] == loop_of[wire.target]
-            wire.is_feedback = is_in_loop and nx.has_path(forward, wire.target, wire.source)
-            if is_in_loop and not wire.is_feedback:
-                forward.add_edge(wire.source, wire.target)
+            source, target = wire.source, wire.target
+            wire.is_feedback = loop_of[source] == loop_of[target] and nx.has_path(forward, target, source)
+            if wire.is_feedback or loop_of[source] != loop_of[target]:
+                continue
+            if returns_to_frame(wire) and not nx.has_path(forward, source, target):
+                wire.is_feedback = True
+                source.stands_after.append(target)
+                source, target = target, source
+            forward.add_edge(source, target)
 
     def finish(self) -> None:
         """Number the boxes, and drop the frames that hold none."""

@@ -112,10 +112,12 @@ class _Boxes:
         return _Row(start, end, cost + sum(connectors.values()) + self._cost_of_break(start), width)
 
     def _cost_of_break(self, start: int) -> float:
-        """A row is best begun where a frame has ended, as between a control structure and its plant."""
+        """A row is best begun where a frame or the selectors have ended, as between the control and its plant."""
         if continued := self._continued(start):
             return SPLIT_FRAME * len(continued)
-        return AFTER_FRAME if start and self.order[start - 1].group else 0.0
+        last, first = self.order[start - 1], self.order[start]
+        has_ended = start and (last.group or last.look == "selector") and first.look != "selector"
+        return AFTER_FRAME if has_ended else 0.0
 
     def _room_before(self, wire: Wire) -> float:
         if wire.source.shape == "text":
@@ -158,7 +160,7 @@ class _Boxes:
 
 
 def _copy(box: Box) -> Box:
-    return dataclasses.replace(box, inputs=[], outputs=dict(box.outputs))
+    return dataclasses.replace(box, inputs=[], stands_after=[], outputs=dict(box.outputs))
 
 
 def _reading_order(sketch: Sketch) -> list[Box]:
