@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from loopwright.blocks import Saturate
 from loopwright.blocks.core.operators import Operator
 from loopwright.blocks.core.reachability import post_order
-from loopwright.graph.instances import Instance
+from loopwright.graph.instances import Fixed, Instance
 
 from .formulas import Calculation, formula_of, is_operation, written
 from .labels import exact, fixed_text, shown
@@ -38,12 +38,16 @@ def _skip_added_zeros(sketch: Sketch) -> None:
     """An unnamed `x + 0`, as Python's `sum` makes, is x."""
     outgoing = sketch.outgoing()
     for box in [box for box in sketch.boxes if box.shape == "sum" and len(box.inputs) == 2 and not box.is_named]:
-        others = [wire for wire in box.inputs if not (wire.source.fixed and wire.source.lines == ["0"])]
+        others = [wire for wire in box.inputs if not (wire.source.fixed and _is_zero(wire.source.fixed))]
         if len(others) == 1 and others[0].label == PLUS and not others[0].source.fixed:
             for wire in outgoing[box]:
                 wire.source, wire.port = others[0].source, others[0].port
             outgoing[others[0].source] += outgoing[box]
             sketch.boxes.remove(box)
+
+
+def _is_zero(fixed: Fixed) -> bool:
+    return not fixed.name and exact(fixed.value) == "0"
 
 
 def _write_formulas(sketch: Sketch) -> None:
@@ -83,8 +87,7 @@ def _write_in_box(formula: Calculation, box: Box, names: Mapping[Output, str]) -
     box.shape, box.look, box.instance, box.inputs = "block", "formula", None, list(variables)
     box.lines = [*_wrapped(text), *(f"with {line}" for line in parameters)]
     for wire, variable in variables.items():
-        is_plain = len(variables) == 1 or variable == names.get((wire.source, wire.port))
-        wire.target, wire.label = box, "" if is_plain else variable
+        wire.target, wire.label = box, "" if variable == names.get((wire.source, wire.port)) else variable
 
 
 def _write_condition(formula: Calculation, link: Wire, names: Mapping[Output, str]) -> None:

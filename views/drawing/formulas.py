@@ -14,7 +14,7 @@ import numpy as np
 from loopwright.blocks import And, Function, Not, Or, Product, UnitDelay
 from loopwright.blocks.core.operators import Operator
 
-from .labels import SYMBOLS, exact, fixed_text
+from .labels import SYMBOLS, exact
 from .parts import MINUS, Box, Output, Wire
 
 LONGEST_NAME, MOST_PARAMETERS = 18, 4
@@ -145,7 +145,7 @@ def _parameters(wires: Sequence[Wire], taken: Sequence[str]) -> dict[str, str]:
     lines: dict[str, set[str]] = {}
     for fixed in (wire.source.fixed for wire in wires):
         if fixed and fixed.name and _is_usable(fixed.name, taken):
-            lines.setdefault(fixed.name, set()).add(fixed_text(fixed))
+            lines.setdefault(fixed.name, set()).add(f"{fixed.name} = {exact(fixed.value)}")
     single = [(name, texts.pop()) for name, texts in lines.items() if len(texts) == 1]
     return dict(single[:MOST_PARAMETERS])
 

@@ -1,11 +1,12 @@
 """What a drawing says about a block."""
 
+import contextlib
 import numbers
 from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 
-from loopwright.blocks import Max, Mid, Min, StateMachine, Sum
+from loopwright.blocks import Max, Mid, Min, SplitRange, StateMachine, Sum
 from loopwright.blocks.control.selectors import Selector
 from loopwright.blocks.core.operators import Operator
 from loopwright.blocks.core.vectors import Index, MatrixProduct, Reduction, Routing, Stack
@@ -74,6 +75,8 @@ def block_settings(instance: Instance) -> list[str]:
         return []
     if isinstance(instance.block, StateMachine):
         return first_of([_shortened(name) for name in instance.block.states], MOST_STATES)
+    if isinstance(instance.block, SplitRange):
+        return first_of(_ranges(instance), MOST_STATES)
     if isinstance(instance.block, MatrixProduct):
         return [_entries_or_shape(instance.values["matrix"], is_array=True)]
     if isinstance(instance.block, Steps) and hasattr(changes := instance.values["changes"] or {}, "items"):
@@ -93,6 +96,17 @@ def block_settings(instance: Instance) -> list[str]:
     if "A" in values and "sample_time" in values:  # which the matrices would crowd out
         values = {"sample_time": values["sample_time"]} | values
     return settings(values, [*instance.vector_parameters, *matrices])
+
+
+def _ranges(instance: Instance) -> list[str]:
+    """How each output of a split range block moves, and over which values of v. Wires replace some of that."""
+    ranges, lines = instance.values["ranges"], []
+    for name, entry in ranges.items() if isinstance(ranges, Mapping) else ():
+        if not any(f"{name}_{port}" in instance.inputs for port in ("bias", "lo", "hi")):
+            with contextlib.suppress(TypeError, ValueError):  # a diagram that cannot run is still drawn
+                for v, u in np.array(entry, float).reshape(-1, 2, 2):
+                    lines.append(f"{name}: {' → '.join(map(shown, u))} over {' … '.join(map(shown, v))}")
+    return lines
 
 
 def settings(values: Mapping[str, object], arrays: Container[str] = ()) -> list[str]:
@@ -129,10 +143,10 @@ def _entries_or_shape(value: object, is_array: bool) -> str:
 
 
 def exact(value: object) -> str:
-    """A number with all its digits, if it has no more than six. `x > 0.9999` must not read as `x > 1`."""
-    if isinstance(value, numbers.Real) and (float(text := f"{float(value):.6g}") == value or shown(value) == "1"):
-        return text.replace("inf", "∞").replace("-", "−")
-    return shown(value)
+    """A number in a formula, with six digits. `x > 0.9999` must not read as `x > 1`."""
+    if not isinstance(value, numbers.Real):
+        return shown(value)
+    return f"{float(value):.6g}".replace("inf", "∞").replace("-", "−")
 
 
 def shown(value: object) -> str:

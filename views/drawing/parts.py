@@ -134,12 +134,12 @@ class Sketch:
     def choose_feedback(self) -> None:
         """In each loop, mark the wire that is most like feedback; it is drawn from right to left.
 
-        So is a wire that returns to a frame from a later box, which keeps a control structure left of its plant.
+        So is a measurement or a later signal that returns to a frame, which keeps a structure left of its plant.
         """
 
         def returns_to_frame(wire: Wire) -> bool:
             is_entering = wire.target.group not in self.enclosing(wire.source.group)
-            return is_entering and wire.source.order >= wire.target.order
+            return is_entering and (wire.is_measurement or wire.source.order >= wire.target.order)
 
         def feedback_rank(wire: Wire) -> tuple[bool, ...]:
             is_used_early = wire.source.order >= wire.target.order

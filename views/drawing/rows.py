@@ -39,7 +39,8 @@ def rows_of(sketch: Sketch) -> list[Wiring]:
             laid_out[row] = _laid_out(boxes.row(row.start, row.end))
         too_wide = [row for row in rows if laid_out[row].width > PAGE and row.end > row.start + 1]
         if not too_wide:
-            return [laid_out[row] for row in rows]
+            is_changed = boxes.renumber(rows)
+            return [_laid_out(boxes.row(row.start, row.end)) if is_changed else laid_out[row] for row in rows]
         for row in too_wide:
             for start in range(max(row.start - MOST_BOXES, 0), row.start + 1):
                 options[start] = [other for other in options[start] if other.end < row.end]
@@ -77,7 +78,8 @@ class _Boxes:
         self._sketch, self._outgoing = sketch, sketch.outgoing()
         self._places = {box: place for place, box in enumerate(sketch.boxes)}
         self.order = _reading_order(sketch)
-        self._names = _connector_names(sketch, self.order)
+        self._signal_names = sketch.signal_names()
+        self._names = self._named([(box, port) for box in self.order for port in box.outputs])
         blocks = [box for box in self.order if box.shape == "block"]
         self._widths = dict(zip(blocks, label_widths([box_label(box) for box in blocks]), strict=True))
         texts = [text for box in sketch.boxes for text in (*box.outputs.values(), *box.lines[: box.shape == "text"])]
@@ -87,6 +89,20 @@ class _Boxes:
         for place, box in enumerate(self.order):
             for group in sketch.enclosing(box.group)[:-1]:
                 self._first.setdefault(group, place)
+
+    def _named(self, outputs: Sequence[Output]) -> dict[Output, str]:
+        """For each connector, its signal's name or else a number."""
+        taken = set(self._signal_names.values())
+        numbers = (text for text in (f"#{number}" for number in itertools.count(1)) if text not in taken)
+        return {output: self._signal_names.get(output) or next(numbers) for output in outputs}
+
+    def renumber(self, rows: Sequence[_Row]) -> bool:
+        """Number the connectors between these rows without gaps, and return whether that changed any."""
+        row_of = {box: row for row in rows for box in self.order[row.start : row.end]}
+        wires = (wire for box in self.order for wire in self._outgoing[box] if wire.target in row_of)
+        crossing = {(wire.source, wire.port): None for wire in wires if row_of[wire.source] != row_of[wire.target]}
+        before, self._names = self._names, self._named(list(crossing))
+        return any(before[output] != name for output, name in self._names.items())
 
     def rows_from(self, start: int) -> Iterator[_Row]:
         for end in range(start + 1, min(start + MOST_BOXES, len(self.order)) + 1):
@@ -116,7 +132,7 @@ class _Boxes:
         if continued := self._continued(start):
             return SPLIT_FRAME * len(continued)
         last, first = self.order[start - 1], self.order[start]
-        has_ended = start and (last.group or last.look == "selector") and first.look != "selector"
+        has_ended = start and (last.group or last.is_subsystem or last.look == "selector") and first.look != "selector"
         return AFTER_FRAME if has_ended else 0.0
 
     def _room_before(self, wire: Wire) -> float:
@@ -194,11 +210,3 @@ def _after_those_feeding(feeding: Mapping[Box | str, list[Box | str]]) -> list[B
     places = {item: place for place, item in enumerate(post_order(ends_first, feeding.__getitem__, lambda x: x))}
     moved = {end: max(places[x] for x in feeding[end]) + 0.5 for end in feeding.keys() - feeds_another if feeding[end]}
     return sorted(places, key=lambda item: moved.get(item, places[item]))
-
-
-def _connector_names(sketch: Sketch, order: Sequence[Box]) -> dict[Output, str]:
-    """A signal's name, or else a number."""
-    names = sketch.signal_names()
-    taken = set(names.values())
-    numbers = (text for text in (f"#{number}" for number in itertools.count(1)) if text not in taken)
-    return {(box, port): names.get((box, port)) or next(numbers) for box in order for port in box.outputs}

@@ -102,7 +102,15 @@ def choices_in(netlist: Netlist, folded: Scope, structures: Container[str]) -> l
         for one in netlist.instances.values()
         if isinstance(one.block, Selector) and one.scope in structures and f"{one.scope}.".startswith(prefix)
     ]
-    inside = [name for name in netlist.signals if name.startswith(prefix)] if selectors else []
+    if not selectors:
+        return []
+    defined = [
+        netlist.scopes[scope].full(name)
+        for scope in sorted({one.scope for one in selectors})
+        for name in netlist.scopes[scope].sheet
+    ]
+    selectors.sort(key=lambda one: defined.index(one.name) if one.name in defined else -1)
+    inside = [name for name in netlist.signals if name.startswith(prefix)]
     sources = {name: netlist.signals[name] for name in sorted(inside, key=lambda name: -name.count("."))}
     names = {source[:2]: name for name, source in sources.items() if isinstance(source, Port)}
 

@@ -106,6 +106,9 @@ class Spacing:
         if has_detours := any(track.detours for track in order):
             self._skyline.add(EVERYWHERE, self.channel_ends[-1])
         self._open(starting)
+        for track, group in itertools.product(order, starting):
+            if not track.left and self._holds(group, track, tracks[track]):  # room for it to turn inside
+                self._skyline.add(track.band, self.frames[group][0] + SPACING)
         taken = self._place_column([box for box, place in layout.places.items() if place.column == column])
         if not has_detours:
             self._shorten_turns({track: tracks[track] for track in order}, taken, starting)
@@ -142,9 +145,15 @@ class Spacing:
             place.left = reach - place.width if box.shape == "text" and not box.inputs else left
             skyline.add(self._band(box), right := place.left + place.width)
             for port in box.outputs:
-                y, is_bare_name = layout.output_y(box, port), port not in box.connectors and not box.sizes.get(port)
-                skyline.add((y - ROW / 2, y + ROW), right + layout.label_width(box, port) - OVERHANG * is_bare_name)
+                y, gap = layout.output_y(box, port), self._gap_after(box, port)
+                skyline.add((y - ROW / 2, y + ROW), right + layout.label_width(box, port) + gap)
         return [(EVERYWHERE, left - SPACING), *((band, left - room) for band, room in needs)]
+
+    def _gap_after(self, box: Box, port: str) -> float:
+        """A connector that ends a wire must not seem to feed what stands after it."""
+        if port in box.connectors:
+            return 0.0 if any((wire.source, wire.port) == (box, port) for wire in self._layout.wires) else ARROW
+        return 0.0 if box.sizes.get(port) else -OVERHANG
 
     def _room_before(self, box: Box) -> list[tuple[Band, float]]:
         layout = self._layout
