@@ -1,0 +1,176 @@
+"""The control layer of a flowsheet: all that lies between the measurements and the valves."""
+
+from __future__ import annotations
+
+import itertools
+from collections import deque
+from collections.abc import Iterable
+
+from loopwright import blocks as b
+from loopwright.blocks.control.selectors import Selector
+from loopwright.graph.instances import Fixed, Instance, Port
+from loopwright.views.drawing.labels import kind_of, shown
+
+from .parts import INSTRUMENTS, Nozzle, Part, Plant, SignalLine, Tap, nozzle_of
+from .signals import ACTUATOR_DYNAMICS, CONTROL_BLOCKS, SignalIndex, Source
+from .tags import letter, tag
+from .values import scaling, setpoint, text_of
+
+PORT_LABELS = {"pv": "", "u": "", "sp": "SP", "ff": "FF", "lo": "min", "hi": "max"}
+FUNCTION_LABELS = {
+    "SplitRange": "split range", "DeadZone": "dead zone", "Product": "×", "Gain": "×",
+    "Divide": "÷", "Sqrt": "√", "And": "AND", "and": "AND", "Or": "OR", "or": "OR", "Not": "NOT", "not": "NOT",
+}  # fmt: skip
+NOZZLES: dict[str, Nozzle] = {"P": "top", "L": "bottom"}
+RELATIONS = {"min": "≥", "max": "≤"}
+OWN_LIMITS = {"lo": (0, -float("inf")), "hi": (1, 100, float("inf"))}
+"""Limits that go without saying for a valve."""
+
+
+class Instruments:
+    """The `lines` of a plant's control. `parents` has the part that each instrument is drawn beside."""
+
+    def __init__(self, plant: Plant, index: SignalIndex) -> None:
+        self.lines: list[SignalLine] = []
+        self.parents: dict[Part, Part] = {}
+        self._plant, self._index = plant, index
+        self._parts: dict[str, Part] = {}
+        self._driven = {source: part for part, source, _ in plant.drives if plant.part_of(source) is part}
+        # Breadth first, so that an instrument belongs to the valve that is nearest to it.
+        self._waiting: deque[tuple[Source, Part, str]] = deque((x, part, label) for part, x, label in plant.drives)
+        while self._waiting:
+            source, target, label = self._waiting.popleft()
+            start = self._start(self._origin(source, target), target)
+            if start.part.symbol == "text" and label in RELATIONS:
+                start.part.label, label = f"{RELATIONS[label]} {start.part.label}", ""
+            self.lines.append(SignalLine(start, target, label))
+
+    def _is_measured(self, source: Source, reader: Part | None = None) -> bool:
+        """What sets a valve is also its flow, except to that valve and if it comes straight from a controller."""
+        if source in self._driven and (self._driven[source] is reader or self._is_output(source)):
+            return False
+        return self._plant.part_of(source) is not None
+
+    def _is_output(self, source: Source) -> bool:
+        return isinstance(self._index.block_of(source), (*CONTROL_BLOCKS, b.Saturate))
+
+    def _is_given(self, source: Source, reader: Part | None = None) -> bool:
+        return self._index.is_given(source, lambda port: self._is_measured(port, reader))
+
+    def _origin(self, source: Source, reader: Part) -> Source:
+        """Look through what a flowsheet leaves out: sensors, actuators, filters, noise and the limits of valves."""
+        index, passed = self._index, [source]
+        while isinstance(source, Port) and not self._is_measured(source, reader) and not self._is_given(source, reader):
+            earlier = index.unfiltered(source) or self._without_noise(source) or self._unlimited(source)
+            if earlier is None or earlier in passed:
+                break
+            passed.append(source := earlier)
+        if reader.symbol in INSTRUMENTS and not self._is_measured(source):  # a model within the controller stays
+            return next((x for x in passed if isinstance(index.block_of(x), (b.Delay, *ACTUATOR_DYNAMICS))), source)
+        return source
+
+    def _without_noise(self, source: Port) -> Source | None:
+        index = self._index
+        is_noise = lambda x: any(isinstance(index.block_of(port), b.Noise) for port in index.before([x]))
+        terms = list(zip(index.signs(source), index.inputs(source.block).values(), strict=False))
+        rest = [(sign, term) for sign, term in terms if not (self._is_given(term) and is_noise(term))]
+        return rest[0][1] if len(rest) == 1 < len(terms) and rest[0][0] == "+" else None
+
+    def _unlimited(self, source: Port) -> Source | None:
+        one = self._index.netlist.instances[source.block]
+        is_plain = isinstance(one.block, b.Saturate) and not self._limits(one)
+        return self._index.inputs(one.name)["u"] if is_plain else None
+
+    def _limits(self, one: Instance) -> dict[str, Source]:
+        """Those of a `Saturate` that say something."""
+        wired = self._index.inputs(one.name)
+        limits = {side: wired.get(side) or Fixed(getattr(one.block, side)) for side in OWN_LIMITS}
+        return {side: x for side, x in limits.items() if not _is_own_limit(side, x)}
+
+    def _start(self, origin: Source, target: Part) -> Tap:
+        if isinstance(origin, Port) and self._is_measured(origin, target):
+            return self._tap(origin)
+        if isinstance(origin, Fixed) or self._is_given(origin, target):
+            text = text_of(origin, self._index, with_name=self._index.name(origin) != target.label)
+            return Tap(self._adopted(Part("text", text), target))
+        if origin.block not in self._parts:
+            one = self._index.netlist.instances[origin.block]
+            self._parts[origin.block] = self._adopted(self._instrument(one), target)
+        return Tap(self._parts[origin.block], variable=origin)
+
+    def _tap(self, source: Port) -> Tap:
+        part, index = self._plant.part_of(source), self._index
+        assert part is not None
+        name, variable = index.name(source).rpartition(".")[2], letter(source, index)
+        is_plain = variable == "L" or name == part.label or part.symbol in ("valve", "point", "end")
+        nozzle = nozzle_of(source.port) or NOZZLES.get(variable, "")
+        return Tap(part, nozzle if part.symbol in ("drum", "column") else "", "" if is_plain else name, source)
+
+    def _adopted(self, part: Part, parent: Part) -> Part:
+        self.parents[part] = parent
+        return part
+
+    def _instrument(self, one: Instance) -> Part:
+        block, inputs = one.block, self._index.inputs(one.name)
+        if isinstance(block, b.Controller | b.Baton | b.OnOff):
+            return self._bubble(one, inputs)
+        if isinstance(block, b.Saturate):  # a lower limit is a max selector, and an upper one a min selector
+            limits = self._limits(one)
+            label = "MID" if len(limits) == 2 else "MAX" if "lo" in limits else "MIN"
+            return self._reading(Part("selector", label), [inputs["u"], *limits.values()])
+        if isinstance(block, Selector):
+            return self._reading(Part("selector", type(block).__name__.upper()), inputs.values())
+        if signs := self._index.signs(Port(one.name)):
+            return self._reading(Part("function", "Σ"), inputs.values(), signs if set(signs) != {"+"} else ())
+        if (varying := self._index.unscaled(Port(one.name))) is not None:
+            return self._reading(Part("function", scaling(Port(one.name), self._index)), [varying])
+        return self._function(one, inputs)
+
+    def _reading(self, part: Part, sources: Iterable[Source], labels: Iterable[str] = ()) -> Part:
+        self._waiting += (
+            (x, part, label) for x, label in zip(sources, itertools.chain(labels, itertools.repeat("")), strict=False)
+        )
+        return part
+
+    def _bubble(self, one: Instance, inputs: dict[str, Source]) -> Part:
+        bubble = Part("bubble", "")
+        measured = self._origin(inputs.get("pv") or inputs["u"], bubble)
+        is_position = not self._is_measured(measured) and self._is_output(measured)
+        bubble.label, bubble.detail = tag(one, measured, is_position, self._index)
+        if isinstance(one.block, b.OnOff):
+            bubble.note = ", ".join(f"{x} {shown(one.values[x])}" for x in ("on", "off") if x not in inputs)
+        elif self._is_given(inputs["sp"]):
+            bubble.note = setpoint(inputs.pop("sp"), self._index)
+        shown_ports = [port for port, source in inputs.items() if self._is_worth_showing(port, source)]
+        return self._reading(bubble, (inputs[port] for port in shown_ports), map(_port_label, shown_ports))
+
+    def _is_worth_showing(self, port: str, source: Source) -> bool:
+        """Not the limits of the valve, nor a controller's mode or tuning if only the clock sets it."""
+        kind = port.rpartition("_")[2]
+        return not _is_own_limit(kind, source) and (kind in PORT_LABELS or not self._is_given(source))
+
+    def _function(self, one: Instance, inputs: dict[str, Source]) -> Part:
+        block, label = one.block, FUNCTION_LABELS.get(kind_of(one), kind_of(one))
+        if isinstance(block, b.Function):
+            name = getattr(block.f, "__name__", "").lstrip("_")
+            label = name if name.isidentifier() else "f(x)"
+        if isinstance(block, b.Callback | b.StateMachine) and one.is_named:
+            label = self._index.label(one.name)
+        if (
+            len(inputs) == 1
+            or label in ("×", "AND", "OR")
+            or isinstance(block, b.Function | b.Callback | b.StateMachine)
+        ):
+            return self._reading(Part("function", label), inputs.values())
+        if list(inputs) == ["a", "b"]:
+            return self._reading(Part("function", f"a {label} b"), inputs.values(), inputs)
+        return self._reading(Part("function", label), inputs.values(), map(_port_label, inputs))
+
+
+def _is_own_limit(port: str, source: Source) -> bool:
+    return isinstance(source, Fixed) and source.value in OWN_LIMITS.get(port, ())
+
+
+def _port_label(port: str) -> str:
+    """A baton or a split range block has such ports for each of its outputs."""
+    return PORT_LABELS.get(port.rpartition("_")[2], port)

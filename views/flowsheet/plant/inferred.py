@@ -1,0 +1,187 @@
+"""The plant as the wires between the library's process blocks imply it."""
+
+from __future__ import annotations
+
+import itertools
+from typing import NamedTuple
+
+import networkx as nx
+
+from loopwright import blocks as b
+from loopwright.graph.instances import Instance, Port
+
+from ..parts import Drive, Part, Plant, Station, nozzle_of
+from ..signals import SignalIndex, Source
+from ..values import text_of
+from .equipment import PROCESS_BLOCKS, inlets, outlet_of, outlets, unit_for
+from .lines import pipes_through
+from .streams import Streams
+
+
+class Demand(NamedTuple):
+    """A flow that is drawn from an outlet, through a valve."""
+
+    flow: Source
+    outlet: Port
+    valve: Part
+
+
+def add_process_blocks(plant: Plant, index: SignalIndex) -> None:
+    """Add a pipe for each flow that enters or leaves a process block, with a valve if something sets that flow.
+
+    Beside declared pipes, that is done only for the vessels which those do not reach.
+    """
+    plant.pipes += pipes_through(Network(plant, index).graph)
+
+
+class Network:
+    """The `graph` of a plant's parts, with an edge for each piece of pipe."""
+
+    def __init__(self, plant: Plant, index: SignalIndex) -> None:
+        self.graph: nx.DiGraph[Part] = nx.DiGraph()
+        self._plant, self._index, self._streams = plant, index, Streams(index)
+        self._demands: list[Demand] = []
+        self._feeds: dict[tuple[Source, Part], Part] = {}
+        self._outlets: dict[Port, list[Station]] = {}
+        """The last stations on the pipes from each outlet."""
+        self._connected: set[Port] = set()
+        self._declared = plant.piped
+        kinds = (b.Inventory,) if self._declared else PROCESS_BLOCKS
+        blocks = [one for one in index.of_kind(*kinds) if plant.units.get(one.name) not in self._declared]
+        holders = [one for one in blocks if isinstance(one.block, b.Inventory | b.Junction)]
+        splitters = [one for one in blocks if isinstance(one.block, b.Splitter)]
+        self._entering = {one.name: self._streams.terms(inlets(one, index)) for one in holders + splitters}
+        for one in holders:
+            self._add_outlets(one)
+        splitters = [one for one in splitters if not self._is_part_of_outlet(one)]
+        for one in splitters:
+            self._add_outlets(one)
+        for one in holders + splitters:
+            for is_added, flow in self._entering[one.name]:
+                for station in self._origins(flow, one):
+                    self._join(*(station, Station(plant.units[one.name]))[:: 1 if is_added else -1])
+        for flow in (Port(one.name, "flow") for one in blocks if isinstance(one.block, b.Valve)):
+            if plant.part_of(flow) not in self.graph:
+                self._valve(flow)
+        self._add_open_ends()
+
+    def _join(self, start: Station, end: Station) -> None:
+        self.graph.add_edge(start.part, end.part, nozzles=(start.nozzle, end.nozzle))
+
+    def _valve(self, flow: Source, name: str = "") -> Part:
+        """A new one, unless the diagram has declared a pump or the like for this flow."""
+        index, plant, block = self._index, self._plant, self._streams.valve_block(flow)
+        drive = index.inputs(block.block)["z"] if block else flow
+        valve = next((part for part, x, _ in plant.drives if x in (flow, drive) and part not in self.graph), None)
+        if valve is None:
+            unscaled = itertools.takewhile(lambda x: not index.unscaled(x), self._streams.copies(flow))
+            valve = Part("valve", name or next(filter(None, map(index.name, [flow, *unscaled, drive])), ""))
+            plant.drives.append(Drive(valve, drive))
+        self.graph.add_node(valve)
+        plant.taps |= {x: valve for x in (flow, block) if isinstance(x, Port) and not self._streams.is_given(x)}
+        return valve
+
+    def _add_outlets(self, one: Instance) -> None:
+        unit, inputs = self._plant.units.setdefault(one.name, unit_for(one, self._index)), self._index.inputs(one.name)
+        self.graph.add_node(unit)
+        starts = {outlet: Station(unit, nozzle_of(outlet)) for outlet in outlets(one)}
+        if isinstance(one.block, b.Column):
+            starts["distillate"] = self._add_column_circuits(one, unit)
+        for name, demand in outlets(one).items():
+            outlet, terms = Port(one.name, name), self._streams.terms([inputs[demand]] if demand in inputs else [])
+            ends = [self._drawn_off(flow, outlet, starts[name], is_whole=len(terms) == 1) for _, flow in terms]
+            self._outlets[outlet] = ends or [starts[name]]
+
+    def _drawn_off(self, flow: Source, outlet: Port, start: Station, is_whole: bool) -> Station:
+        if not self._streams.is_set(flow):
+            return start
+        name = self._index.name(outlet) if is_whole else ""
+        valve = self._valve(flow, "" if name in (start.part.label, outlet.port) or "." in name else name)
+        self._demands.append(Demand(flow, outlet, valve))
+        self._plant.taps |= {outlet: valve} if is_whole else {}
+        self._join(start, Station(valve))
+        return Station(valve)
+
+    def _add_column_circuits(self, one: Instance, column: Part) -> Station:
+        """The condenser with the reflux, and the reboiler. Returns where the distillate leaves."""
+        inputs, taps = self._index.inputs(one.name), self._plant.taps
+        drum, condenser, reboiler = Part("tank", "drum"), Part("exchanger", "condenser"), Part("exchanger", "reboiler")
+        reflux, boilup = self._valve(inputs["reflux"]), self._valve(inputs["boilup"])
+        top, bottom = Station(column, "top"), Station(column, "bottom")
+        for circuit in (
+            [top, *map(Station, (condenser, drum, reflux)), top],
+            [bottom, *map(Station, (boilup, reboiler)), bottom],
+        ):
+            for start, end in itertools.pairwise(circuit):
+                self._join(start, end)
+        places = {"top_level": drum, "xD": drum, "reflux": reflux, "boilup": boilup}
+        taps |= {Port(one.name, port): part for port, part in places.items()}
+        return Station(drum)
+
+    def _is_part_of_outlet(self, splitter: Instance) -> bool:
+        """Whether it only tells apart the flows through the valves of an outlet that has several."""
+        inputs = self._index.inputs(splitter.name)
+        branches = [demand for demand in self._demands if demand.outlet == outlet_of(inputs["flow"], self._index)]
+        side = next((demand for demand in branches if demand.flow == inputs.get("demand")), None)
+        if side is None or len(branches) < 2:
+            return False
+        for name, demands in (("side", [side]), ("main", [other for other in branches if other is not side])):
+            self._outlets[Port(splitter.name, name)] = [Station(demand.valve) for demand in demands]
+            self._plant.taps[Port(splitter.name, name)] = demands[0].valve
+        return True
+
+    def _origins(self, flow: Source, into: Instance) -> list[Station]:
+        """The stations from which a flow comes."""
+        index, streams, chain = self._index, self._streams, self._streams.copies(flow)
+        scaled = next((place for place, source in enumerate(chain) if index.unscaled(source)), len(chain))
+        # A multiple of a flow that also goes somewhere as it is, is a second flow in ratio to it.
+        whole = {term for terms in self._entering.values() for _, term in terms}
+        if not whole.isdisjoint(chain[scaled + 1 :]):
+            return [Station(self._feed(flow, into, has_valve=True))]
+        if valve := self._drawing(chain, into):
+            return [Station(valve)]
+        is_set = streams.is_set(flow) and not outlet_of(chain[-1], index)
+        if not is_set and (carriers := streams.carriers(flow)):
+            self._connected.update(carriers)
+            return [station for outlet in carriers for station in self._ends_of(outlet)]
+        named = next((source for source in chain if index.name(source)), flow)
+        return [Station(self._feed(named, into, has_valve=is_set and not streams.is_given(flow)))]
+
+    def _ends_of(self, outlet: Port) -> list[Station]:
+        """An overflow has no valve, and an outlet among declared pipes is not followed."""
+        unit = self._plant.units.get(outlet.block) or Part("end", self._index.name(outlet))
+        return self._outlets.get(outlet) or [
+            Station(unit, "top" if outlet.port == "overflow" else nozzle_of(outlet.port))
+        ]
+
+    def _drawing(self, chain: list[Source], into: Instance) -> Part | None:
+        """The valve by which another unit's outlet gives this flow. Equal numbers do not make a pipe."""
+        found = [x for x in self._demands if x.flow in chain and isinstance(x.flow, Port)]
+        if len(found) != 1 or found[0].outlet.block == into.name:
+            return None
+        is_neighbour = self._index.blocks[found[0].outlet.block].scope == into.scope
+        return found[0].valve if is_neighbour or not self._streams.is_given(found[0].flow) else None
+
+    def _feed(self, flow: Source, into: Instance, has_valve: bool) -> Part:
+        """The components of one feed share its pipe, and so does all that comes from one `Valve`."""
+        if flow == self._streams.valve_block(flow) and (valve := self._plant.part_of(flow)) and valve in self.graph:
+            return valve
+        key = flow, self._plant.units[into.name]
+        if key not in self._feeds:
+            self._feeds[key] = self._valve(flow) if has_valve else Part("end", text_of(flow, self._index))
+            if isinstance(flow, Port):
+                self._plant.taps.setdefault(flow, self._feeds[key])
+        return self._feeds[key]
+
+    def _add_open_ends(self) -> None:
+        """They lead in to each valve that nothing feeds, and away from each valve or outlet that feeds nothing."""
+        valves = [drive.part for drive in self._plant.drives if drive.part in self.graph]
+        for outlet, stations in self._outlets.items():
+            for station in stations:
+                if station.part not in valves and outlet not in self._connected:
+                    self._join(station, Station(Part("end", "")))
+        for valve in (valve for valve in valves if valve not in self._declared):
+            if not self.graph.in_degree(valve):
+                self._join(Station(Part("end", "")), Station(valve))
+            if not self.graph.out_degree(valve):
+                self._join(Station(valve), Station(Part("end", "")))
