@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from loopwright.blocks import Saturate
 from loopwright.blocks.core.operators import Operator
 from loopwright.blocks.core.reachability import post_order
-from loopwright.graph.instances import Instance
+from loopwright.graph.instances import Fixed, Instance
 
-from .formulas import Formula, formula_of, is_operation, written
+from .formulas import Calculation, formula_of, is_operation, written
 from .labels import exact, fixed_text, shown
 from .parts import MINUS, PLUS, Box, Output, Sketch, Wire
 
@@ -38,12 +38,16 @@ def _skip_added_zeros(sketch: Sketch) -> None:
     """An unnamed `x + 0`, as Python's `sum` makes, is x."""
     outgoing = sketch.outgoing()
     for box in [box for box in sketch.boxes if box.shape == "sum" and len(box.inputs) == 2 and not box.is_named]:
-        others = [wire for wire in box.inputs if not (wire.source.fixed and wire.source.lines == ["0"])]
+        others = [wire for wire in box.inputs if not (wire.source.fixed and _is_zero(wire.source.fixed))]
         if len(others) == 1 and others[0].label == PLUS and not others[0].source.fixed:
             for wire in outgoing[box]:
                 wire.source, wire.port = others[0].source, others[0].port
             outgoing[others[0].source] += outgoing[box]
             sketch.boxes.remove(box)
+
+
+def _is_zero(fixed: Fixed) -> bool:
+    return not fixed.name and exact(fixed.value) == "0"
 
 
 def _write_formulas(sketch: Sketch) -> None:
@@ -61,13 +65,13 @@ def _write_formulas(sketch: Sketch) -> None:
     sketch.remove(folded)
 
 
-def _formulas(sketch: Sketch, helpers: Mapping[Box, Wire], names: Mapping[Output, str]) -> dict[Box, Formula]:
+def _formulas(sketch: Sketch, helpers: Mapping[Box, Wire], names: Mapping[Output, str]) -> dict[Box, Calculation]:
     """Each formula, by the box that gives its result. It takes in the helpers that feed it, while it stays short."""
 
     def feeding(box: Box) -> list[Box]:
         return [wire.source for wire in box.inputs if wire.source in helpers]
 
-    formulas: dict[Box, Formula] = {}
+    formulas: dict[Box, Calculation] = {}
     for box in post_order(filter(is_operation, sketch.boxes), feeding):
         formulas[box] = formula_of(box, {helper: formulas[helper] for helper in feeding(box)})
         if len(written(formulas[box], names).text) > LONGEST_FORMULA:
@@ -78,16 +82,15 @@ def _formulas(sketch: Sketch, helpers: Mapping[Box, Wire], names: Mapping[Output
     return formulas
 
 
-def _write_in_box(formula: Formula, box: Box, names: Mapping[Output, str]) -> None:
+def _write_in_box(formula: Calculation, box: Box, names: Mapping[Output, str]) -> None:
     text, parameters, variables = written(formula, names)
     box.shape, box.look, box.instance, box.inputs = "block", "formula", None, list(variables)
     box.lines = [*_wrapped(text), *(f"with {line}" for line in parameters)]
     for wire, variable in variables.items():
-        is_plain = len(variables) == 1 or variable == names.get((wire.source, wire.port))
-        wire.target, wire.label = box, "" if is_plain else variable
+        wire.target, wire.label = box, "" if variable == names.get((wire.source, wire.port)) else variable
 
 
-def _write_condition(formula: Formula, link: Wire, names: Mapping[Output, str]) -> None:
+def _write_condition(formula: Calculation, link: Wire, names: Mapping[Output, str]) -> None:
     """A condition becomes a line in the block that it switches, and its variables become inputs of that block."""
     box = link.target
     short = {output: name.rpartition(".")[2] for output, name in names.items()}
@@ -109,7 +112,8 @@ def _wrapped(text: str) -> list[str]:
     if len(text) <= LONGEST_LINE or not breaks:
         return [text]
     at = min(breaks)[-1]
-    return [*_wrapped(text[:at]), *_wrapped(text[at + 1 :])]
+    (*above, last), (first, *below) = _wrapped(text[:at]), _wrapped(text[at + 1 :])
+    return [*above, *([f"{last} {first}"] if len(last + first) < LONGEST_LINE else [last, first]), *below]
 
 
 def _merge_sums(sketch: Sketch) -> None:
