@@ -38,6 +38,9 @@ def plant(title: str, headers: Sequence[Headers]) -> lw.Diagram:
     d["recycle"] = b.Valve(CV, tau=VALVE_LAG)(d["z"], dp=d["head"])
     d["suction"] = b.Integrator(1 / CAPACITY, y0=start["suction"])(d["feed"] + d["recycle"] - d["through"])
     d["delivery"] = b.Integrator(1 / CAPACITY, y0=start["delivery"])(d["through"] - d["recycle"] - d["product"])
+    d.unit("compressor", "compressor")
+    d.pipe("supply header", "feed", "suction", "through", "compressor", "delivery", "product", "users' header")
+    d.pipe("delivery", "recycle", "suction")
     return d
 
 

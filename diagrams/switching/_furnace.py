@@ -1,5 +1,7 @@
 """A fired heater: the fuel heats the firebox (T2), and the firebox heats the process stream (T1)."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 import loopwright as lw
@@ -47,3 +49,33 @@ def fuel_override() -> lw.Subsystem:
     """TC1 holds T1 with the fuel, unless TC2 asks for less to protect the firebox."""
     tc1, tc2 = (b.PI(**settings(*loop), u0=NORMAL["fuel"]) for loop in (("fuel to T1", 2), ("fuel to T2", 0.5)))
     return lw.structures.override("min", {"TC1": (tc1, "T1", T1_SP), "TC2": (tc2, "T2", T2_MAX)}, lo=0, hi=100)
+
+
+def firebox_override() -> lw.Subsystem:
+    """Passes on the fuel that is "asked" for, unless TC2 asks for less to protect the firebox."""
+    tc2 = b.PI(**settings("fuel to T2", 0.5), u0=NORMAL["fuel"])
+    return lw.structures.override("min", {"TC2": (tc2, "T2", T2_MAX)}, desired="asked", lo=0, hi=100)
+
+
+def add_furnace(d: lw.Diagram, name: str, fuel: str, feed: str) -> None:
+    """One of several furnaces side by side, with its pipes. It burns gas of the diagram's "quality"."""
+    d[name] = furnace(fuel=d[fuel], feed=d[feed], quality=d["quality"])
+    d.unit(name, "furnace")
+    d.pipe("cold stream", feed, name, f"{name}.T1", "hot stream")
+    d.pipe("fuel gas", fuel, name)
+
+
+def compare(d: lw.Diagram, legend: Mapping[str, str], fuel: Mapping[str, str] | None = None) -> None:
+    """Plot the furnaces of `legend`, whose inputs are "NAME_fuel" and "NAME_feed", with further lines for the fuel."""
+    rows = {"Outlet, T1 [°C]": ".T1", "Firebox, T2 [°C]": ".T2", "Fuel valve [%]": "_fuel", "Feed [kg/s]": "_feed"}
+    further = {"_fuel": fuel or {}, "_feed": {"wanted": "setpoint: wanted"}}
+    for label, part in rows.items():
+        extra = further.get(part, {})
+        d.panel(
+            label, {name + part: entry for name, entry in legend.items()}, extra, colours=dict.fromkeys(extra, "black")
+        )
+
+
+def of(name: str, state: Mapping[str, float]) -> dict[str, float]:
+    """A steady state, by the signals of one of the furnaces in `compare`."""
+    return {f"{name}{'.' if part in ('T1', 'T2') else '_'}{part}": value for part, value in state.items()}

@@ -13,14 +13,19 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import loopwright as lw
-from loopwright.diagrams.checks import Check, claim
+from loopwright.diagrams.checks import Check, claim, derived
 from loopwright.structures import Constraint
 
 from . import _compressor as compressor
 from ._compressor import HIGH_LIFT, LINE, LOW_LIFT, MAX_FLOW, NORMAL, SURGE_FLOW, controller, settled, steady_state
-from ._regions import region
+from ._regions import plot_regions, region
+from ._transients import highest, lowest, takeover
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 P_MAX, P_MIN = 37.0, 30.0  # bar
 HIGH_USERS, LOW_SUPPLY = (33.6, 36.0), (31.2, 33.0)
@@ -43,21 +48,42 @@ d["z"] = lw.structures.selector_chain(
     lo=0,
     hi=1,
 )(delivery=d["delivery"], suction=d["suction"], product=d["product"], through=d["through"])
-d.panel("Pressure [bar]", "delivery", "suction", {"z.PC_max_sp": "setpoint: max", "z.PC_min_sp": "setpoint: min"})
 d.panel(
-    "Flow [t/h]", "product", {"through": "compressor", "z.FC_max_sp": "setpoint: max", "z.FC_min_sp": "setpoint: min"}
+    "Pressure [bar]",
+    {"z.PC_max_sp": "setpoint: max", "delivery": "delivery", "suction": "suction", "z.PC_min_sp": "setpoint: min"},
+    colours={"delivery": "purple", "z.PC_max_sp": "purple", "suction": "light blue", "z.PC_min_sp": "light blue"},
 )
-d.panel("Recycle valve [0…1]", {"z": "Recycle valve [0…1]"})
+d.panel(
+    "Flow [t/h]",
+    {"z.FC_max_sp": "setpoint: max", "product": "product", "through": "compressor", "z.FC_min_sp": "setpoint: min"},
+    colours={"product": "green", "z.FC_max_sp": "green", "through": "blue", "z.FC_min_sp": "blue"},
+)
+d.panel("Recycle valve [0…1]", {"z": "Recycle valve [0…1]"}, colours={"z": "orange"})
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
     for period, (name, (candidate, headers, flow)) in enumerate(REGIONS.items()):
         end = settled(run, period)
         yield from region(name, end, {"z": candidate}, steady_state(headers, flow))
-        margins = (
-            P_MAX - end["delivery"],
-            end["suction"] - P_MIN,
-            MAX_FLOW - end["product"],
-            end["through"] - SURGE_FLOW,
-        )
+        margins = (37 - end["delivery"], end["suction"] - 30, 19 - end["product"], end["through"] - 10)
         yield claim(f"{name}: all four constraints hold", min(margins) > -1e-3)
+    yield from transient(run)
+
+
+def transient(run: lw.Run) -> Iterator[Check]:
+    yield derived("Time until PC_max takes the valve [s]", takeover(run, "z", "z.PC_max", 300), 24, 0.3)
+    yield derived("Highest delivery pressure [bar]", highest(run, "delivery"), 37.0382, 0.002)
+    yield derived("Time until FC_max takes the valve [s]", takeover(run, "z", "z.FC_max", 600), 10.4, 0.3)
+    yield derived("Largest production [t/h]", highest(run, "product"), 19.459, 0.01)
+    yield derived("Time until PC_min takes the valve [s]", takeover(run, "z", "z.PC_min", 900), 44.8, 0.3)
+    yield derived("Lowest suction pressure [bar]", lowest(run, "suction"), 29.9644, 0.002)
+    yield derived("Time until FC_min takes the valve [s]", takeover(run, "z", "z.FC_min", 1200), 37.8, 0.3)
+    yield derived("Least flow through the compressor [t/h]", lowest(run, "through"), 9.882, 0.01)
+
+
+def figure(run: lw.Run) -> "Figure":
+    return plot_regions(run, {compressor.PERIOD * period: name for period, name in enumerate(REGIONS)})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"The quiz's solution: four controllers and one max selector": lw.flowsheet(d)}

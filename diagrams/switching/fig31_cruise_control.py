@@ -15,14 +15,19 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import blocks as b
-from loopwright.diagrams.checks import Check
+from loopwright.diagrams.checks import Check, derived
 from loopwright.structures import Constraint
 
 from ._car import BRAKES, KMH, MASS, POWER, car, pedals
-from ._regions import region
+from ._regions import plot_regions, region
+from ._transients import highest, lowest, takeover, wait
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 SPEED, SLOW = 90.0, 70.0  # km/h
 HEADWAY = 3.0  # s
@@ -49,10 +54,22 @@ d["pedal"] = b.SplitRange({"brake": ((-BRAKES, 0), (100, 0)), "throttle": ((0, P
 d["speed"] = car(SPEED)(throttle=d["pedal.throttle"], brake=d["pedal.brake"], slope=d["slope"])
 d["gap"] = b.Integrator(1 / KMH, y0=150)(d["ahead"] - d["speed"])
 d["headway"] = KMH * d["gap"] / d["speed"]
-d.panel("Speed [km/h]", {"speed": "car", "force.SC_sp": "setpoint", "ahead": "car ahead"})
-d.panel("Distance [s]", {"headway": "to the car ahead", "force.DC_sp": "setpoint"})
-d.panel("Pedal [%]", {"pedal.throttle": "throttle", "pedal.brake": "brake"})
-d.panel("Slope [%]", {"slope": "Slope [%]"})
+d.panel(
+    "Speed [km/h]",
+    {"speed": "car", "force.SC_sp": "setpoint", "ahead": "car ahead"},
+    colours={"force.SC_sp": "black", "ahead": "orange"},
+)
+d.panel(
+    "Distance [s]",
+    {"headway": "to the car ahead", "force.DC_sp": "setpoint"},
+    colours={"headway": "orange", "force.DC_sp": "black"},
+)
+d.panel(
+    "Pedal [%]",
+    {"pedal.throttle": "throttle", "pedal.brake": "brake"},
+    colours={"pedal.throttle": "green", "pedal.brake": "red"},
+)
+d.panel("Slope [%]", {"slope": "Slope [%]"}, colours={"slope": "grey"})
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
@@ -67,3 +84,23 @@ def checks(run: lw.Run) -> Iterator[Check]:
         balances = {"speed": speed, "pedal.throttle": throttle, "pedal.brake": brake}
         gap = {"gap": HEADWAY * speed / KMH} if candidate == "force.DC" else {}
         yield from region(name, run.at(time), {"force": candidate}, balances | gap)
+    yield from transient(run)
+
+
+def transient(run: lw.Run) -> Iterator[Check]:
+    yield derived("Time until the distance takes over [s]", takeover(run, "force", "force.DC", 60), 18.4, 0.1)
+    yield derived("Least distance [s]", lowest(run, "headway"), 2.8013, 0.002)
+    yield derived("Hardest braking behind the slower car [%]", highest(run, "pedal.brake", 60, 200), 28.4, 0.1)
+    yield derived("Time from throttle to brake on the slope [s]", wait(run, run["pedal.brake"] > 0, 200), 0.3, 0.1)
+    yield derived("Time until the speed takes over again [s]", takeover(run, "force", "force.SC", 320), 8.15, 0.1)
+    yield derived("Top speed [km/h]", highest(run, "speed"), 91.893, 0.02)
+
+
+def figure(run: lw.Run) -> "Figure":
+    return plot_regions(
+        run, {0: "Speed\nby throttle", 60: "Distance\nby throttle", 200: "Distance\nby brake", 320: "Speed\nby brake"}
+    )
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Fig. 31: a min selector, and then split range": lw.draw(d, open=["force"])}

@@ -12,13 +12,30 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import blocks as b
-from loopwright.diagrams.checks import Check
+from loopwright.diagrams.checks import Check, derived
 
-from ._level import AFTER, AT_NORMAL_FEED, BEFORE, DURING, LEVEL, MOST_OUT, NORMAL, by_feed, outflow_controller, tank
-from ._regions import region
+from ._level import (
+    AFTER,
+    AT_NORMAL_FEED,
+    BEFORE,
+    DURING,
+    LEVEL,
+    MOST_OUT,
+    NORMAL,
+    STRETCHES,
+    by_feed,
+    outflow_controller,
+    tank,
+)
+from ._regions import plot_regions, region
+from ._transients import highest, iae, lowest, wait
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 HIGH_LEVEL = 60.0  # %
 
@@ -30,7 +47,22 @@ d["F0"] = lw.structures.override("min", {"LC_high": high}, desired="wanted", lo=
 
 def checks(run: lw.Run) -> Iterator[Check]:
     yield from region("Normal", run.at(BEFORE), {"F0": "wanted"}, AT_NORMAL_FEED)
-    yield from region(
-        "Bottleneck", run.at(DURING), {"F0": "F0.LC_high"}, {"level": HIGH_LEVEL, "F0": MOST_OUT, "z1": 1}
-    )
+    yield from region("Bottleneck", run.at(DURING), {"F0": "F0.LC_high"}, {"level": 60, "F0": MOST_OUT, "z1": 1})
     yield from region("Normal again", run.at(AFTER), {"F0": "wanted"}, AT_NORMAL_FEED)
+    yield from transient(run)
+
+
+def transient(run: lw.Run) -> Iterator[Check]:
+    yield derived("Time until the outflow valve is fully open [min]", wait(run, run["z1"] == 1, 20), 4.85, 0.08)
+    yield derived("Highest level, against SP-H of 60 [%]", highest(run, "level"), 60, 0.02)
+    yield derived("IAE of the level from SP-H, at the bottleneck [% min]", iae(run, "level", 60, 20, 120), 64, 0.3)
+    yield derived("Time until the valve closes again [min]", wait(run, run["z1"] < 1, 120), 2.5, 0.08)
+    yield derived("Lowest level on the way back [%]", lowest(run, "level", 120), 44.114, 0.02)
+
+
+def figure(run: lw.Run) -> "Figure":
+    return plot_regions(run, STRETCHES)
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Alt. 2: split parallel control of the level": lw.flowsheet(d)}

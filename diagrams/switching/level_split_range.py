@@ -12,6 +12,7 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,7 +23,11 @@ from loopwright.tuning import SplitInput
 
 from . import _level as model
 from ._level import AFTER, AT_NORMAL_FEED, BEFORE, DURING, LEVEL, MOST_OUT, NORMAL, TOO_MUCH, VOLUME
-from ._regions import region
+from ._regions import plot_regions, region
+from ._transients import highest, lowest
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MOST_FEED = 2.0  # m³/min
 design = lw.tuning.split_range(
@@ -35,7 +40,11 @@ diagram = d = model.tank("Level control by split range control")
 d["LC"] = lw.structures.split_range(design, u0=v_normal)(sp=LEVEL, pv=d["level"])
 d["z1"] = d["LC.z1"]
 d["F0"] = b.Min()(d["wanted"], d["LC.limit"])
-d.panel("Feed [m³/min]", {"LC.limit": "limit from split range", "wanted": "setpoint: wanted feed"})
+d.panel(
+    "Feed [m³/min]",
+    {"LC.limit": "limit from split range", "wanted": "setpoint: wanted feed"},
+    colours={"LC.limit": "green", "wanted": "black"},
+)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
@@ -49,3 +58,17 @@ def checks(run: lw.Run) -> Iterator[Check]:
     kc, ti = model.by_feed.kc, model.by_feed.ti
     wait = np.roots([kc * rise / (2 * ti), kc * (rise + error / ti), TOO_MUCH - MOST_FEED]).max()
     yield derived("Time without level control [min]", np.ptp(run.t[is_open]), wait, 0.1)
+    yield from transient(run)
+
+
+def transient(run: lw.Run) -> Iterator[Check]:
+    yield derived("Highest level [%]", highest(run, "level"), 67.472, 0.03)
+    yield derived("Lowest level on the way back [%]", lowest(run, "level", 120), 30.591, 0.03)
+
+
+def figure(run: lw.Run) -> "Figure":
+    return plot_regions(run, model.STRETCHES)
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Alt. 1: split range control of the level": lw.flowsheet(d)}

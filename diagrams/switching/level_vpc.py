@@ -11,13 +11,30 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import blocks as b
-from loopwright.diagrams.checks import Check
+from loopwright.diagrams.checks import Check, derived
 
-from ._level import AFTER, AT_NORMAL_FEED, BEFORE, DURING, LEVEL, MOST_OUT, NORMAL, TAU_C, outflow_controller, tank
-from ._regions import region
+from ._level import (
+    AFTER,
+    AT_NORMAL_FEED,
+    BEFORE,
+    DURING,
+    LEVEL,
+    MOST_OUT,
+    NORMAL,
+    STRETCHES,
+    TAU_C,
+    outflow_controller,
+    tank,
+)
+from ._regions import plot_regions, region
+from ._transients import highest, lowest, wait
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 OPENING = 0.9
 
@@ -32,3 +49,19 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield from region("Normal", run.at(BEFORE), {"F0": "wanted"}, AT_NORMAL_FEED)
     yield from region("Bottleneck", run.at(DURING), {"F0": "F0.VPC"}, backed_off)
     yield from region("Normal again", run.at(AFTER), {"F0": "wanted"}, AT_NORMAL_FEED)
+    yield from transient(run)
+
+
+def transient(run: lw.Run) -> Iterator[Check]:
+    yield derived("Widest opening: the valve never saturates", highest(run, "z1"), 0.9, 0.001)
+    yield derived("Time until the feed is 0.85 m³/min [min]", wait(run, run["F0"] > 0.85, 20), 16.3, 0.08)
+    yield derived("Highest level [%]", highest(run, "level"), 52.397, 0.01)
+    yield derived("Lowest level on the way back [%]", lowest(run, "level", 120), 45.587, 0.02)
+
+
+def figure(run: lw.Run) -> "Figure":
+    return plot_regions(run, STRETCHES)
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Alt. 3: valve position control of the outflow valve, by the feed": lw.flowsheet(d)}

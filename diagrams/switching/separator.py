@@ -16,13 +16,18 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import blocks as b
-from loopwright.diagrams.checks import Check
+from loopwright.diagrams.checks import Check, derived
 from loopwright.structures import override
 
-from ._regions import region
+from ._regions import plot_regions, region
+from ._transients import highest, lowest, takeover
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 GAS, LIQUID = 0.2, 0.8  # shares of the feed
 PER_BAR, ROOM = 20.0, 1000.0  # kg of gas, kg of liquid
@@ -48,9 +53,24 @@ d["flash"] = b.Splitter(GAS)(d["F"])
 d["p"] = b.Integrator(1 / PER_BAR, y0=P_LOW)(d["flash.side"] - d["V"])
 d["level"] = b.Tank(ROOM, L_LOW)(inflow=d["flash.main"], demand=d["B"])
 
-d.panel("Flow [kg/s]", {"F": "feed, F", "B": "liquid, B", "V": "gas, V"})
-d.panel("Pressure [bar]", {"p": "vessel", "F.PC_sp": "setpoint for F", "V.PC_sp": "setpoint for V"})
-d.panel("Level [%]", {"level": "vessel", "F.LC_sp": "setpoint for F", "B.LC_sp": "setpoint for B"})
+d.unit("separator", "drum", "p", "level")
+d.pipe("feed", "F", "separator")
+d.pipe("separator.top", "V", "gas")
+d.pipe("separator.bottom", "B", "liquid")
+
+d.panel(
+    "Flow [kg/s]", {"F": "feed, F", "B": "liquid, B", "V": "gas, V"}, colours={"F": "green", "B": "blue", "V": "orange"}
+)
+d.panel(
+    "Pressure [bar]",
+    {"p": "vessel", "F.PC_sp": "setpoint for F", "V.PC_sp": "setpoint for V"},
+    colours={"p": "purple", "F.PC_sp": "green", "V.PC_sp": "orange"},
+)
+d.panel(
+    "Level [%]",
+    {"level": "vessel", "F.LC_sp": "setpoint for F", "B.LC_sp": "setpoint for B"},
+    colours={"level": "purple", "F.LC_sp": "green", "B.LC_sp": "blue"},
+)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
@@ -64,3 +84,24 @@ def checks(run: lw.Run) -> Iterator[Check]:
     for name, (time, set_by, feed, p, level) in regions.items():
         balances = {"F": feed, "V": GAS * feed, "B": LIQUID * feed, "p": p, "level": level}
         yield from region(name, run.at(time), set_by, balances)
+    yield from transient(run)
+
+
+def transient(run: lw.Run) -> Iterator[Check]:
+    yield derived("Time until the pressure cuts the feed [s]", takeover(run, "F", "F.PC", 100), 80.5, 0.75)
+    yield derived("Highest pressure [bar]", highest(run, "p"), 12.276, 0.005)
+    yield derived("Lowest pressure [bar]", lowest(run, "p"), 9.573, 0.005)
+    yield derived("Time until the gas holds the pressure again [s]", takeover(run, "V", "V.PC", 800), 23.5, 0.75)
+    yield derived("Time until the level cuts the feed [s]", takeover(run, "F", "F.LC", 800), 201.5, 0.75)
+    yield derived("Highest level [%]", highest(run, "level"), 83.231, 0.03)
+    yield derived("Lowest level on the way back [%]", lowest(run, "level", 1600), 16.261, 0.03)
+
+
+def figure(run: lw.Run) -> "Figure":
+    return plot_regions(
+        run, {0: "Set\nat F", 100: "Set at the gas, V", 800: "Set at the liquid, B", 1600: "Set at the feed, F"}
+    )
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Bidirectional control of the separator": lw.flowsheet(d)}
