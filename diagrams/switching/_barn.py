@@ -72,15 +72,16 @@ def fan_constraints(fan: float) -> dict[str, Constraint]:
     }
 
 
-def add_plant(d: lw.Diagram, start: dict[str, float]) -> None:
+def add_plant(d: lw.Diagram, start: dict[str, float], is_heated: bool = True) -> None:
     """The barn's air, from this T and CO2. It needs the signals "fan", "heater" and "outdoor"."""
     air = b.ODE(_balances, {"T": start["T"], "CO2": start["CO2"]})
     d["air"] = air(fan=d["fan"], heater=d["heater"], outdoor=d["outdoor"])
     d["T"], d["CO2"] = d["air.T"], d["air.CO2"]
     d.unit("barn", "building", "T", "CO2")
     d.unit("fan", "fan")
-    d.unit("heater", "heater")
-    d.pipe("outdoors", "heater", "barn", "fan", "exhaust")
+    if is_heated:
+        d.unit("heater", "heater")
+    d.pipe("outdoors", *["heater"] * is_heated, "barn", "fan", "exhaust")
     d.panel("Temperature [°C]", {"T": "barn", "outdoor": "outdoors"}, colours={"T": "purple", "outdoor": "light blue"})
     d.panel("CO2 [ppm]", {"CO2": "CO2 [ppm]"}, colours={"CO2": "green"})
     d.panel("Input [%]", "fan", "heater", colours={"fan": "blue", "heater": "red"})
@@ -99,5 +100,5 @@ def barn(title: str, t_end: float, first_outdoor: float, without: Collection[str
     )
     heater = b.PI(**_settings(-5, "heater to T"), lo=0, hi=100, u0=start["heater"])
     d["heater"] = 0 if "heater" in without else heater(sp=4, pv=d["T"])
-    add_plant(d, start)
+    add_plant(d, start, is_heated="heater" not in without)
     return d

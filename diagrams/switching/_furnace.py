@@ -60,9 +60,10 @@ def firebox_override() -> lw.Subsystem:
 def add_furnace(d: lw.Diagram, name: str, fuel: str, feed: str) -> None:
     """One of several furnaces side by side, with its pipes. It burns gas of the diagram's "quality"."""
     d[name] = furnace(fuel=d[fuel], feed=d[feed], quality=d["quality"])
-    d.unit(name, "furnace")
-    d.pipe("cold stream", feed, name, f"{name}.T1", "hot stream")
-    d.pipe("fuel gas", fuel, name)
+    unit = f"furnace {name}"
+    d.unit(unit, "furnace", f"{name}.T2")
+    d.pipe("cold stream", feed, unit, f"{name}.T1", "hot stream")
+    d.pipe("fuel gas", fuel, unit)
 
 
 def compare(d: lw.Diagram, legend: Mapping[str, str], fuel: Mapping[str, str] | None = None) -> None:

@@ -45,7 +45,9 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield from region("Full power", run.at(279), {}, {"speed": top_speed(HILL), "throttle": 100})
     yield from region("Speed limit again", run.at(400), {}, on_the_flat)
     speeding = (run.t > 280) & (run["speed"] > LIMIT)
-    yield claim("No windup: power is cut once the car is past the limit", run["throttle"][speeding].max() < 100)
+    yield claim(
+        "No windup: power is cut once the car is past the limit", run["throttle"][speeding].max(initial=0) < 100
+    )
     yield from transient(run)
 
 
@@ -57,7 +59,7 @@ def transient(run: lw.Run) -> Iterator[Check]:
 
 
 def figure(run: lw.Run) -> "Figure":
-    return plot_regions(run, {0: "Speed limit", 100: "Full power", 280: "Speed limit"})
+    return plot_regions(run, {0: "Speed limit", 100: "Full power", 280: "Speed limit"}, control=False)
 
 
 def drawings() -> dict[str, lw.Drawing]:

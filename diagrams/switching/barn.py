@@ -24,7 +24,7 @@ from loopwright.plotting import add_legend, colour, new_figure
 
 from ._barn import AIR, COW_CO2, COW_HEAT, FAN_MIN, FAN_SLOPE, FRESH_CO2, HEATER, REGIONS, WALLS, barn, steady_state
 from ._regions import name_regions, region
-from ._transients import lowest, takeover, wait
+from ._transients import highest, lowest, takeover, wait
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,6 +34,11 @@ TABLE = {  # worked out separately for the outdoor temperatures of REGIONS, with
     "CO2": ((765, 950, 977, 1000, 1000, 1492, 3000), 0.5),
     "fan": ((77.2, 50, 47.6, 45.6, 45.6, 24.4, 9.7), 0.05),
     "heater": ((0, 0, 0, 25.7, 100, 100, 100), 0.05),
+}
+PEAKS = {  # on the way from 0 °C to these outdoor temperatures, by SciPy, with a tolerance
+    15: ("highest T [°C]", highest, "T", 20.407, 0.005),
+    -2.5: ("lowest T [°C]", lowest, "T", 4.938, 0.005),
+    -40: ("highest CO2 [ppm]", highest, "CO2", 3036.5, 0.5),
 }
 CANDIDATES = [f"fan.{name}" for name in dict.fromkeys(REGIONS.values())]
 
@@ -48,6 +53,9 @@ def checks(run: lw.Run) -> Iterator[Check]:
         yield from region(f"{outdoor} °C", end, {"fan": f"fan.{candidate}"}, {})
         for name, (row, tolerance) in TABLE.items():
             yield derived(f"{outdoor} °C: {name}", end[name], row[i], tolerance)
+    for outdoor, (label, measure, name, expected, tolerance) in PEAKS.items():
+        peak = measure(lw.simulate(diagram, params={"outdoor": outdoor}), name)
+        yield derived(f"From 0 to {outdoor} °C: {label}", peak, expected, tolerance)
     yield from transient(run)
 
 

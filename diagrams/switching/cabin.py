@@ -59,7 +59,7 @@ def transient(run: lw.Run) -> Iterator[Check]:
 
 
 def figure(run: lw.Run) -> "Figure":
-    return plot_regions(run, {0: "T at its minimum", 48: "Heater off", 96: "T at its minimum"})
+    return plot_regions(run, {0: "T at its minimum", 48: "Heater off", 96: "T at its minimum"}, control=False)
 
 
 def drawings() -> dict[str, lw.Drawing]:

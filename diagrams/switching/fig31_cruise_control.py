@@ -98,7 +98,9 @@ def transient(run: lw.Run) -> Iterator[Check]:
 
 def figure(run: lw.Run) -> "Figure":
     return plot_regions(
-        run, {0: "Speed\nby throttle", 60: "Distance\nby throttle", 200: "Distance\nby brake", 320: "Speed\nby brake"}
+        run,
+        {0: "Speed\nby throttle", 60: "Distance\nby throttle", 200: "Distance\nby brake", 320: "Speed\nby brake"},
+        control=["force"],
     )
 
 

@@ -62,7 +62,7 @@ def transient(run: lw.Run) -> Iterator[Check]:
 
 
 def figure(run: lw.Run) -> "Figure":
-    return plot_regions(run, {0: "Valve closed", 300: "Least flow", 600: "Valve closed"})
+    return plot_regions(run, {0: "Valve closed", 300: "Least flow", 600: "Valve closed"}, control=False)
 
 
 def drawings() -> dict[str, lw.Drawing]:

@@ -52,9 +52,9 @@ d["plain_fuel"] = fuel_loop(d["demand"])
 d["plain_air"] = air_loop(d["demand"] / RATIO)
 d["plain_excess"] = 100 * (RATIO * d["plain_air"] / d["plain_fuel"] - 1)
 
-d.unit("burner", "furnace")
-d.pipe("air intake", "air.flow", "burner", "flue gas")
-d.pipe("fuel gas", "fuel.flow", "burner")
+d.unit("burner")
+d.pipe("air intake", "air", "burner", "flue gas")
+d.pipe("fuel gas", "fuel", "burner")
 
 d.panel(
     "Fuel [kg/s]",

@@ -75,7 +75,9 @@ def transient(run: lw.Run) -> Iterator[Check]:
 
 
 def figure(run: lw.Run) -> "Figure":
-    return plot_regions(run, {0: "Normal", 30: "Firebox at its limit", 180: "Lean gas: fuel valve open", 330: "Normal"})
+    return plot_regions(
+        run, {0: "Normal", 30: "More feed: firebox to its limit", 180: "Lean gas: fuel valve open", 330: "Normal"}
+    )
 
 
 def drawings() -> dict[str, lw.Drawing]:

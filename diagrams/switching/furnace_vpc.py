@@ -2,10 +2,10 @@
 
 Skogestad (2025), More switching, more elements and more inventory control, "Complex MV-CV switching", Alt. 3.
 
-In one furnace, a valve position controller cuts the feed when the fuel valve passes 90 %. That works on lean gas. But
+In furnace A, a valve position controller cuts the feed when the fuel valve passes 90 %. That works on lean gas. But
 the firebox override holds the fuel back without saturating it, so the VPC lets in more feed, and T1 stays 16 K low.
 
-The other has the lecture's makeshift: TC2 cuts the feed, with its setpoint backed off to 690 °C. That costs 5 % of the
+Furnace B has the lecture's makeshift: TC2 cuts the feed, with its setpoint backed off to 690 °C. That costs 5 % of the
 feed, and does nothing when the fuel valve is fully open. It is also a long loop: less feed cools the firebox only
 once TC1 has cut the fuel. So the firebox reaches 724 °C when the gas recovers, and runs away with TC1 in manual.
 
@@ -45,28 +45,28 @@ diagram = d = lw.Diagram("A furnace with valve position control, or a long loop"
 d["wanted"] = b.Steps(NORMAL_FEED, {20: HIGH_FEED})
 d["quality"] = b.Steps(1, {220: LEAN, 340: 1, 520: RICH})
 
-d["vpc_fuel"] = model.fuel_override()(T1=d["vpc.T1"], T2=d["vpc.T2"])
+d["A_fuel"] = model.fuel_override()(T1=d["A.T1"], T2=d["A.T2"])
 position = {"VPC": (on_feed(100 * DUTY_PER_FEED / FULL_FIRE), "fuel", OPENING)}
-d["vpc_feed"] = override("min", position, desired="wanted", lo=0)(d["vpc_fuel"], d["wanted"])
-model.add_furnace(d, "vpc", "vpc_fuel", "vpc_feed")
+d["A_feed"] = override("min", position, desired="wanted", lo=0)(d["A_fuel"], d["wanted"])
+model.add_furnace(d, "A", "A_fuel", "A_feed")
 
-d["manual"] = b.Steps(0, {520: 1})
+d["operator"] = b.Steps(0, {520: 1})
 tc1 = b.PI(**model.settings("fuel to T1", 2), lo=0, hi=100, u0=NORMAL["fuel"])
-d["long_fuel"] = tc1(sp=T1_SP, pv=d["long.T1"], manual=d["manual"])
+d["B_fuel"] = tc1(sp=T1_SP, pv=d["B.T1"], manual=d["operator"])
 firebox = {"TC2": (on_feed(DUTY_PER_FEED / TRANSFER), "T2", BACKED_OFF)}
-d["long_feed"] = override("min", firebox, desired="wanted", lo=0)(d["long.T2"], d["wanted"])
-model.add_furnace(d, "long", "long_fuel", "long_feed")
+d["B_feed"] = override("min", firebox, desired="wanted", lo=0)(d["B.T2"], d["wanted"])
+model.add_furnace(d, "B", "B_fuel", "B_feed")
 
-model.compare(d, {"vpc": "VPC on the fuel valve", "long": "long loop"})
+model.compare(d, {"A": "A: VPC", "B": "B: long loop"})
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
     duty, lean_duty = 0.9 * FULL_FIRE, LEAN * FULL_FIRE
     regions = {
-        "VPC, fuel overridden: T1 is lost": (219, "vpc", steady_state(700 - duty / TRANSFER, duty)),
-        "VPC, lean gas: T1 is held": (339, "vpc", steady_state(500, 0.9 * lean_duty, LEAN)),
-        "Long loop, backed off: T1 is held": (219, "long", steady_state(500, TRANSFER * (690 - 500))),
-        "Long loop, lean gas: T1 is lost": (339, "long", steady_state(T_FEED + lean_duty / (CP * 24), lean_duty, LEAN)),
+        "VPC, fuel overridden: T1 is lost": (219, "A", steady_state(700 - duty / TRANSFER, duty)),
+        "VPC, lean gas: T1 is held": (339, "A", steady_state(500, 0.9 * lean_duty, LEAN)),
+        "Long loop, backed off: T1 is held": (219, "B", steady_state(500, TRANSFER * (690 - 500))),
+        "Long loop, lean gas: T1 is lost": (339, "B", steady_state(T_FEED + lean_duty / (CP * 24), lean_duty, LEAN)),
     }
     for name, (time, way, state) in regions.items():
         yield from region(name, run.at(time), {}, model.of(way, state))
@@ -74,13 +74,13 @@ def checks(run: lw.Run) -> Iterator[Check]:
 
 
 def transient(run: lw.Run) -> Iterator[Check]:
-    yield derived("VPC: lowest T1 as the feed rises [°C]", lowest(run, "vpc.T1", 20, 30), 494.125, 0.03)
-    yield derived("VPC: hottest firebox [°C]", highest(run, "vpc.T2"), 700.43, 0.05)
-    yield derived("VPC: highest T1 on the lean gas [°C]", highest(run, "vpc.T1", 220, 340), 502.764, 0.03)
-    yield derived("Long loop: lowest T1 as the feed rises [°C]", lowest(run, "long.T1", 20, 220), 494.875, 0.03)
-    yield derived("Long loop: hottest firebox as the gas recovers [°C]", highest(run, "long.T2", 340, 520), 724.27, 0.1)
-    yield derived("Long loop, TC1 in manual: time to 700 °C [min]", wait(run, run["long.T2"] > 700, 520), 11.45, 0.1)
-    yield derived("Long loop, TC1 in manual: firebox after 20 min [°C]", run["long.T2"][-1], 711.3, 0.2)
+    yield derived("VPC: lowest T1 as the feed rises [°C]", lowest(run, "A.T1", 20, 30), 494.125, 0.03)
+    yield derived("VPC: hottest firebox [°C]", highest(run, "A.T2"), 700.43, 0.05)
+    yield derived("VPC: highest T1 on the lean gas [°C]", highest(run, "A.T1", 220, 340), 502.764, 0.03)
+    yield derived("Long loop: lowest T1 as the feed rises [°C]", lowest(run, "B.T1", 20, 220), 494.875, 0.03)
+    yield derived("Long loop: hottest firebox as the gas recovers [°C]", highest(run, "B.T2", 340, 520), 724.27, 0.1)
+    yield derived("Long loop, TC1 in manual: time to 700 °C [min]", wait(run, run["B.T2"] > 700, 520), 11.45, 0.1)
+    yield derived("Long loop, TC1 in manual: firebox after 20 min [°C]", run["B.T2"][-1], 711.3, 0.2)
 
 
 def figure(run: lw.Run) -> "Figure":
@@ -96,6 +96,6 @@ def figure(run: lw.Run) -> "Figure":
 
 def drawings() -> dict[str, lw.Drawing]:
     return {
-        "Alt. 3: valve position control of the furnace": lw.flowsheet(d, only=["vpc"]),
-        "The long loop: TC2 on the feed": lw.flowsheet(d, only=["long"]),
+        "Alt. 3: valve position control of the furnace": lw.flowsheet(d, only=["A"]),
+        "The long loop: TC2 on the feed": lw.flowsheet(d, only=["B"]),
     }

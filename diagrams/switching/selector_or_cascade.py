@@ -89,7 +89,7 @@ def transient(run: lw.Run) -> Iterator[Check]:
 def figure(run: lw.Run) -> "Figure":
     return plot_regions(
         run,
-        {0: "", 20: "Leaner gas", 100: "More feed: firebox at its limit, T1 given up", 200: "Normal feed"},
+        {0: "", 20: "Leaner gas", 100: "More feed: firebox at its limit,\nT1 given up", 200: "Normal feed"},
         control=["direct_fuel", "cascade_fuel"],
     )
 

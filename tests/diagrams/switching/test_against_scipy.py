@@ -12,7 +12,7 @@ from loopwright.diagrams import catalogue
 
 
 class Loops:
-    """One evaluation of some PI controllers. Each has a bias that follows what is applied, through its integral time."""
+    """One evaluation of some PI controllers. Each one's bias follows what is applied, through its integral time."""
 
     def __init__(self, biases):
         self.biases, self.signals, self.follows = biases, {}, []
@@ -148,7 +148,7 @@ def selector_or_cascade(c, now, T1, T2, U1, U2):
 def furnace_split_range(c, now, *temperatures):
     """TC1's output is in % of fuel, and goes on beyond the split."""
     rates, signals, per_fuel = [], {}, -TC3[0] / TC1[0]
-    for way, split, (T1, T2) in (("valve", 100, temperatures[:2]), ("firebox", 250 / 3, temperatures[2:])):
+    for way, split, (T1, T2) in (("A", 100, temperatures[:2]), ("B", 250 / 3, temperatures[2:])):
         v = limited(c.pi(TC1, 500 - T1, tracks=way), 0, split + 21 / per_fuel)
         fuel = limited(least(v, split, c.pi(TC2, 700 - T2, f"{way}_fuel.TC2")), 0, 100)
         feed = least(now[0], 21 - per_fuel * most(v - split, 0))
@@ -159,12 +159,12 @@ def furnace_split_range(c, now, *temperatures):
 
 def furnace_vpc(c, now, T1, T2, U1, U2):
     wanted, quality, is_manual = now
-    fuel = overridden_fuel(c, "vpc_fuel", T1, T2)
-    feed = limited(c.pi(simc(50 / 12, 2, 8), 90 - fuel, "vpc_feed"), 0, wanted)
-    long_fuel = limited(c.pi(TC1, 0 if is_manual else 500 - U1, "long_fuel"), 0, 100)  # it is at rest by then
-    long_feed = limited(c.pi(simc(10, 2, 8), 690 - U2, "long_feed"), 0, wanted)
+    fuel = overridden_fuel(c, "A_fuel", T1, T2)
+    feed = limited(c.pi(simc(50 / 12, 2, 8), 90 - fuel, "A_feed"), 0, wanted)
+    long_fuel = limited(c.pi(TC1, 0 if is_manual else 500 - U1, "B_fuel"), 0, 100)  # it is at rest by then
+    long_feed = limited(c.pi(simc(10, 2, 8), 690 - U2, "B_feed"), 0, wanted)
     rates = heat(T1, T2, fuel, feed, quality) + heat(U1, U2, long_fuel, long_feed, quality)
-    return rates, named("vpc", T1, T2, fuel, feed) | named("long", U1, U2, long_fuel, long_feed)
+    return rates, named("A", T1, T2, fuel, feed) | named("B", U1, U2, long_fuel, long_feed)
 
 
 LC_IN, LC_OUT = simc_integrating(10, 2), simc_integrating(-10, 2)
@@ -264,7 +264,7 @@ CASES = {  # the model, the plant's first state, the controllers' first biases, 
         furnace_split_range,
         [500, 660] * 2,
         [FUEL] * 4,
-        {0: (16, 1), 20: (21, 1), 220: (21, 0.75), 360: (16, 1)},
+        {0: (16, 1), 20: (21, 1), 180: (21, 0.75)},
     ),
     "furnace_vpc": (
         furnace_vpc,
@@ -306,3 +306,9 @@ def test_scipy_gives_the_curves_and_the_expected_values(name):
         assert np.abs(run[signal] - reference[signal]).max() <= 0.01 * np.ptp(reference[signal]), signal
     for check in case.scope.get("transient", lambda _: ())(reference):
         assert check.holds, check
+
+
+def test_scipy_gives_the_peaks_of_the_barn():
+    for outdoor, (_, measure, name, expected, tolerance) in catalogue.load("switching.barn").scope["PEAKS"].items():
+        reference = Reference(*CASES["barn"][:3], {0: outdoor}, np.linspace(0, 360, 1801))
+        assert measure(reference, name) == pytest.approx(expected, abs=tolerance / 4)
