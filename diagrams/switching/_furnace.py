@@ -60,7 +60,11 @@ def firebox_override() -> lw.Subsystem:
 def add_furnace(d: lw.Diagram, name: str, fuel: str, feed: str) -> None:
     """One of several furnaces side by side, with its pipes. It burns gas of the diagram's "quality"."""
     d[name] = furnace(fuel=d[fuel], feed=d[feed], quality=d["quality"])
-    unit = f"furnace {name}"
+    add_pipes(d, f"furnace {name}", name, fuel, feed)
+
+
+def add_pipes(d: lw.Diagram, unit: str, name: str, fuel: str, feed: str) -> None:
+    """Put the block `name` on the flowsheet, labelled `unit`."""
     d.unit(unit, "furnace", f"{name}.T2")
     d.pipe("cold stream", feed, unit, f"{name}.T1", "hot stream")
     d.pipe("fuel gas", fuel, unit)

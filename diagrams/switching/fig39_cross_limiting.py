@@ -53,7 +53,7 @@ d["plain_air"] = air_loop(d["demand"] / RATIO)
 d["plain_excess"] = 100 * (RATIO * d["plain_air"] / d["plain_fuel"] - 1)
 
 d.unit("burner")
-d.pipe("air intake", "air", "burner", "flue gas")
+d.pipe("air intake", "air", "burner")
 d.pipe("fuel gas", "fuel", "burner")
 
 d.panel(
@@ -102,7 +102,13 @@ def transient(run: lw.Run) -> Iterator[Check]:
 
 
 def figure(run: lw.Run) -> "Figure":
-    names = {0: "", 20: "Up: air leads", 100: "Down: fuel leads", 180: "Air at its limit", 260: "Down: fuel leads"}
+    names: dict[float, str] = {
+        0: "",
+        20: "Up: air leads",
+        100: "Down: fuel leads",
+        180: "Air at its limit",
+        260: "Down: fuel leads",
+    }
     return plot_regions(run, names, control=False)
 
 

@@ -22,7 +22,7 @@ from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, derived
 
 from . import _furnace as model
-from ._furnace import FULL_FIRE, HIGH_FEED, NORMAL, NORMAL_FEED, TRANSFER, steady_state
+from ._furnace import FULL_FIRE, HIGH_FEED, NORMAL, NORMAL_FEED, T2_MAX, TRANSFER, steady_state
 from ._regions import plot_regions, region
 from ._transients import highest, iae, lowest, takeover
 
@@ -56,7 +56,7 @@ d.panel("Feed [kg/s]", "feed", {"wanted": "setpoint: wanted"}, colours={"feed": 
 def checks(run: lw.Run) -> Iterator[Check]:
     regions = {
         "Normal": (29, "fuel.TC1", "wanted", NORMAL),
-        "Firebox at its limit": (179, "fuel.TC2", "feed.TC3", steady_state(495, TRANSFER * (700 - 495))),
+        "Firebox at its limit": (179, "fuel.TC2", "feed.TC3", steady_state(495, TRANSFER * (T2_MAX - 495))),
         "Fuel valve open": (329, "fuel.hi", "feed.TC3", steady_state(495, FULL_FIRE * LEAN, LEAN)),
         "Normal again": (420, "fuel.TC1", "wanted", NORMAL),
     }

@@ -84,7 +84,7 @@ def transient(run: lw.Run) -> Iterator[Check]:
 
 
 def figure(run: lw.Run) -> "Figure":
-    names = {
+    names: dict[float, str] = {
         0: "",
         20: "Firebox at its limit:\nVPC loses T1",
         220: "Lean gas: the\nlong loop loses T1",

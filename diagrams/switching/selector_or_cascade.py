@@ -30,8 +30,9 @@ from ._furnace import (
     T2_MAX,
     T_FEED,
     TRANSFER,
-    add_furnace,
+    add_pipes,
     fuel_override,
+    furnace,
     settings,
     steady_state,
 )
@@ -48,12 +49,13 @@ d["quality"] = b.Steps(1, {20: LEAN})
 d["feed"] = b.Steps(NORMAL_FEED, {100: MORE_FEED, 200: NORMAL_FEED})
 
 d["direct_fuel"] = fuel_override()(T1=d["direct.T1"], T2=d["direct.T2"])
-add_furnace(d, "direct", "direct_fuel", "feed")
+d["direct"] = furnace(fuel=d["direct_fuel"], feed=d["feed"], quality=d["quality"])
+add_pipes(d, "furnace", "direct", "direct_fuel", "feed")
 
 outer = {"TC1": (b.PI(**settings("T2 to T1", 2), u0=NORMAL["T2"]), "T1", T1_SP)}
 d["T2_sp"] = lw.structures.override("min", outer, desired=T2_MAX)(T1=d["cascade.T1"], track=d["cascade.T2"])
 d["cascade_fuel"] = b.PI(**settings("fuel to T2", 0.5), lo=0, hi=100, u0=NORMAL["fuel"])(d["T2_sp"], d["cascade.T2"])
-add_furnace(d, "cascade", "cascade_fuel", "feed")
+d["cascade"] = furnace(fuel=d["cascade_fuel"], feed=d["feed"], quality=d["quality"])
 
 for label, part in {"Outlet, T1 [°C]": ".T1", "Firebox, T2 [°C]": ".T2", "Fuel valve [%]": "_fuel"}.items():
     d.panel(label, {f"direct{part}": "on the input", f"cascade{part}": "in a cascade"})
