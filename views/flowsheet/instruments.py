@@ -9,9 +9,9 @@ from collections.abc import Iterable
 from loopwright import blocks as b
 from loopwright.blocks.control.selectors import Selector
 from loopwright.graph.instances import Fixed, Instance, Port
-from loopwright.views.drawing.labels import kind_of, shown
+from loopwright.views.drawing.labels import block_settings, kind_of, shown
 
-from .parts import INSTRUMENTS, Nozzle, Part, Plant, SignalLine, Tap, nozzle_of
+from .parts import INSTRUMENTS, Nozzle, ProcessSide, SheetPart, SignalLine, Tap, nozzle_of
 from .signals import ACTUATOR_DYNAMICS, CONTROL_BLOCKS, SignalIndex, Source
 from .tags import letter, tag
 from .values import scaling, setpoint, text_of
@@ -30,14 +30,14 @@ OWN_LIMITS = {"lo": (0, -float("inf")), "hi": (1, 100, float("inf"))}
 class Instruments:
     """The `lines` of a plant's control. `parents` has the part that each instrument is drawn beside."""
 
-    def __init__(self, plant: Plant, index: SignalIndex) -> None:
+    def __init__(self, plant: ProcessSide, index: SignalIndex) -> None:
         self.lines: list[SignalLine] = []
-        self.parents: dict[Part, Part] = {}
+        self.parents: dict[SheetPart, SheetPart] = {}
         self._plant, self._index = plant, index
-        self._parts: dict[str, Part] = {}
+        self._parts: dict[str, SheetPart] = {}
         self._driven = {source: part for part, source, _ in plant.drives if plant.part_of(source) is part}
         # Breadth first, so that an instrument belongs to the valve that is nearest to it.
-        self._waiting: deque[tuple[Source, Part, str]] = deque((x, part, label) for part, x, label in plant.drives)
+        self._waiting: deque[tuple[Source, SheetPart, str]] = deque((x, part, label) for part, x, label in plant.drives)
         while self._waiting:
             source, target, label = self._waiting.popleft()
             start = self._start(self._origin(source, target), target)
@@ -45,7 +45,7 @@ class Instruments:
                 start.part.label, label = f"{RELATIONS[label]} {start.part.label}", ""
             self.lines.append(SignalLine(start, target, label))
 
-    def _is_measured(self, source: Source, reader: Part | None = None) -> bool:
+    def _is_measured(self, source: Source, reader: SheetPart | None = None) -> bool:
         """What sets a valve is also its flow, except to that valve and if it comes straight from a controller."""
         if source in self._driven and (self._driven[source] is reader or self._is_output(source)):
             return False
@@ -54,10 +54,10 @@ class Instruments:
     def _is_output(self, source: Source) -> bool:
         return isinstance(self._index.block_of(source), (*CONTROL_BLOCKS, b.Saturate))
 
-    def _is_given(self, source: Source, reader: Part | None = None) -> bool:
+    def _is_given(self, source: Source, reader: SheetPart | None = None) -> bool:
         return self._index.is_given(source, lambda port: self._is_measured(port, reader))
 
-    def _origin(self, source: Source, reader: Part) -> Source:
+    def _origin(self, source: Source, reader: SheetPart) -> Source:
         """Look through what a flowsheet leaves out: sensors, actuators, filters, noise and the limits of valves."""
         index, passed = self._index, [source]
         while isinstance(source, Port) and not self._is_measured(source, reader) and not self._is_given(source, reader):
@@ -87,12 +87,12 @@ class Instruments:
         limits = {side: wired.get(side) or Fixed(getattr(one.block, side)) for side in OWN_LIMITS}
         return {side: x for side, x in limits.items() if not _is_own_limit(side, x)}
 
-    def _start(self, origin: Source, target: Part) -> Tap:
+    def _start(self, origin: Source, target: SheetPart) -> Tap:
         if isinstance(origin, Port) and self._is_measured(origin, target):
             return self._tap(origin)
         if isinstance(origin, Fixed) or self._is_given(origin, target):
             text = text_of(origin, self._index, with_name=self._index.name(origin) != target.label)
-            return Tap(self._adopted(Part("text", text), target))
+            return Tap(self._adopted(SheetPart("text", text), target))
         if origin.block not in self._parts:
             one = self._index.netlist.instances[origin.block]
             self._parts[origin.block] = self._adopted(self._instrument(one), target)
@@ -106,34 +106,34 @@ class Instruments:
         nozzle = nozzle_of(source.port) or NOZZLES.get(variable, "")
         return Tap(part, nozzle if part.symbol in ("drum", "column") else "", "" if is_plain else name, source)
 
-    def _adopted(self, part: Part, parent: Part) -> Part:
+    def _adopted(self, part: SheetPart, parent: SheetPart) -> SheetPart:
         self.parents[part] = parent
         return part
 
-    def _instrument(self, one: Instance) -> Part:
+    def _instrument(self, one: Instance) -> SheetPart:
         block, inputs = one.block, self._index.inputs(one.name)
         if isinstance(block, b.Controller | b.Baton | b.OnOff):
             return self._bubble(one, inputs)
         if isinstance(block, b.Saturate):  # a lower limit is a max selector, and an upper one a min selector
             limits = self._limits(one)
             label = "MID" if len(limits) == 2 else "MAX" if "lo" in limits else "MIN"
-            return self._reading(Part("selector", label), [inputs["u"], *limits.values()])
+            return self._reading(SheetPart("selector", label), [inputs["u"], *limits.values()])
         if isinstance(block, Selector):
-            return self._reading(Part("selector", type(block).__name__.upper()), inputs.values())
+            return self._reading(SheetPart("selector", type(block).__name__.upper()), inputs.values())
         if signs := self._index.signs(Port(one.name)):
-            return self._reading(Part("function", "Σ"), inputs.values(), signs if set(signs) != {"+"} else ())
+            return self._reading(SheetPart("function", "Σ"), inputs.values(), signs if set(signs) != {"+"} else ())
         if (varying := self._index.unscaled(Port(one.name))) is not None:
-            return self._reading(Part("function", scaling(Port(one.name), self._index)), [varying])
+            return self._reading(SheetPart("function", scaling(Port(one.name), self._index)), [varying])
         return self._function(one, inputs)
 
-    def _reading(self, part: Part, sources: Iterable[Source], labels: Iterable[str] = ()) -> Part:
+    def _reading(self, part: SheetPart, sources: Iterable[Source], labels: Iterable[str] = ()) -> SheetPart:
         self._waiting += (
             (x, part, label) for x, label in zip(sources, itertools.chain(labels, itertools.repeat("")), strict=False)
         )
         return part
 
-    def _bubble(self, one: Instance, inputs: dict[str, Source]) -> Part:
-        bubble = Part("bubble", "")
+    def _bubble(self, one: Instance, inputs: dict[str, Source]) -> SheetPart:
+        bubble = SheetPart("bubble", "")
         measured = self._origin(inputs.get("pv") or inputs["u"], bubble)
         is_position = not self._is_measured(measured) and self._is_output(measured)
         bubble.label, bubble.detail = tag(one, measured, is_position, self._index)
@@ -149,22 +149,25 @@ class Instruments:
         kind = port.rpartition("_")[2]
         return not _is_own_limit(kind, source) and (kind in PORT_LABELS or not self._is_given(source))
 
-    def _function(self, one: Instance, inputs: dict[str, Source]) -> Part:
+    def _function(self, one: Instance, inputs: dict[str, Source]) -> SheetPart:
         block, label = one.block, FUNCTION_LABELS.get(kind_of(one), kind_of(one))
         if isinstance(block, b.Function):
             name = getattr(block.f, "__name__", "").lstrip("_")
             label = name if name.isidentifier() else "f(x)"
         if isinstance(block, b.Callback | b.StateMachine) and one.is_named:
             label = self._index.label(one.name)
+        part = SheetPart(
+            "function", label, "\n".join(block_settings(one)) * isinstance(block, b.SplitRange | b.DeadZone)
+        )
         if (
             len(inputs) == 1
             or label in ("×", "AND", "OR")
             or isinstance(block, b.Function | b.Callback | b.StateMachine)
         ):
-            return self._reading(Part("function", label), inputs.values())
+            return self._reading(part, inputs.values())
         if list(inputs) == ["a", "b"]:
-            return self._reading(Part("function", f"a {label} b"), inputs.values(), inputs)
-        return self._reading(Part("function", label), inputs.values(), map(_port_label, inputs))
+            return self._reading(SheetPart("function", f"a {label} b"), inputs.values(), inputs)
+        return self._reading(part, inputs.values(), map(_port_label, inputs))
 
 
 def _is_own_limit(port: str, source: Source) -> bool:

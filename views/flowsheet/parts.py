@@ -21,13 +21,13 @@ INSTRUMENTS = ("bubble", "selector", "function", "text")
 
 
 @dataclasses.dataclass(eq=False)
-class Part:
+class SheetPart:
     """A unit, a valve, a point on a pipe or its end; or an instrument, or the text at one of its inputs."""
 
     symbol: Symbol
     label: str
     detail: str = ""
-    """The second line in a bubble."""
+    """The second line in a bubble, or further lines in a box."""
     note: str = ""
     """What stands above a bubble: its setpoint."""
 
@@ -35,14 +35,14 @@ class Part:
 class Station(NamedTuple):
     """A part that a pipe passes, and at which end of it, if that matters."""
 
-    part: Part
+    part: SheetPart
     nozzle: Nozzle = ""
 
 
 class Tap(NamedTuple):
     """Where a signal starts. On a valve, that is the flow through it. `label` is written beside the wire."""
 
-    part: Part
+    part: SheetPart
     nozzle: Nozzle = ""
     label: str = ""
     variable: Port | None = None
@@ -53,31 +53,31 @@ class SignalLine(NamedTuple):
     """A thin wire. `label` names the input, where its kind does not say."""
 
     start: Tap
-    target: Part
+    target: SheetPart
     label: str = ""
 
 
 class Drive(NamedTuple):
     """A signal that moves a valve or a machine."""
 
-    part: Part
+    part: SheetPart
     source: Source
     label: str = ""
 
 
 @dataclasses.dataclass
-class Plant:
+class ProcessSide:
     """The process side of a flowsheet."""
 
     pipes: list[list[Station]] = dataclasses.field(default_factory=list)
     """The main line is first. A unit that no pipe reaches is a pipe of one station."""
     drives: list[Drive] = dataclasses.field(default_factory=list)
-    units: dict[str, Part] = dataclasses.field(default_factory=dict)
+    units: dict[str, SheetPart] = dataclasses.field(default_factory=dict)
     """By the name of each block whose outputs are measured on one."""
-    taps: dict[Port, Part] = dataclasses.field(default_factory=dict)
+    taps: dict[Port, SheetPart] = dataclasses.field(default_factory=dict)
     """Where single signals are measured."""
 
-    def part_of(self, source: Source) -> Part | None:
+    def part_of(self, source: Source) -> SheetPart | None:
         """The part on which a signal is measured, if it is one of the plant's."""
         return self.taps.get(source) or self.units.get(source.block) if isinstance(source, Port) else None
 
@@ -87,7 +87,7 @@ class Plant:
         return list(dict.fromkeys(pair for pipe in self.pipes for pair in itertools.pairwise(pipe)))
 
     @property
-    def piped(self) -> set[Part]:
+    def piped(self) -> set[SheetPart]:
         return {station.part for pipe in self.pipes for station in pipe}
 
     def add_unpiped(self) -> None:

@@ -10,12 +10,12 @@ from .instruments import Instruments
 from .layout.connections import Connections
 from .layout.placement import placed
 from .marks import INK, SIGNAL, WHITE, Circle, Mark, Point, Stroke
-from .parts import Plant
+from .parts import ProcessSide
 
 HEAVY, THIN = 2.6, 0.9  # points
 
 
-def picture(plant: Plant, instruments: Instruments) -> list[Mark]:
+def picture(plant: ProcessSide, instruments: Instruments) -> list[Mark]:
     """In the order of painting."""
     sheet = placed(plant, instruments)
     connections = Connections(sheet, plant, instruments)

@@ -7,9 +7,9 @@ from typing import TypeAlias
 
 from ..instruments import Instruments
 from ..marks import DIRECTIONS, DOWN, FAINT, FONT, INK, LEFT, RIGHT, SIGNAL, SMALL, UP, Cell, Direction, Text, extent
-from ..parts import IN_LINE, INSTRUMENTS, ON_PIPE, Nozzle, Part, Plant, SignalLine, Station, Tap
-from .cluster import Cluster
-from .routing import Grid, Route, Terminal
+from ..parts import IN_LINE, INSTRUMENTS, ON_PIPE, Nozzle, ProcessSide, SheetPart, SignalLine, Station, Tap
+from .assembly import Assembly
+from .routing import GridRoute, RoutingGrid, Terminal
 
 Segment: TypeAlias = tuple[Station, Station]
 
@@ -21,16 +21,16 @@ MARGIN = 12  # cells around the parts, for routes to pass
 class Connections:
     """The `pipes` and `wires` of a sheet, and the `labels` that stand along them."""
 
-    def __init__(self, sheet: Cluster, plant: Plant, instruments: Instruments) -> None:
-        self.pipes: dict[Segment, Route] = {}
-        self.wires: list[tuple[SignalLine, Route]] = []
+    def __init__(self, sheet: Assembly, plant: ProcessSide, instruments: Instruments) -> None:
+        self.pipes: dict[Segment, GridRoute] = {}
+        self.wires: list[tuple[SignalLine, GridRoute]] = []
         self.labels: list[Text] = []
-        self._sheet, self._nets = sheet, dict[Tap, list[Route]]()
+        self._sheet, self._nets = sheet, dict[Tap, list[GridRoute]]()
         self._passed = {station.part for pipe in plant.pipes for station in pipe[1:-1]}
         self._ends = {end for pipe in plant.pipes for end in ((tuple(pipe[:2]), 1), (tuple(pipe[-2:]), -1))}
         outside = ((sheet.shape(part).label, spot) for part, spot in sheet.spots.items())
         labels = [extent(label).moved(spot.x, spot.y) for label, spot in outside if label]
-        self._grid = Grid([*map(sheet.body, sheet.spots), *labels], sheet.bounds.grown(MARGIN))
+        self._grid = RoutingGrid([*map(sheet.body, sheet.spots), *labels], sheet.bounds.grown(MARGIN))
         for link in self._in_order([*plant.segments, *instruments.lines]):
             if isinstance(link, SignalLine):
                 self._add_wire(link)
@@ -61,7 +61,7 @@ class Connections:
             length * (1 if is_wire else 0.8),
         )
 
-    def _terminals(self, part: Part, costs: Mapping[Direction, float], nozzle: Nozzle = "") -> Iterator[Terminal]:
+    def _terminals(self, part: SheetPart, costs: Mapping[Direction, float], nozzle: Nozzle = "") -> Iterator[Terminal]:
         """On the sides that have a cost. Those near the part's origin are best, or those at the end of its `nozzle`."""
         (x, y, _), shape = self._sheet.spots[part], self._sheet.shape(part)
         left, bottom, right, top = shape.body

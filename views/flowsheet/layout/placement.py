@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from ..instruments import Instruments
 from ..marks import DOWN, UP, Cell, Direction, Rectangle, around, half_width
-from ..parts import IN_LINE, Part, Plant, Station
+from ..parts import IN_LINE, ProcessSide, SheetPart, Station
 from ..symbols import Pose
-from .cluster import CLEARANCE, Cluster
+from .assembly import CLEARANCE, Assembly
 from .stacks import STEM, Stacks
 
 LONGEST, PAGE, PIPE, REFLUX = 230, 165, 5, 24
@@ -34,13 +34,13 @@ class Stretch(NamedTuple):
 class Candidate(NamedTuple):
     """Where a branch might start to look for room."""
 
-    strip: Cluster
+    strip: Assembly
     start: Cell
     step: Direction
     penalty: int = 0
 
 
-def placed(plant: Plant, instruments: Instruments) -> Cluster:
+def placed(plant: ProcessSide, instruments: Instruments) -> Assembly:
     """All parts on one sheet. A first layout tells on which side of a valve its measurements are."""
     first = Placement(plant, Stacks(instruments, {})).sheet
     return Placement(plant, Stacks(instruments, first.spots)).sheet
@@ -49,8 +49,8 @@ def placed(plant: Plant, instruments: Instruments) -> Cluster:
 class Placement:
     """Puts one pipe after the other on the `sheet`."""
 
-    def __init__(self, plant: Plant, stacks: Stacks) -> None:
-        self.sheet, self._stacks = Cluster(), stacks
+    def __init__(self, plant: ProcessSide, stacks: Stacks) -> None:
+        self.sheet, self._stacks = Assembly(), stacks
         self._segments = plant.segments
         self._passes = collections.Counter(station.part for pipe in plant.pipes for station in pipe[1:-1])
         self._destinations = {pipe[-1] for pipe in plant.pipes}
@@ -90,7 +90,7 @@ class Placement:
 
     def _place_branch(self, stretch: Stretch) -> None:
         found = [(x, self.sheet.free_place(*x[:3], CLEARANCE + 1)) for x in self._candidates(stretch)]
-        best, (x, y) = min(found, key=lambda pair: abs(pair[1][1] - pair[0].start[1]) + pair[0].penalty)
+        best, (x, y) = min(found, key=lambda pair: math.dist(pair[1], pair[0].start) + pair[0].penalty)
         self.sheet.add(best.strip, x, y)
         match stretch:
             case (Station(unit), _, None) | (None, _, Station(unit)):
@@ -120,14 +120,24 @@ class Placement:
             yield Candidate(strip, (x, y), UP, backwards + UNUSUAL * downwards_is_usual)
             if not is_overhead:
                 yield Candidate(strip, (x, y), DOWN, backwards)
+            if len(ends) == 1 and not self._has_pipe_at(ends[0].part, y, side := facing if before else -facing):
+                yield Candidate(strip, (x, y), (side, 0), backwards // 2)
 
-    def _is_fed_from_below(self, unit: Part) -> bool:
+    def _has_pipe_at(self, unit: SheetPart, y: int, side: int) -> bool:
+        """Whether a pipe already leaves a unit to this side, at about this height."""
+        spots = self.sheet.spots
+        others = (
+            b.part for pair in self._segments for a, b in (pair, pair[::-1]) if a.part is unit and b.part in spots
+        )
+        return any(abs(spots[other].y - y) < PIPE and (spots[other].x - spots[unit].x) * side > 0 for other in others)
+
+    def _is_fed_from_below(self, unit: SheetPart) -> bool:
         spots = self.sheet.spots
         return any(
             end.part is unit and spots.get(start.part, spots[unit]).y < spots[unit].y for start, end in self._segments
         )
 
-    def _pipe_after(self, part: Part) -> int:
+    def _pipe_after(self, part: SheetPart) -> int:
         """It is longer if the flow in it is measured."""
         return PIPE * (2 if part.symbol in (*IN_LINE, "point") and part in self._stacks.measured else 1)
 
@@ -138,7 +148,7 @@ class Placement:
             return body.top - 4
         return body.bottom - PIPE if nozzle and part.symbol != "drum" else self.sheet.spots[part].y
 
-    def _deepen(self, unit: Part, y: int) -> None:
+    def _deepen(self, unit: SheetPart, y: int) -> None:
         """A box grows down to a pipe, if nothing is in the way."""
         spot, body = self.sheet.spots[unit], self.sheet.body(unit)
         added = Rectangle(body.left, y - 4, body.right, body.bottom - 1)
@@ -147,13 +157,13 @@ class Placement:
             self.sheet.spots[unit] = spot._replace(pose=spot.pose._replace(lower=spot.y - y))
             self.sheet.room.append(added)
 
-    def _stack(self, part: Part, facing: int) -> Cluster:
+    def _stack(self, part: SheetPart, facing: int) -> Assembly:
         stack = self._stacks.on(part, Pose(facing, has_coil=self._passes[part] > 1))
         if part.symbol == "point" and sum(part is station.part for pair in self._segments for station in pair) > 2:
             stack.room.append(Rectangle(0, 0, 0, STEM))  # so that a branch can leave upwards
         return stack
 
-    def _strip(self, stations: list[Station], facing: int) -> Cluster:
+    def _strip(self, stations: list[Station], facing: int) -> Assembly:
         """Stations in a row, each with its instruments, in the direction of flow."""
         strip, y = self._stack(stations[0].part, facing), 0
         for (previous, nozzle), (part, _) in itertools.pairwise(stations):

@@ -24,7 +24,7 @@ class Terminal(NamedTuple):
     is_branch: bool = False
 
 
-class Route(NamedTuple):
+class GridRoute(NamedTuple):
     start: Terminal
     cells: list[Cell]
     end: Terminal
@@ -36,7 +36,7 @@ class Route(NamedTuple):
         return [points[0], *turns, points[-1]]
 
 
-class Grid:
+class RoutingGrid:
     """The cells that parts and routes have taken."""
 
     def __init__(self, obstacles: Sequence[Rectangle], limits: Rectangle) -> None:
@@ -51,7 +51,7 @@ class Grid:
     def is_free(self, cell: Cell) -> bool:
         return cell not in self.blocked and cell not in self.used
 
-    def route(self, starts: Iterable[Terminal], ends: Iterable[Terminal]) -> Route:
+    def route(self, starts: Iterable[Terminal], ends: Iterable[Terminal]) -> GridRoute:
         """Find the cheapest route, and take its cells."""
         goals: dict[Cell, list[Terminal]] = {}
         for end in ends:
@@ -105,7 +105,7 @@ class Grid:
             cost += BESIDE * (is_vertical in self.used.get(neighbour, ()))
         return cost
 
-    def _take(self, trail: _Trail, end: Terminal) -> Route:
+    def _take(self, trail: _Trail, end: Terminal) -> GridRoute:
         cells, leaving = [], end.outwards
         step: _Trail | Terminal = trail
         while isinstance(step, _Trail):
@@ -116,7 +116,7 @@ class Grid:
             leaving, step = step.heading, step.before
         if step.is_branch:
             self.used[round(step.point[0]), round(step.point[1])] |= {True, False}
-        return Route(step, cells[::-1], end)
+        return GridRoute(step, cells[::-1], end)
 
 
 class _Trail(NamedTuple):

@@ -7,9 +7,9 @@ from statistics import fmean
 
 from ..instruments import Instruments
 from ..marks import UP, Point, Rectangle
-from ..parts import IN_LINE, Part, Tap
+from ..parts import IN_LINE, SheetPart, Tap
 from ..symbols import Pose, shape_of
-from .cluster import CLEARANCE, Cluster, Spot
+from .assembly import CLEARANCE, Assembly, Spot
 
 STEM, ARM, ROW = 14, 4, 10
 """In cells: from a pipe up to its first instrument; from that to the next; and between rows of instruments."""
@@ -18,19 +18,19 @@ STEM, ARM, ROW = 14, 4, 10
 class Stacks:
     """An instrument stands on the side of what it measures, as the places of an `earlier` layout tell."""
 
-    def __init__(self, instruments: Instruments, earlier: Mapping[Part, Spot]) -> None:
+    def __init__(self, instruments: Instruments, earlier: Mapping[SheetPart, Spot]) -> None:
         self._earlier = earlier
-        self._sources: dict[Part, list[Tap]] = {}
+        self._sources: dict[SheetPart, list[Tap]] = {}
         for line in instruments.lines:
             self._sources.setdefault(line.target, []).append(line.start)
         self.measured = {line.start.part for line in instruments.lines}
-        self._children: dict[Part, list[Part]] = {}
+        self._children: dict[SheetPart, list[SheetPart]] = {}
         for child, parent in instruments.parents.items():
             self._children.setdefault(parent, []).append(child)
 
-    def on(self, part: Part, pose: Pose) -> Cluster:
+    def on(self, part: SheetPart, pose: Pose) -> Assembly:
         """A part on a pipe, with its instruments."""
-        stack = Cluster.of(part, pose._replace(is_driven=part in self._sources))
+        stack = Assembly.of(part, pose._replace(is_driven=part in self._sources))
         top = stack.shape(part).body.top
         for number, child in enumerate(self._children.get(part, [])):
             y = top + ARM + 1 if child.symbol == "text" else max(STEM, top + ROW)
@@ -38,12 +38,12 @@ class Stacks:
             stack.room.append(Rectangle(x, top, x, y))
         return stack
 
-    def _tree(self, part: Part, outwards: int = 0) -> Cluster:
+    def _tree(self, part: SheetPart, outwards: int = 0) -> Assembly:
         """An instrument with those that feed it: one above it, and the others in rows on either side.
 
         One that stands beside another has only the side that points `outwards`.
         """
-        trunk, beside, height = self._trunk(part), Cluster(), 0
+        trunk, beside, height = self._trunk(part), Assembly(), 0
         half = shape_of(part, Pose()).bounds.right
         for side, children in self._sides(part, trunk, outwards).items():
             for number, child in enumerate(children):
@@ -51,7 +51,7 @@ class Stacks:
                 overhang = -branch.bounds.left if side > 0 else branch.bounds.right
                 reach = half + max(ARM + branch.shape(child).body.right, CLEARANCE + 1 + overhang)
                 height = max(height, beside.slide_in(branch, (side * reach, ROW * number), UP)[1])
-        tree = Cluster.of(part, Pose(higher=0 if part.symbol == "bubble" else height))
+        tree = Assembly.of(part, Pose(higher=0 if part.symbol == "bubble" else height))
         tree.add(beside, 0, 0)
         if trunk:
             top, branch = tree.shape(part).bounds.top, self._tree(trunk)
@@ -60,7 +60,7 @@ class Stacks:
             tree.room.append(Rectangle(0, top, 0, y))
         return tree
 
-    def _trunk(self, part: Part) -> Part | None:
+    def _trunk(self, part: SheetPart) -> SheetPart | None:
         """The input that comes from above: the next in a chain, or else a number. A setpoint takes that place."""
         children = self._children.get(part, [])
         if part.note or not children:
@@ -70,12 +70,12 @@ class Stacks:
         is_one_of_several = best.symbol == "bubble" and part.symbol != "bubble" and len(self._sources[part]) > 1
         return None if is_one_of_several else best
 
-    def _sides(self, part: Part, trunk: Part | None, outwards: int) -> dict[int, list[Part]]:
+    def _sides(self, part: SheetPart, trunk: SheetPart | None, outwards: int) -> dict[int, list[SheetPart]]:
         """The inputs on the left (−1) and on the right (1), from the bottom up."""
         children = self._children.get(part, [])
         offsets = {child: self._offset(self._outside(child), part) for child in children if child is not trunk}
         wired, _ = self._offset([tap for tap in self._sources.get(part, []) if tap.part not in children], part)
-        sides: dict[int, list[Part]] = {-1: [], 1: []}
+        sides: dict[int, list[SheetPart]] = {-1: [], 1: []}
         for child in sorted(offsets, key=lambda child: not offsets[child][0]):
             dx, _ = offsets[child]
             emptier = min(sides, key=lambda side: len(sides[side]) + (side * wired > 0))
@@ -84,7 +84,7 @@ class Stacks:
             row.sort(key=lambda x: _height_in_row(*offsets[x]))
         return sides
 
-    def _offset(self, taps: list[Tap], origin: Part) -> Point:
+    def _offset(self, taps: list[Tap], origin: SheetPart) -> Point:
         """Where some wires start on average, seen from an instrument."""
         if not taps or not self._earlier:
             return 0.0, 0.0
@@ -95,7 +95,7 @@ class Stacks:
         x, y, pose = self._earlier[tap.part]
         return x + ARM * pose.facing * (tap.part.symbol in IN_LINE), y + ROW * (tap.nozzle == "top")
 
-    def _outside(self, part: Part) -> list[Tap]:
+    def _outside(self, part: SheetPart) -> list[Tap]:
         """What an instrument's tree reads from elsewhere."""
         own, taps = self._children.get(part, []), self._sources.get(part, [])
         return [found for tap in taps for found in (self._outside(tap.part) if tap.part in own else [tap])]

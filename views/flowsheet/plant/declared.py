@@ -7,7 +7,7 @@ from loopwright.graph.instances import Port
 from loopwright.graph.piping import DeclaredPipe, DeclaredUnit
 from loopwright.views.drawing.selection import sources_of
 
-from ..parts import Drive, Nozzle, Part, Plant, Station
+from ..parts import Drive, Nozzle, ProcessSide, SheetPart, Station
 from ..signals import SignalIndex, Source
 from ..tags import letter
 from .equipment import unit_for
@@ -19,12 +19,12 @@ class DeclaredPlant:
     """Gives each name on a pipe its part. What belongs to blocks that are not shown is left out."""
 
     def __init__(self, index: SignalIndex) -> None:
-        self.plant, self._index = Plant(), index
+        self.plant, self._index = ProcessSide(), index
         self._units = {one.name: unit_for(one, index) for one in index.of_kind(b.Inventory)}
         self._hidden = {name for name in index.netlist.instances if name not in index.blocks}
         self.plant.units |= self._units
-        self._driven: dict[Part, Port] = {}
-        self._points: dict[Source, Part] = {}
+        self._driven: dict[SheetPart, Port] = {}
+        self._points: dict[Source, SheetPart] = {}
         piping = index.netlist.diagram._piping
         for unit in piping.units:
             self._add_unit(unit)
@@ -57,7 +57,7 @@ class DeclaredPlant:
         if self._is_hidden(unit.name) or (signals and not measured):
             self._hidden.add(unit.name)
             return
-        part = self._units.setdefault(unit.name, Part(unit.symbol, index.label(unit.name)))
+        part = self._units.setdefault(unit.name, SheetPart(unit.symbol, index.label(unit.name)))
         part.symbol = unit.symbol
         self.plant.taps |= dict.fromkeys(measured, part)
         self.plant.units |= {x.block: part for x in measured if x.port == "level" and x.block in self.plant.units}
@@ -86,13 +86,13 @@ class DeclaredPlant:
         if owner in self._units and nozzle in NOZZLES:
             return Station(self._units[owner], NOZZLES[nozzle])
         if is_end and (name not in self._inner or self._signal(name) is None):
-            end = Part("end", name)
+            end = SheetPart("end", name)
             if isinstance(source := self._signal(name), Port) and not self.plant.part_of(source):
                 self.plant.taps[source] = end
             return Station(end)
         source = self._required_signal(name, "A pipe", location)
         if source not in self._points:
-            self._points[source] = Part("point", self._index.label(name))
+            self._points[source] = SheetPart("point", self._index.label(name))
             if isinstance(source, Port):
                 self.plant.taps[source] = self._points[source]
         return Station(self._points[source])

@@ -4,18 +4,18 @@ from loopwright import blocks as b
 from loopwright.graph.instances import Instance, Port
 from loopwright.graph.piping import SymbolName
 
-from ..parts import Part
+from ..parts import SheetPart
 from ..signals import SignalIndex, Source
 
 PROCESS_BLOCKS = (b.Inventory, b.Junction, b.Splitter, b.Valve)
 SYMBOLS: dict[type, SymbolName] = {b.Tank: "tank", b.StirredReactor: "reactor", b.Separator: "drum", b.Column: "column"}
 
 
-def unit_for(instance: Instance, index: SignalIndex) -> Part:
+def unit_for(instance: Instance, index: SignalIndex) -> SheetPart:
     if not isinstance(instance.block, b.Inventory):
-        return Part("point", "")
+        return SheetPart("point", "")
     symbols = [symbol for kind, symbol in SYMBOLS.items() if isinstance(instance.block, kind)]
-    return Part(symbols[0] if symbols else "tank", index.label(instance.name))
+    return SheetPart(symbols[0] if symbols else "tank", index.label(instance.name))
 
 
 def inlets(instance: Instance, index: SignalIndex) -> list[Source]:

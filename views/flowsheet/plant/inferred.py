@@ -10,7 +10,7 @@ import networkx as nx
 from loopwright import blocks as b
 from loopwright.graph.instances import Instance, Port
 
-from ..parts import Drive, Part, Plant, Station, nozzle_of
+from ..parts import Drive, ProcessSide, SheetPart, Station, nozzle_of
 from ..signals import SignalIndex, Source
 from ..values import text_of
 from .equipment import PROCESS_BLOCKS, inlets, outlet_of, outlets, unit_for
@@ -23,25 +23,25 @@ class Demand(NamedTuple):
 
     flow: Source
     outlet: Port
-    valve: Part
+    valve: SheetPart
 
 
-def add_process_blocks(plant: Plant, index: SignalIndex) -> None:
+def add_process_blocks(plant: ProcessSide, index: SignalIndex) -> None:
     """Add a pipe for each flow that enters or leaves a process block, with a valve if something sets that flow.
 
     Beside declared pipes, that is done only for the vessels which those do not reach.
     """
-    plant.pipes += pipes_through(Network(plant, index).graph)
+    plant.pipes += pipes_through(PipeNetwork(plant, index).graph)
 
 
-class Network:
+class PipeNetwork:
     """The `graph` of a plant's parts, with an edge for each piece of pipe."""
 
-    def __init__(self, plant: Plant, index: SignalIndex) -> None:
-        self.graph: nx.DiGraph[Part] = nx.DiGraph()
+    def __init__(self, plant: ProcessSide, index: SignalIndex) -> None:
+        self.graph: nx.DiGraph[SheetPart] = nx.DiGraph()
         self._plant, self._index, self._streams = plant, index, Streams(index)
         self._demands: list[Demand] = []
-        self._feeds: dict[tuple[Source, Part], Part] = {}
+        self._feeds: dict[tuple[Source, SheetPart], SheetPart] = {}
         self._outlets: dict[Port, list[Station]] = {}
         """The last stations on the pipes from each outlet."""
         self._connected: set[Port] = set()
@@ -68,14 +68,14 @@ class Network:
     def _join(self, start: Station, end: Station) -> None:
         self.graph.add_edge(start.part, end.part, nozzles=(start.nozzle, end.nozzle))
 
-    def _valve(self, flow: Source, name: str = "") -> Part:
+    def _valve(self, flow: Source, name: str = "") -> SheetPart:
         """A new one, unless the diagram has declared a pump or the like for this flow."""
         index, plant, block = self._index, self._plant, self._streams.valve_block(flow)
         drive = index.inputs(block.block)["z"] if block else flow
         valve = next((part for part, x, _ in plant.drives if x in (flow, drive) and part not in self.graph), None)
         if valve is None:
             unscaled = itertools.takewhile(lambda x: not index.unscaled(x), self._streams.copies(flow))
-            valve = Part("valve", name or next(filter(None, map(index.name, [flow, *unscaled, drive])), ""))
+            valve = SheetPart("valve", name or next(filter(None, map(index.name, [flow, *unscaled, drive])), ""))
             plant.drives.append(Drive(valve, drive))
         self.graph.add_node(valve)
         plant.taps |= {x: valve for x in (flow, block) if isinstance(x, Port) and not self._streams.is_given(x)}
@@ -102,10 +102,11 @@ class Network:
         self._join(start, Station(valve))
         return Station(valve)
 
-    def _add_column_circuits(self, one: Instance, column: Part) -> Station:
+    def _add_column_circuits(self, one: Instance, column: SheetPart) -> Station:
         """The condenser with the reflux, and the reboiler. Returns where the distillate leaves."""
         inputs, taps = self._index.inputs(one.name), self._plant.taps
-        drum, condenser, reboiler = Part("tank", "drum"), Part("exchanger", "condenser"), Part("exchanger", "reboiler")
+        drum = SheetPart("tank", "drum")
+        condenser, reboiler = SheetPart("exchanger", "condenser"), SheetPart("exchanger", "reboiler")
         reflux, boilup = self._valve(inputs["reflux"]), self._valve(inputs["boilup"])
         top, bottom = Station(column, "top"), Station(column, "bottom")
         for circuit in (
@@ -149,12 +150,12 @@ class Network:
 
     def _ends_of(self, outlet: Port) -> list[Station]:
         """An overflow has no valve, and an outlet among declared pipes is not followed."""
-        unit = self._plant.units.get(outlet.block) or Part("end", self._index.name(outlet))
+        unit = self._plant.units.get(outlet.block) or SheetPart("end", self._index.name(outlet))
         return self._outlets.get(outlet) or [
             Station(unit, "top" if outlet.port == "overflow" else nozzle_of(outlet.port))
         ]
 
-    def _drawing(self, chain: list[Source], into: Instance) -> Part | None:
+    def _drawing(self, chain: list[Source], into: Instance) -> SheetPart | None:
         """The valve by which another unit's outlet gives this flow. Equal numbers do not make a pipe."""
         found = [x for x in self._demands if x.flow in chain and isinstance(x.flow, Port)]
         if len(found) != 1 or found[0].outlet.block == into.name:
@@ -162,13 +163,13 @@ class Network:
         is_neighbour = self._index.blocks[found[0].outlet.block].scope == into.scope
         return found[0].valve if is_neighbour or not self._streams.is_given(found[0].flow) else None
 
-    def _feed(self, flow: Source, into: Instance, has_valve: bool) -> Part:
+    def _feed(self, flow: Source, into: Instance, has_valve: bool) -> SheetPart:
         """The components of one feed share its pipe, and so does all that comes from one `Valve`."""
         if flow == self._streams.valve_block(flow) and (valve := self._plant.part_of(flow)) and valve in self.graph:
             return valve
         key = flow, self._plant.units[into.name]
         if key not in self._feeds:
-            self._feeds[key] = self._valve(flow) if has_valve else Part("end", text_of(flow, self._index))
+            self._feeds[key] = self._valve(flow) if has_valve else SheetPart("end", text_of(flow, self._index))
             if isinstance(flow, Port):
                 self._plant.taps.setdefault(flow, self._feeds[key])
         return self._feeds[key]
@@ -179,9 +180,9 @@ class Network:
         for outlet, stations in self._outlets.items():
             for station in stations:
                 if station.part not in valves and outlet not in self._connected:
-                    self._join(station, Station(Part("end", "")))
+                    self._join(station, Station(SheetPart("end", "")))
         for valve in (valve for valve in valves if valve not in self._declared):
             if not self.graph.in_degree(valve):
-                self._join(Station(Part("end", "")), Station(valve))
+                self._join(Station(SheetPart("end", "")), Station(valve))
             if not self.graph.out_degree(valve):
-                self._join(Station(valve), Station(Part("end", "")))
+                self._join(Station(valve), Station(SheetPart("end", "")))

@@ -6,13 +6,13 @@ import itertools
 
 import networkx as nx
 
-from ..parts import Part, Station
+from ..parts import SheetPart, Station
 
 
-def pipes_through(graph: nx.DiGraph[Part]) -> list[list[Station]]:
+def pipes_through(graph: nx.DiGraph[SheetPart]) -> list[list[Station]]:
     """Lines that take each edge once. An edge's `nozzles` say where it leaves and enters."""
     left, pipes = graph.copy(), []
-    drawn: set[Part] = set()
+    drawn: set[SheetPart] = set()
     while left.number_of_edges():
         attached = [part for part in left if part in drawn and left.degree(part)]
         path = _branch(left, attached[0], drawn) if attached else _main_line(left)
@@ -24,7 +24,7 @@ def pipes_through(graph: nx.DiGraph[Part]) -> list[list[Station]]:
     return pipes
 
 
-def _main_line(graph: nx.DiGraph[Part]) -> list[Part]:
+def _main_line(graph: nx.DiGraph[SheetPart]) -> list[SheetPart]:
     """The longest of the direct ways from a feed to a product; in a closed system, once around."""
     feeds = [part for part in graph if graph.out_degree(part) and not graph.in_degree(part)]
     ways = [way for feed in feeds for way in nx.single_source_shortest_path(graph, feed).values()]
@@ -34,19 +34,19 @@ def _main_line(graph: nx.DiGraph[Part]) -> list[Part]:
     return _onwards(graph, start, set())
 
 
-def _merit(graph: nx.DiGraph[Part], way: list[Part]) -> tuple[bool, int]:
+def _merit(graph: nx.DiGraph[SheetPart], way: list[SheetPart]) -> tuple[bool, int]:
     """Overheads are branches."""
     is_overhead = any(graph.edges[edge]["nozzles"][0] == "top" for edge in itertools.pairwise(way))
     return not is_overhead, len(way)
 
 
-def _branch(graph: nx.DiGraph[Part], part: Part, drawn: set[Part]) -> list[Part]:
+def _branch(graph: nx.DiGraph[SheetPart], part: SheetPart, drawn: set[SheetPart]) -> list[SheetPart]:
     if graph.out_degree(part):
         return _onwards(graph, part, drawn)
     return _onwards(graph.reverse(copy=False), part, drawn)[::-1]
 
 
-def _onwards(graph: nx.DiGraph[Part], start: Part, drawn: set[Part]) -> list[Part]:
+def _onwards(graph: nx.DiGraph[SheetPart], start: SheetPart, drawn: set[SheetPart]) -> list[SheetPart]:
     """Follow the flow until it ends or meets a line. At a fork, it keeps to the way that leaves the plant."""
     path = [start]
     while following := list(graph[path[-1]]):

@@ -9,7 +9,7 @@ from loopwright.blocks.core.block import Block
 from loopwright.graph.checks.control_layer import FILTERS
 from loopwright.graph.instances import Port
 
-from ..parts import Drive, Part, Plant, Station
+from ..parts import Drive, ProcessSide, SheetPart, Station
 from ..signals import CONTROLLERS, SignalIndex
 
 MODELS = (
@@ -18,7 +18,7 @@ MODELS = (
 )  # fmt: skip
 
 
-def add_lumped_units(plant: Plant, index: SignalIndex) -> None:
+def add_lumped_units(plant: ProcessSide, index: SignalIndex) -> None:
     """Each connected model between the controllers and their measurements is a box, with a valve for each input."""
     for model in _models(plant, index):
         is_outside = lambda port, model=model: port.block not in model and _stands_alone(port, plant, index)
@@ -32,7 +32,7 @@ def add_lumped_units(plant: Plant, index: SignalIndex) -> None:
             _add_input(plant, index, unit, source, source in leaving)
 
 
-def add_unpiped_inputs(plant: Plant, index: SignalIndex) -> None:
+def add_unpiped_inputs(plant: ProcessSide, index: SignalIndex) -> None:
     """A controller that acts on a unit by no valve is wired to the unit itself, so that none is missing."""
     drives = {drive.source for drive in plant.drives}
     is_measured = lambda port: port not in drives and not index.is_control(port) and plant.part_of(port)
@@ -47,38 +47,38 @@ def add_unpiped_inputs(plant: Plant, index: SignalIndex) -> None:
                 drawn |= behind
 
 
-def _unit_before(part: Part, plant: Plant) -> Part:
+def _unit_before(part: SheetPart, plant: ProcessSide) -> SheetPart:
     """What moves the signal at a point does so in the unit before it."""
     before = (start.part for start, end in plant.segments if end.part is part and part.symbol == "point")
     return next((unit for unit in before if unit.symbol not in ("point", "end", "valve")), part)
 
 
-def _stands_alone(source: Port, plant: Plant, index: SignalIndex) -> bool:
+def _stands_alone(source: Port, plant: ProcessSide, index: SignalIndex) -> bool:
     """Other blocks are arithmetic within the model that reads them."""
     is_known = plant.part_of(source) or index.is_control(source) or index.name(source)
     return bool(is_known) or isinstance(index.block_of(source), b.Saturate)
 
 
-def _unit_for(model: list[str], index: SignalIndex) -> Part:
+def _unit_for(model: list[str], index: SignalIndex) -> SheetPart:
     named = [name for name in model if index.blocks[name].is_named]
     has_ports = len(named) == 1 and isinstance(index.blocks[named[0]].block, b.ODE)
-    return Part("box", index.label(named[0]) if has_ports else "process")
+    return SheetPart("box", index.label(named[0]) if has_ports else "process")
 
 
-def _add_input(plant: Plant, index: SignalIndex, unit: Part, source: Port, is_outflow: bool) -> None:
+def _add_input(plant: ProcessSide, index: SignalIndex, unit: SheetPart, source: Port, is_outflow: bool) -> None:
     part, place = plant.part_of(source), 0 if is_outflow else -1
     is_open = lambda pipe: len(pipe) > 1 and (pipe[place].part.symbol, pipe[place].part.label) == ("end", "")
     if pipe := next((x for x in plant.pipes if is_open(x) and x[1 if is_outflow else -2].part is part), None):
         pipe[place] = Station(unit)
     elif part is None and index.is_controlled(source, plant.part_of):
-        valve = plant.taps[source] = Part("valve", index.name(source))
-        plant.pipes.append([Station(Part("end", "")), Station(valve), Station(unit)][:: -1 if is_outflow else 1])
+        valve = plant.taps[source] = SheetPart("valve", index.name(source))
+        plant.pipes.append([Station(SheetPart("end", "")), Station(valve), Station(unit)][:: -1 if is_outflow else 1])
         plant.drives.append(Drive(valve, source))
     elif part is not None or not index.is_constant(source):
         plant.drives.append(Drive(unit, source))
 
 
-def _models(plant: Plant, index: SignalIndex) -> list[list[str]]:
+def _models(plant: ProcessSide, index: SignalIndex) -> list[list[str]]:
     """The blocks of each model: those with dynamics that the controllers move, and what follows from them."""
     is_known = lambda port: plant.part_of(port) or index.is_control(port)
     between = {port.block for port in index.before(index.measurements, is_known) if not is_known(port)}
@@ -106,7 +106,7 @@ def _is_model(block: Block, has_plant: bool) -> bool:
     return isinstance(block, MODELS) or is_users or (isinstance(block, FILTERS) and not has_plant)
 
 
-def _is_sensor(block: str, plant: Plant, index: SignalIndex) -> bool:
+def _is_sensor(block: str, plant: ProcessSide, index: SignalIndex) -> bool:
     """Whether it only delays a signal that is measured on a unit or a point."""
     source = index.unfiltered(Port(block))
     part = plant.part_of(source) if source else None
