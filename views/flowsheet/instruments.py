@@ -156,14 +156,10 @@ class Instruments:
             label = name if name.isidentifier() else "f(x)"
         if isinstance(block, b.Callback | b.StateMachine) and one.is_named:
             label = self._index.label(one.name)
-        part = SheetPart(
-            "function", label, "\n".join(block_settings(one)) * isinstance(block, b.SplitRange | b.DeadZone)
-        )
-        if (
-            len(inputs) == 1
-            or label in ("×", "AND", "OR")
-            or isinstance(block, b.Function | b.Callback | b.StateMachine)
-        ):
+        settings = block_settings(one) if isinstance(block, b.SplitRange | b.DeadZone) else []
+        part = SheetPart("function", label, "\n".join(settings))
+        is_code = isinstance(block, b.Function | b.Callback | b.StateMachine)
+        if len(inputs) == 1 or label in ("×", "AND", "OR") or is_code:
             return self._reading(part, inputs.values())
         if list(inputs) == ["a", "b"]:
             return self._reading(SheetPart("function", f"a {label} b"), inputs.values(), inputs)

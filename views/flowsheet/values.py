@@ -40,8 +40,12 @@ def scaling(source: Port, index: SignalIndex) -> str:
     """Such as "× 0.5", for a block that is `unscaled`."""
     one = index.netlist.instances[source.block]
     factors = [x for x in index.inputs(one.name).values() if index.is_constant(x)]
-    factor = text_of(factors[0], index, with_name=False) if factors else shown(one.values["k"]) or "k"
+    factor = text_of(factors[0], index, with_name=False) if factors else _gain(one.values["k"])
     return f"{'×' if isinstance(one.block, b.Gain) else kind_of(one)} {factor}"
+
+
+def _gain(k: object) -> str:
+    return shown(k) if isinstance(k, numbers.Real) else "K"
 
 
 def _constant(source: Source, index: SignalIndex, depth: int = 0) -> float | None:

@@ -2,6 +2,7 @@
 
 import pickle
 
+import numpy as np
 import pytest
 
 import loopwright as lw
@@ -73,6 +74,25 @@ def test_a_controller_that_acts_through_no_pipe_is_wired_to_the_plant(control, f
     assert flaws(lw.flowsheet(d)) == []
 
 
+@pytest.mark.parametrize("symbol", ["heater", "exchanger", "box"])
+def test_a_unit_that_is_an_actuators_lag_keeps_its_controller(control, symbol):
+    d = heater()
+    d.unit("steam", symbol)
+    d.pipe("cold", "steam", "T", "hot")
+    assert control(lw.flowsheet(d))["steam"].endswith("TC SP 60(T)")
+
+
+def test_named_elements_of_a_vector_are_measured_on_their_own_units(control):
+    d = lw.Diagram()
+    d["h"] = b.ODE(lambda h, u: u - h, {"h": np.zeros(2)})(d["u"])
+    d["h1"], d["h2"] = d["h"][0], d["h"][1]
+    d["u"] = b.PI(1, 1)(1, d["h1"])
+    d.unit("upper", "tank", "h1")
+    d.unit("lower", "tank", "h2")
+    d.pipe("feed", "u", "upper", "lower", "out")
+    assert control(lw.flowsheet(d)) == {"u": "LC SP 1(upper)"}
+
+
 def test_only_leaves_out_the_pipes_of_other_variants(pipes):
     d = piped(heater())
     d["u2"], d["T2"] = b.P(1)(60, d["T2"]), b.FOPTD(80, 5)(d["u2"])
@@ -109,6 +129,7 @@ def test_a_cell_that_is_run_again_replaces_its_pipes(pipes, monkeypatch):
         (lambda d: d.pipe("cold", d["T"], "hot"), "given by name"),
         (lambda d: d.pipe(["cold", "T", "hot"]), "given by name"),
         (lambda d: d.pipe("cold", "T", "T", "hot"), "'T' twice in a row"),
+        (lambda d: d.unit("tank", "tank", "T[0]"), r"cannot place the element 'T\[0\]'.*name of its own"),
     ],
 )
 def test_mistakes_are_named(declare, message):

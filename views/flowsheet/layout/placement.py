@@ -105,6 +105,7 @@ class Placement:
         downwards_is_usual = not is_overhead and self.sheet.spots[ends[0].part].y <= 0
         rise = PIPE + REFLUX * (ends[0] in self._destinations)
         y = bodies[0].top + rise if is_overhead else min(map(self._level, ends))
+        gap = self._pipe_after(before.part if before else stations[-1].part)
         for facing in (1, -1) if len(ends) == 1 else (-1 if bodies[0].left >= bodies[1].left else 1,):
             strip = self._strip(stations, facing)
             line = around([strip.body(station.part) for station in stations])
@@ -113,9 +114,9 @@ class Placement:
                 left, right = sorted((body.left + body.right) // 2 - x for body in bodies)
                 strip.room += [Rectangle(left + INSET, 0, right - INSET, 0)] * (right - left > 2 * INSET)  # its pipes
             elif (facing > 0) == (after is None) and len(ends) == 1:
-                x = bodies[0].right + PIPE - line.left
+                x = bodies[0].right + gap - line.left
             else:
-                x = bodies[0].left - self._pipe_after(stations[-1].part) - line.right
+                x = bodies[0].left - gap - line.right
             backwards = UNUSUAL * (facing != self.sheet.spots[ends[0].part].pose.facing)
             yield Candidate(strip, (x, y), UP, backwards + UNUSUAL * downwards_is_usual)
             if not is_overhead:
@@ -126,9 +127,8 @@ class Placement:
     def _has_pipe_at(self, unit: SheetPart, y: int, side: int) -> bool:
         """Whether a pipe already leaves a unit to this side, at about this height."""
         spots = self.sheet.spots
-        others = (
-            b.part for pair in self._segments for a, b in (pair, pair[::-1]) if a.part is unit and b.part in spots
-        )
+        both_ways = (way for segment in self._segments for way in (segment, segment[::-1]))
+        others = (other.part for one, other in both_ways if one.part is unit and other.part in spots)
         return any(abs(spots[other].y - y) < PIPE and (spots[other].x - spots[unit].x) * side > 0 for other in others)
 
     def _is_fed_from_below(self, unit: SheetPart) -> bool:

@@ -36,9 +36,16 @@ class DeclaredPlant:
 
     def _signal(self, name: str) -> Source | None:
         try:
-            return self._index.resolved(sources_of(self._index.netlist, name)[0])
+            source = sources_of(self._index.netlist, name)[0]
         except DiagramError:
             return None
+        if name.endswith("]") and name not in self._index.netlist.signals:
+            vector, _, element = name.rpartition("[")
+            raise DiagramError(
+                f"A flowsheet cannot place the element {name!r} of a vector. Give it a name of its own, as in"
+                f" d['x1'] = d[{vector!r}][{element}, and use that for the pipe and for its controller."
+            )
+        return self._index.resolved(source)
 
     def _required_signal(self, name: str, user: str, location: Location) -> Source:
         if (source := self._signal(name)) is None:
