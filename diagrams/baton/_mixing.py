@@ -1,14 +1,20 @@
 """The mixing of air and methanol of section 4: its model, its designs and the diagram of Fig. 5, in s and kg/h."""
 
 from collections.abc import Iterator
-from typing import Literal, TypeVar
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 import numpy as np
 
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright import tuning
-from loopwright.diagrams.checks import Check, claim, derived, published
+from loopwright.diagrams.checks import Check, assumed, claim, derived
+from loopwright.plotting import colour
+
+from ..setpoints._reference import Comparison, Curves
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Quantity = TypeVar("Quantity", float, lw.SignalLike)
 
@@ -17,6 +23,8 @@ TOTAL = AIR + METHANOL
 METHANOL_SPAN = 588.0
 MOLAR_RATIO = 32.04 / 28.97  # methanol over air
 X_LOW = 0.095  # the setpoint from 10 s on
+X_LIMITS = (0.08, 0.10)  # section 4 and Table 1
+COLOURS = {"x": "purple", "total": "green", "air": "blue", "methanol": "red"}
 
 # Table A.1: k, tau and theta
 AIR_TO_X, METHANOL_TO_X, METHANOL_TO_TOTAL = (-3.43e-5, 2.83, 0.37), (2.94e-4, 1.26, 0.20), (9.14, 3.80, 1.15)
@@ -49,11 +57,22 @@ def mixing(title: str) -> lw.Diagram:
     d["x"] = d["methanol"] / (d["methanol"] + MOLAR_RATIO * d["air"])
     d["iae_x"] = b.IAE()(d["x_sp"] - d["x"])
     d["iae_total"] = b.IAE()(d["total_sp"] - d["total"])
-    d.panel("Methanol [mol/mol]", {"x": "mixture", "x_sp": "setpoint"})
-    d.panel("Total flow [kg/h]", {"total": "mixture", "total_sp": "setpoint"})
-    d.panel("Air [kg/h]", {"SRC.air": "flow setpoint", "air": "flow"})
-    d.panel("Methanol [kg/h]", {"methanol_sp": "flow setpoint", "methanol": "flow"})
+    for label, name, entry, setpoint in (
+        ("Methanol [mol/mol]", "x", "mixture", "x_sp"),
+        ("Total flow [kg/h]", "total", "mixture", "total_sp"),
+        ("Air [kg/h]", "air", "flow", "SRC.air"),
+        ("Methanol [kg/h]", "methanol", "flow", "methanol_sp"),
+    ):
+        d.panel(label, {name: entry, setpoint: "setpoint"}, colours={name: COLOURS[name], setpoint: "grey"})
     return d
+
+
+def mark_limits(picture: "Figure") -> "Figure":
+    """Shade the range that the paper allows for x, in the first row."""
+    axis = picture.axes[0]
+    axis.axhspan(*X_LIMITS, color=colour("grey"), alpha=0.15, linewidth=0)
+    axis.annotate("allowed", (0.01, X_LIMITS[0]), xycoords=axis.get_yaxis_transform(), va="bottom", fontsize="small")
+    return picture
 
 
 def with_baton(
@@ -77,7 +96,7 @@ def with_baton(
 
 def region_checks(run: lw.Run) -> Iterator[Check]:
     """Each region's steady state against Eq. A.1 and A.2, with periods that are long enough to settle."""
-    yield published("air saturates [kg/h]", run.at(69.9)["air"], AIR_MAX, 0.5)
+    yield assumed("air saturates at the limit that is set [kg/h]", run.at(69.9)["air"], 25800, 0.5)
     long = lw.simulate(run.diagram, t_end=400, params={"back": 200})
     limited, last = long.at(199.9), long.at(400)
     yield derived("methanol then settles at [kg/h]", limited["methanol"], methanol_for(X_LOW), 0.01)
@@ -85,6 +104,17 @@ def region_checks(run: lw.Run) -> Iterator[Check]:
     yield derived("x is held meanwhile [mol/mol]", limited["x"], X_LOW, 1e-6)
     yield derived("x once air has left its limit [mol/mol]", last["x"], X_LOW, 1e-6)
     yield derived("total flow is then regained [kg/h]", last["total"], TOTAL, 0.01)
+
+
+def transient_checks(run: lw.Run, reference: Curves, prefix: str = "") -> Iterator[Check]:
+    """The switch after 30 s and that back after 70 s. The tolerances cover the rounding in Tables 2 and A.1."""
+    against, swing = Comparison(run, reference), np.ptp(reference["x"])
+    yield against.crossing(f"{prefix}air saturates at [s]", "SRC.air", 25799, after=30, tolerance=0.05)
+    yield against.peak(f"{prefix}x then peaks at [mol/mol]", "x", 30, 70, 0.005 * swing)
+    yield against.crossing(f"{prefix}air leaves its limit at [s]", "SRC.air", 25799, after=70, tolerance=0.05)
+    yield against.dip(f"{prefix}x then dips to [mol/mol]", "x", 70, 100, 0.005 * swing)
+    yield against.total(f"{prefix}IAE of x [s mol/mol]", "iae_x", 0.01)
+    yield against.total(f"{prefix}IAE of the total flow [s kg/h]", "iae_total", 0.002)
 
 
 def baton_checks(run: lw.Run) -> Iterator[Check]:

@@ -11,11 +11,18 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, derived
+
+from ..setpoints._reference import Comparison
+from . import _reference
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 raises, lowers = tuning.simc(1, 5, 1, tau_c=2), tuning.simc(-1, 5, 1, tau_c=2)
 design = tuning.split_range(
@@ -32,10 +39,14 @@ d["C2"] = b.PI(**raises, lo=0, hi=100, u0=50)(sp=d["y2_sp"], pv=d["y2"], track=d
 d["u2"] = b.Min()(d["C2"], d["SRC.u2"])
 d["y1"] = b.FOPTD(1, 5, 1, u0=20, y0=20)(d["SRC.u1"] - d["u2"] - d["load"])
 d["y2"] = b.FOPTD(1, 5, 1, u0=50, y0=50)(d["u2"])
-d.panel("Important variable [%]", {"y1": "y1", "y1_sp": "setpoint"})
-d.panel("Other variable [%]", {"y2": "y2", "y2_sp": "setpoint"})
-d.panel("Input [%]", {"SRC.u1": "u1", "u2": "u2", "load": "load"})
+d.panel("Important variable [%]", {"y1": "y1", "y1_sp": "setpoint"}, colours={"y1": "purple", "y1_sp": "grey"})
+d.panel("Other variable [%]", {"y2": "y2", "y2_sp": "setpoint"}, colours={"y2": "green", "y2_sp": "grey"})
+d.panel("Input [%]", {"SRC.u1": "u1", "u2": "u2", "load": "load"}, colours={"load": "black"})
 block_diagram = {"open": False}
+
+
+def figure(run: lw.Run) -> "Figure":
+    return run.plot(control=True)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
@@ -45,3 +56,9 @@ def checks(run: lw.Run) -> Iterator[Check]:
         yield derived(f"y1 at {time} min [%]", now["y1"], 20, 0.01)
         yield derived(f"y2 at {time} min [%]", now["y2"], y2, 0.01)
         yield derived(f"u1 at {time} min [%]", now["SRC.u1"], 20 + y2 + now["load"], 0.01)
+    against = Comparison(run, _reference.selector())
+    yield against.crossing("u1 saturates at [min]", "SRC.u1", 99.9, after=70, tolerance=0.05)
+    yield against.dip("y1 then dips to [%]", "y1", 70, 130, 0.02)
+    yield against.crossing("u1 leaves its limit at [min]", "SRC.u1", 99.9, after=130, tolerance=0.05)
+    yield against.peak("y1 then peaks at [%]", "y1", 130, 180, 0.02)
+    yield against.gap("y2 [%]", "y2", 0.05)

@@ -16,7 +16,9 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, claim, derived
 
+from ..setpoints._reference import Comparison
 from ..split_range._room import INPUTS, NOMINAL, PLANT, design
+from . import _reference
 
 controllers = {name: b.PI(**design.settings[name], lo=0, hi=1) for name in design.order}
 
@@ -26,8 +28,8 @@ d["split"] = b.Baton(controllers, first="HW")(sp=d["sp"], pv=d["T"])
 for name, model in PLANT.items():
     d[name] = b.FOPTD(*model)(d[f"split.{name}"])
 d["T"] = NOMINAL + d["AC"] + d["CW"] + d["HW"] + d["EH"]
-d.panel("Temperature [°C]", {"T": "room", "sp": "setpoint"})
-d.panel("Input [0…1]", INPUTS)
+d.panel("Temperature [°C]", {"T": "room", "sp": "setpoint"}, colours={"T": "black", "sp": "grey"})
+d.panel("Input [0…1]", INPUTS, colours=dict(zip(INPUTS, ("blue", "light blue", "red", "orange"), strict=True)))
 d.panel("Baton [position]", {"split.holder": "\n".join(f"{i}: {name}" for i, name in enumerate(design.order))})
 block_diagram = {"open": False}
 
@@ -45,3 +47,12 @@ def checks(run: lw.Run) -> Iterator[Check]:
         yield claim(f"{name} has the baton then", design.order[int(now["split.holder"])] == name)
     inputs = np.array([run[name] for name in INPUTS])
     yield claim("at most one input is ever off its limits", ((inputs > 0) & (inputs < 1)).sum(axis=0).max() == 1)
+    against = Comparison(run, _reference.four_inputs())
+    yield against.crossing("electric heating first gets the baton at [min]", "split.holder", 2.5, 10, tolerance=0.05)
+    yield against.crossing("and gives it back at [min]", "split.holder", 2.5, after=15, tolerance=0.05)
+    yield against.peak("the room overshoots 24 °C to [°C]", "T", 10, 100, 0.03)
+    yield against.peak("and 34 °C to [°C]", "T", 100, 200, 0.03)
+    yield against.crossing("air conditioning gives the baton back at [min]", "split.holder", 0.5, 205, tolerance=0.1)
+    yield against.dip("the room undershoots 13 °C to [°C]", "T", 200, 300, 0.03)
+    yield against.dip("and 6 °C to [°C]", "T", 300, 400, 0.03)
+    yield against.gap("T [°C]", "T", 0.1)

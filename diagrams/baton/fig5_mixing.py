@@ -2,6 +2,8 @@
 
 Reyes-Lúa and Skogestad (2020), Active constraint switching with the generalized split range control structure using
 the baton strategy, Figs. 5 and 6.
+Air controls x until it saturates. Then methanol does, through the selector, and the total flow is given up.
+After the steps in total flow, x leaves the paper's 0.08 to 0.10 on both sides; the case of Fig. 9 says why.
 
 Assumptions:
 - Table A.1 is no open-loop model: its gains are about nine times those of the mass balance. The plant is Eq. A.1 and
@@ -13,11 +15,16 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright.diagrams.checks import Check
 
-from ._mixing import AIR, design, mixing, region_checks
+from . import _reference
+from ._mixing import AIR, design, mark_limits, mixing, region_checks, transient_checks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 nominal = (AIR - design.u0["air"]) / design.alpha["air"]
 
@@ -26,5 +33,10 @@ d["SRC"] = lw.structures.split_range(design, variable_bias="methanol", u0=nomina
 block_diagram = {"open": False}
 
 
+def figure(run: lw.Run) -> "Figure":
+    return mark_limits(run.plot(control=True))
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
-    return region_checks(run)
+    yield from region_checks(run)
+    yield from transient_checks(run, _reference.mixing(None))

@@ -12,11 +12,13 @@ Assumptions:
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 import loopwright as lw
 from loopwright import blocks as b
-from loopwright.diagrams.checks import Check, claim, published
+from loopwright.diagrams.checks import Check, assumed, claim, derived, published
 
-from ._mixing import AIR_MAX, METHANOL, design, settings
+from ._mixing import AIR_MAX, COLOURS, METHANOL, design, settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,8 +26,8 @@ if TYPE_CHECKING:
 diagram = d = lw.Diagram("The split range block for air and methanol", t_end=1, dt=0.001)
 d["v"] = b.Ramp(1)
 d["split"] = b.SplitRange(design.ranges)(d["v"])
-d.panel("Air [kg/h]", {"split.air": "Air [kg/h]"})
-d.panel("Methanol [kg/h]", {"split.methanol": "Methanol [kg/h]"})
+d.panel("Air [kg/h]", {"split.air": "Air [kg/h]"}, colours={"split.air": COLOURS["air"]})
+d.panel("Methanol [kg/h]", {"split.methanol": "Methanol [kg/h]"}, colours={"split.methanol": COLOURS["methanol"]})
 
 
 def figure(run: lw.Run) -> "Figure":
@@ -35,11 +37,13 @@ def figure(run: lw.Run) -> "Figure":
 def checks(run: lw.Run) -> Iterator[Check]:
     rounding = 0.005  # of the three digits in Table A.1
     for name, (kc, ti, alpha) in {"air": (-74360, 2.83, -29874), "methanol": (10736, 1.26, 4313)}.items():
-        yield published(f"{name}: Kc [kg/h]", settings[name].kc, kc, rounding * abs(kc))
+        yield assumed(f"{name}: Kc, with τc swapped [kg/h]", settings[name].kc, kc, rounding * abs(kc))
         yield published(f"{name}: τI [s]", settings[name].ti, ti, 0.005)
-        yield published(f"{name}: α [kg/h]", design.alpha[name], alpha, rounding * abs(alpha))
-    yield published("common Kc", design.kc, 2.5, 0.05)
-    yield published("common τI [s]", design.ti, 2.83, 0.005)
+        yield assumed(f"{name}: α, from the inferred spans [kg/h]", design.alpha[name], alpha, rounding * abs(alpha))
+    yield assumed("common Kc, from the inferred spans", design.kc, 2.5, 0.05)
+    yield assumed("common τI, as set [s]", design.ti, 2.83, 0.005)
+    air, methanol = np.diff(run["split.air"]).min(), np.diff(run["split.methanol"]).max()
+    yield derived("the slopes drawn have the ratio of Table 2's gains", air / methanol, -74360 / 10736, 0.03)
     is_reduced = run["split.methanol"] < METHANOL - 1e-6
     at_most = run["split.air"] > AIR_MAX - 1e-6
     yield claim("methanol is reduced only with air at its maximum", any(is_reduced) and all(at_most[is_reduced]))

@@ -2,24 +2,34 @@
 
 Reyes-Lúa and Skogestad (2020), Active constraint switching with the generalized split range control structure using
 the baton strategy, Fig. 9 and Table 4.
-Table 4 cannot be matched, since the controller of the total flow is not published. Our values stand beside it, and the
-paper's conclusion is tested for five tunings of that controller.
+As in the paper, the baton holds x better. Table 4 cannot be matched: the controller of the total flow is not published,
+and those of x are tuned for nine times the gain of the mass balance. Our values stand beside it for both plants.
+
+The IAEs of the total flow come in the reverse of the paper's order, as the last row of the plot shows. Until 70 s the
+baton's is the higher, since it cuts methanol sooner. From then on, air stays at its maximum until methanol's controller
+has wound back to the value at the switch. At a ninth of the intended loop gain that takes seconds, and longer with the
+common integral time, so the standard structure loses more than it had gained. With the gains of Table A.1 both wind
+back at once, and the order is the paper's.
+
+x leaves the paper's 0.08 to 0.10: it peaks at 0.109, and under standard control it dips to 0.076. No controller guards
+those limits, and at each step of its setpoint our flow controller moves methanol by a sixth at once. With τc = 8 θ in
+that controller, x stays within them.
 
 Assumptions:
 - As in Fig. 5, the plant is Eq. A.1 and A.2 behind assumed flow loops, and the controller of the total flow is ours.
 - In both structures, the bias and the maximum of methanol are its value at the switch.
-- The five tunings are SIMC with τc of 1/2, 1, 2, 4 and 8 times θ.
+- The conclusion is tested for five tunings of the flow controller: SIMC with τc of 1/2, 1, 2, 4 and 8 times θ.
 """
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import loopwright as lw
-from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, compared
 
-from . import fig5_mixing
-from ._mixing import METHANOL_TO_TOTAL, with_baton
+from . import _reference, fig5_mixing, fig9_table_a1
+from ._comparison import beside_table_4, comparison_figure, flow_tuning, for_five_tunings, trade_checks
+from ._mixing import X_LIMITS, transient_checks, with_baton
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,18 +38,21 @@ diagram = with_baton("Mixing air and methanol: the baton against standard split 
 
 
 def figure(run: lw.Run) -> "Figure":
-    runs = {"baton": run, "standard": lw.simulate(fig5_mixing.diagram)}
-    return lw.plot(runs, ["x", "x_sp"], ["total", "total_sp"], "air", "methanol")
+    return comparison_figure(run, lw.simulate(fig5_mixing.diagram))
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
-    standard = lw.simulate(fig5_mixing.diagram)
-    for label, one, x, total in (("standard", standard, 0.1623, 59754), ("baton", run, 0.1082, 60274)):
-        yield compared(f"{label}: IAE of x [s mol/mol]", one["iae_x"][-1], x)
-        yield compared(f"{label}: IAE of the total flow [s kg/h]", one["iae_total"][-1], total)
-    yield claim("the baton's IAE of x is the lower", run["iae_x"][-1] < standard["iae_x"][-1])
-    for factor in (0.5, 2, 4, 8):
-        flow = tuning.simc(*METHANOL_TO_TOTAL, tau_c=factor * METHANOL_TO_TOTAL[2])
-        params = {"FC.kc": flow.kc, "FC.ti": flow.ti}
-        ours, theirs = (lw.simulate(one, params=params)["iae_x"][-1] for one in (diagram, fig5_mixing.diagram))
-        yield claim(f"and with τc = {factor} θ in the flow controller", ours < theirs)
+    standard, (least, most) = lw.simulate(fig5_mixing.diagram), X_LIMITS
+    yield from beside_table_4("the mass balance", run, standard)
+    yield from beside_table_4("Table A.1's gains", *map(lw.simulate, (fig9_table_a1.diagram, fig9_table_a1.standard)))
+    for label, one, handover in (("standard", standard, None), ("baton", run, "reset")):
+        yield from transient_checks(one, _reference.mixing(handover), f"{label}: ")
+        yield compared(f"{label}: the highest x, beside its maximum in Table 1", one["x"].max(), most)
+        yield compared(f"{label}: the lowest x, beside its minimum", one["x"].min(), least)
+        slow = lw.simulate(one.diagram, params=flow_tuning(8))
+        x = slow["x"][slow.t > 11]  # it starts on the upper limit
+        yield claim(f"{label}: with τc = 8 θ in the flow controller, x keeps both", least < x.min() and x.max() < most)
+    yield from trade_checks(run, standard, [_reference.mixing("reset"), _reference.mixing(None)])
+    ours, theirs = for_five_tunings(diagram), for_five_tunings(fig5_mixing.diagram)
+    yield claim("the baton's IAE of x is the lower, for all five tunings", all(ours["iae_x"] < theirs["iae_x"]))
+    yield claim("unlike in Table 4, so is its IAE of the total flow", all(ours["iae_total"] < theirs["iae_total"]))

@@ -4,7 +4,7 @@ Reyes-Lúa and Skogestad (2020), Active constraint switching with the generalize
 the baton strategy, Eq. 1 and Appendix B.
 With a reset, methanol starts at u⁰ + Kc e, where u⁰ is its value at the switch or that of Eq. B.1. A bumpless hand-over
 starts at u⁰. The last variant is ours: the maximum of methanol follows the flow controller, so the baton goes back as
-soon as the selector overrides it.
+soon as the selector overrides it. In all four, x passes the paper's maximum of 0.10; the case of Fig. 9 says why.
 
 Assumptions:
 - As in Fig. 5, the plant is Eq. A.1 and A.2 behind assumed flow loops, and the controller of the total flow is ours.
@@ -18,7 +18,8 @@ import numpy as np
 import loopwright as lw
 from loopwright.diagrams.checks import Check, derived
 
-from ._mixing import X_LOW, baton_checks, methanol_for, settings, with_baton
+from . import _reference
+from ._mixing import X_LOW, baton_checks, mark_limits, methanol_for, settings, transient_checks, with_baton
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +38,7 @@ def variants(run: lw.Run) -> dict[str, lw.Run]:
 
 
 def figure(run: lw.Run) -> "Figure":
-    return lw.plot(variants(run), "x", "SRC.air", "methanol_sp", "SRC.holder")
+    return mark_limits(lw.plot(variants(run), "x", "SRC.air", "methanol_sp", "SRC.holder"))
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
@@ -47,3 +48,4 @@ def checks(run: lw.Run) -> Iterator[Check]:
         kick = 0 if label == "bumpless" else settings["methanol"].kc * (now["x_sp"] - now["x"])
         yield derived(f"{label}: methanol starts at [kg/h]", now["methanol_sp"], bias + kick, 0.01)
         yield from (check._replace(label=f"{label}: {check.label}") for check in baton_checks(one))
+        yield from transient_checks(one, _reference.mixing(label), f"{label}: ")

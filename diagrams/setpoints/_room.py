@@ -1,15 +1,24 @@
 """The room of section 4 and Appendix A with its designs, in hours, kW and °C."""
 
 from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, derived
+from loopwright.plotting import add_legend, colour, new_figure
+
+from ._reference import Comparison, Curves
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 HOUR = 3600.0  # s
 IDEAL = 21.0  # °C
 LABELS = {"AC": "air conditioning", "HW": "hot water", "EH": "electric"}
+COLOURS = {"AC": "blue", "HW": "red", "EH": "orange", "ventilation": "green"}
+COLOURS |= {"T": "black", "sp": "grey", "ambient": "purple"}
 MOST = {"AC": 4.5, "HW": 3.0, "EH": 4.0}  # Table 1, kW
 PRICE = {"AC": 0.4, "HW": 0.8, "EH": 1.2}  # Table 2, $/kWh
 PENALTY = 0.24  # $/(°C² h)
@@ -59,9 +68,7 @@ def case_study(title: str, control: lw.Subsystem) -> lw.Diagram:
     d["control"] = control(sp=d["sp"], pv=d["T"])
     d["T"] = room(d["ambient"], d["control.AC"], d["control.HW"], d["control.EH"])
     d["cost"] = b.Total()(PRICE["AC"] * d["control.AC"] + PRICE["HW"] * d["control.HW"] + PRICE["EH"] * d["control.EH"])
-    d.panel("Outdoors [°C]", {"ambient": "Outdoors [°C]"})
-    d.panel("Room [°C]", {"T": "room", "sp": "ideal setpoint"})
-    d.panel("Input [kW]", {f"control.{name}": label for name, label in LABELS.items()})
+    _panels(d, {name: f"control.{name}" for name in LABELS})
     return d
 
 
@@ -70,10 +77,33 @@ def cold_spell(title: str) -> lw.Diagram:
     d = lw.Diagram(title, t_end=40, dt=0.002, time_unit="h")
     d["sp"] = IDEAL
     d["ambient"] = b.Steps(IDEAL, {1: 17, 8: 11, 24: 17})
-    d.panel("Outdoors [°C]", {"ambient": "Outdoors [°C]"})
-    d.panel("Room [°C]", {"T": "room", "sp": "ideal setpoint"})
-    d.panel("Input [kW]", {name: LABELS[name] for name in ("HW", "EH")})
+    _panels(d, {"HW": "HW", "EH": "EH"})
     return d
+
+
+def _panels(d: lw.Diagram, signals: Mapping[str, str]) -> None:
+    """The rows of the plot, with the signal of each input."""
+    d.panel("Outdoors [°C]", {"ambient": "Outdoors [°C]"}, colours={"ambient": COLOURS["ambient"]})
+    d.panel("Room [°C]", {"T": "room", "sp": "ideal setpoint"}, colours={"T": COLOURS["T"], "sp": COLOURS["sp"]})
+    legend = {signal: LABELS[name] for name, signal in signals.items()}
+    d.panel("Input [kW]", legend, colours={signal: COLOURS[name] for name, signal in signals.items()})
+
+
+def cold_spell_figure(run: lw.Run) -> "Figure":
+    """The hours after each change of the weather, side by side."""
+    picture, axes = new_figure(2, 3, title=run.diagram.name, height=2.1, sharex="col", sharey="row")
+    for change, upper, lower in zip((1, 8, 24), axes[:3], axes[3:], strict=True):
+        before, after = (run.at(change + offset)["ambient"] for offset in (-0.1, 0.1))
+        upper.set_title(f"Outdoors from {before:g} to {after:g} °C", fontsize="small")
+        for axis, name in ((upper, "T"), (upper, "sp"), (lower, "HW"), (lower, "EH")):
+            axis.plot(run.t, run[name], "--" if name == "sp" else "-", color=colour(COLOURS[name]), linewidth=1.3)
+        lower.axhline(MOST["HW"], color=colour(COLOURS["HW"]), linestyle=":", linewidth=1)
+        lower.set(xlim=(change - 0.3, change + 3.2), xticks=range(change, change + 4), xlabel="Time [h]")
+    for first, label in ((axes[0], "Room [°C]"), (axes[3], "Input [kW]")):
+        first.set_ylabel(label, fontsize="small")
+    add_legend(axes[2], axes[2].lines, ["room", "ideal setpoint"])
+    add_legend(axes[5], axes[5].lines, [LABELS["HW"], LABELS["EH"], "most hot water"])
+    return picture
 
 
 def cold_spell_checks(run: lw.Run, mild: float, cold: float, hot_water: float) -> Iterator[Check]:
@@ -84,6 +114,32 @@ def cold_spell_checks(run: lw.Run, mild: float, cold: float, hot_water: float) -
         yield derived(f"T at {time} h [°C]", now["T"], expected, 0.005)
         yield derived(f"hot water at {time} h [kW]", now["HW"], min(need, hot_water), 0.005)
         yield derived(f"electric at {time} h [kW]", now["EH"], max(need - hot_water, 0), 0.005)
+
+
+def cold_spell_transients(run: lw.Run, reference: Curves) -> Iterator[Check]:
+    """The hand-over to electric heating at 8 h, and back at 24 h."""
+    against = Comparison(run, reference)
+    yield against.dip("the room's dip as it turns mild [°C]", "T", 1, 8, 0.015)
+    yield against.dip("the room's dip as it turns cold [°C]", "T", 8, 24, 0.015)
+    yield against.crossing("hot water reaches its maximum at [h]", "HW", 2.98, after=8, tolerance=0.005)
+    yield against.crossing("electric heating starts at [h]", "EH", 0.05, after=8, tolerance=0.005)
+    yield against.crossing("electric heating stops at [h]", "EH", 0.05, after=24, tolerance=0.005)
+    yield against.peak("the room's peak as the cold ends [°C]", "T", 24, 40, 0.015)
+    yield against.gap("T [°C]", "T", 0.02)
+
+
+def case_study_transients(run: lw.Run, reference: Curves) -> Iterator[Check]:
+    """The response to each step in the weather of Fig. 8."""
+    against = Comparison(run, reference, {name: f"control.{name}" for name in LABELS})
+    yield against.peak("the room's peak after the step to 31 °C [°C]", "T", 0.5, 3.5, 0.015)
+    for start, end, outdoors in ((3.5, 7, 26), (7, 10, 18), (10, 15, 5)):
+        yield against.dip(f"the room's dip after the step to {outdoors} °C [°C]", "T", start, end, 0.015)
+    yield against.crossing("air conditioning stops at [h]", "AC", 0.05, after=7, tolerance=0.005)
+    yield against.crossing("hot water starts at [h]", "HW", 0.05, after=7, tolerance=0.005)
+    yield against.peak("hot water then peaks at [kW]", "HW", 7, 10, 0.02)
+    yield against.crossing("hot water reaches its maximum at [h]", "HW", 2.98, after=10, tolerance=0.005)
+    yield against.peak("electric heating peaks at [kW]", "EH", 10, 15, 0.02)
+    yield against.gap("T [°C]", "T", 0.025)
 
 
 def period_checks(run: lw.Run, setpoints: Mapping[str, float]) -> Iterator[Check]:

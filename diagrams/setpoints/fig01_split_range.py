@@ -15,7 +15,8 @@ import loopwright as lw
 from loopwright import tuning
 from loopwright.diagrams.checks import Check
 
-from ._room import IDEAL, MOST, cold_spell, cold_spell_checks, inputs, room
+from . import _reference
+from ._room import IDEAL, MOST, cold_spell, cold_spell_checks, cold_spell_figure, cold_spell_transients, inputs, room
 
 design = tuning.split_range({name: inputs[name] for name in ("HW", "EH")}, ti="EH")
 
@@ -23,8 +24,10 @@ diagram = d = cold_spell("Two heaters: split range control")
 d["control"] = lw.structures.split_range(design, antiwindup="clamping")(sp=d["sp"], pv=d["T"])
 d["HW"], d["EH"] = d["control.HW"], d["control.EH"]
 d["T"] = room(d["ambient"], HW=d["HW"], EH=d["EH"])
+figure = cold_spell_figure
 block_diagram = {"open": ["control"]}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
-    return cold_spell_checks(run, mild=IDEAL, cold=IDEAL, hot_water=MOST["HW"])
+    yield from cold_spell_checks(run, mild=IDEAL, cold=IDEAL, hot_water=MOST["HW"])
+    yield from cold_spell_transients(run, _reference.split_range(cooling=False))

@@ -14,7 +14,17 @@ from collections.abc import Iterator
 import loopwright as lw
 from loopwright.diagrams.checks import Check
 
-from ._room import IDEAL, MOST, cold_spell, cold_spell_checks, controllers, room
+from . import _reference
+from ._room import (
+    IDEAL,
+    MOST,
+    cold_spell,
+    cold_spell_checks,
+    cold_spell_figure,
+    cold_spell_transients,
+    controllers,
+    room,
+)
 
 OFFSETS = {"HW": 0, "EH": -1}
 heaters = {name: controllers[name] for name in OFFSETS}
@@ -23,8 +33,10 @@ diagram = d = cold_spell("Two heaters: one controller each, with different setpo
 d["control"] = lw.structures.split_parallel(heaters, OFFSETS)(sp=d["sp"], pv=d["T"])
 d["HW"], d["EH"] = d["control.HW"], d["control.EH"]
 d["T"] = room(d["ambient"], HW=d["HW"], EH=d["EH"])
+figure = cold_spell_figure
 block_diagram = {"open": ["control"]}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
-    return cold_spell_checks(run, mild=IDEAL, cold=IDEAL + OFFSETS["EH"], hot_water=MOST["HW"])
+    yield from cold_spell_checks(run, mild=IDEAL, cold=IDEAL + OFFSETS["EH"], hot_water=MOST["HW"])
+    yield from cold_spell_transients(run, _reference.two_setpoints())

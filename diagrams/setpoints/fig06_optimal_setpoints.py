@@ -18,9 +18,9 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, derived, published
-from loopwright.plotting import add_legend, literal, new_figure
+from loopwright.plotting import add_legend, colour, literal, new_figure
 
-from ._room import GAIN, IDEAL, LABELS, MOST, PENALTY, PRICE, optimum
+from ._room import COLOURS, GAIN, IDEAL, LABELS, MOST, PENALTY, PRICE, optimum
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,8 +39,9 @@ def figure(run: lw.Run) -> "Figure":
         designs = [
             tuning.optimal_setpoints(IDEAL, gains=GAIN, prices=dict.fromkeys(GAIN, r), penalty=1) for r in ratios
         ]
-        rule.plot(ratios, [one.deviation[name] for one in designs], "--" if name == "EH" else "-", linewidth=1.3)
-        cost.plot(run["T"], run[name] - np.interp(IDEAL, run["T"], run[name]), linewidth=1.3)
+        own, dashes = colour(COLOURS[name]), "--" if name == "EH" else "-"
+        rule.plot(ratios, [one.deviation[name] for one in designs], dashes, color=own, linewidth=1.3)
+        cost.plot(run["T"], run[name] - np.interp(IDEAL, run["T"], run[name]), color=own, linewidth=1.3)
     for line, name in zip(list(rule.lines), LABELS, strict=True):
         rule.plot(PRICE[name] / PENALTY, optimum.deviation[name], "o", color=line.get_color())
         cost.axvline(optimum.setpoint[name], color=line.get_color(), linestyle=":")
@@ -54,6 +55,8 @@ def figure(run: lw.Run) -> "Figure":
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
+    heating = sum(PRICE[name] * MOST[name] for name in ("HW", "EH"))
+    yield published("an hour of both heaters at their maximum [$]", heating, 7.2, 0.05)
     for name, printed in {"AC": 0.33, "HW": -0.67, "EH": -1.00}.items():
         yield published(f"{LABELS[name]}: deviation [°C]", optimum.deviation[name], printed, 0.005)
         cheapest = run["T"][np.argmin(run[name])]

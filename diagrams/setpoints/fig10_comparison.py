@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING
 import loopwright as lw
 from loopwright.diagrams.checks import Check, claim
 
-from . import fig08_three_controllers
-from ._room import ACTIVE, IDEAL, LABELS, case_study, design, period_checks
+from . import _reference, fig08_three_controllers
+from ._room import ACTIVE, IDEAL, LABELS, case_study, case_study_transients, design, period_checks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,12 +30,14 @@ def both(run: lw.Run) -> dict[str, lw.Run]:
 
 
 def figure(run: lw.Run) -> "Figure":
+    runs = dict(reversed(both(run).items()))  # as in the paper, split range is dashed
     inputs = [f"control.{name}" for name in LABELS]
-    return lw.plot(both(run), "ambient", "T", inputs, title="The room: three setpoints against split range control")
+    return lw.plot(runs, "ambient", "T", inputs, title="The room: three setpoints against split range control")
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
     yield from period_checks(run, dict.fromkeys(LABELS, IDEAL))
+    yield from case_study_transients(run, _reference.split_range(cooling=True))
     split, parallel = both(run).values()
     uses_more = [split.at(t)[f"control.{name}"] > parallel.at(t)[f"control.{name}"] for t, name in ACTIVE.items()]
     yield claim("split range uses more of the active input in every period", all(uses_more))

@@ -14,25 +14,30 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import loopwright as lw
-from loopwright.diagrams.checks import Check, derived, published
+from loopwright.diagrams.checks import Check, assumed, derived
 
-from . import fig10_comparison
+from . import _reference, fig10_comparison
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 diagram = fig10_comparison.diagram.copy()
-diagram.panel("Cost of energy [$]", "cost")
+diagram.panel("Cost of energy [$]", "cost", colours={"cost": "black"})
 
 
 def figure(run: lw.Run) -> "Figure":
-    return lw.plot(fig10_comparison.both(run), "cost", title="The room: accumulated cost of energy")
+    runs = dict(reversed(fig10_comparison.both(run).items()))
+    return lw.plot(runs, "cost", title="The room: accumulated cost of energy")
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
-    split, parallel = (one["cost"][-1] for one in fig10_comparison.both(run).values())
-    yield published("split range [$]", split, 43.15, 0.001 * 43.15)
-    yield published("three setpoints [$]", parallel, 39.84, 0.001 * 39.84)
-    yield published("saving [%]", 100 * (1 - parallel / split), 7.66, 0.1)
+    runs = fig10_comparison.both(run)
+    split, parallel = (one["cost"][-1] for one in runs.values())
+    yield assumed("split range, over the inferred 15 h [$]", split, 43.15, 0.001 * 43.15)
+    yield assumed("three setpoints, over the inferred 15 h [$]", parallel, 39.84, 0.001 * 39.84)
+    yield assumed("saving, over the inferred 15 h [%]", 100 * (1 - parallel / split), 7.66, 0.1)
     yield derived("split range, by a separate simulation [$]", split, 43.147, 0.005)
     yield derived("three setpoints, by a separate simulation [$]", parallel, 39.82, 0.005)
+    references = _reference.split_range(cooling=True), _reference.three_setpoints()
+    for (label, one), reference in zip(runs.items(), references, strict=True):
+        yield _reference.Comparison(one, reference).gap(f"the cost with {label} [$]", "cost", 0.01)

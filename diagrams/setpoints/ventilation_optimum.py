@@ -19,9 +19,10 @@ import numpy as np
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, derived
-from loopwright.plotting import add_legend, new_figure
+from loopwright.plotting import add_legend, colour, new_figure
 
-from ._room import CP, IDEAL, MOST, VENTILATION, WALLS, room
+from . import _reference
+from ._room import COLOURS, CP, IDEAL, MOST, VENTILATION, WALLS, room
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,8 +33,8 @@ diagram = d = lw.Diagram("Ventilation against comfort, with all heating in use",
 ratio, desired = d.param("ratio", 2000), d.param("desired", VENTILATION)
 d["ventilation"] = b.Max()(0, desired + (d["T"] - IDEAL) * CP * (d["T"] - AMBIENT) ** 2 / (HEAT * ratio))
 d["T"] = room(AMBIENT, HW=MOST["HW"], EH=MOST["EH"], ventilation=d["ventilation"])
-d.panel("Room [°C]", "T")
-d.panel("Ventilation [kg/s]", "ventilation")
+d.panel("Room [°C]", "T", colours={"T": COLOURS["T"]})
+d.panel("Ventilation [kg/s]", "ventilation", colours={"ventilation": COLOURS["ventilation"]})
 
 RATIOS, DESIRED = np.geomspace(100, 100_000, 16), (0.15, 0.2, 0.25)
 
@@ -57,9 +58,9 @@ def cheapest(weight: float, rate: float) -> float:
 
 def figure(run: lw.Run) -> "Figure":
     picture, (temperature, flow, optimum) = new_figure(3, title=d.name)
-    temperature.plot(run.t, run["T"])
+    temperature.plot(run.t, run["T"], color=colour(COLOURS["T"]))
     temperature.set(xlabel="Time [h]", ylabel="Room [°C]")
-    flow.plot(run.t, run["ventilation"])
+    flow.plot(run.t, run["ventilation"], color=colour(COLOURS["ventilation"]))
     flow.set(xlabel="Time [h]", ylabel="Ventilation [kg/s]")
     add_legend(optimum, optimum.semilogx(RATIOS, settled().T - IDEAL), [f"{rate} kg/s desired" for rate in DESIRED])
     optimum.set(xlabel="Ventilation penalty over comfort penalty [(°C s/kg)²]", ylabel="Optimal deviation [°C]")
@@ -71,3 +72,6 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield derived("the room settles at the minimum of Eq. 18 [°C]", run["T"][-1], best, 0.001)
     searched = [[cheapest(weight, rate) for weight in RATIOS] for rate in DESIRED]
     yield derived("largest gap to that minimum in the last plot [°C]", abs(settled() - searched).max(), 0, 0.001)
+    against = _reference.Comparison(run, _reference.ventilation_after_heating())
+    yield against.dip("the room's dip while the floor warms up [°C]", "T", 0, 12, 0.015)
+    yield against.gap("T [°C]", "T", 0.025)

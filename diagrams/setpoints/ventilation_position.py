@@ -3,6 +3,7 @@
 Reyes-Lúa and Skogestad (2019), Multiple-input single-output control for extending the steady-state operating range:
 use of controllers with different setpoints, section 5.2, the third option.
 Valve position control is added to the three controllers. In severe cold it gives up air quality to hold the setpoint.
+The sudden frost at 8 h needs more than the back-off, so the heater is at its limit until ventilation has come down.
 
 Assumptions:
 - The paper names the structure and gives no numbers. The weather is ours.
@@ -18,7 +19,8 @@ from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, derived
 
-from ._room import ALPHA, CP, IDEAL, LABELS, MOST, VENTILATION, WALLS, controllers, optimum, room, settings
+from . import _reference
+from ._room import ALPHA, COLOURS, CP, IDEAL, LABELS, MOST, VENTILATION, WALLS, controllers, optimum, room, settings
 
 BACKOFF, COLD = 0.4, 0.0
 lowest = optimum.setpoint["EH"]
@@ -32,9 +34,11 @@ d["ambient"] = b.Steps(IDEAL, {0.5: 8, 8: COLD, 20: 8})
 d["control"] = water_and_cooling(sp=IDEAL, pv=d["T"])
 d["vpc"] = lw.structures.extending_vpc(controllers["EH"], at_hi=fan, backoff=BACKOFF)(sp=lowest, pv=d["T"])
 d["T"] = room(d["ambient"], d["control.AC"], d["control.HW"], d["vpc.main"], ventilation=d["vpc.at_hi"])
-d.panel("Temperature [°C]", {"T": "room", "ambient": "outdoors"})
-d.panel("Input [kW]", {"control.HW": LABELS["HW"], "vpc.main": LABELS["EH"]})
-d.panel("Ventilation [kg/s]", {"vpc.at_hi": "Ventilation [kg/s]"})
+d.panel("Outdoors [°C]", {"ambient": "Outdoors [°C]"}, colours={"ambient": COLOURS["ambient"]})
+d.panel("Room [°C]", {"T": "Room [°C]"}, colours={"T": COLOURS["T"]})
+heaters = {"control.HW": COLOURS["HW"], "vpc.main": COLOURS["EH"]}
+d.panel("Input [kW]", {"control.HW": LABELS["HW"], "vpc.main": LABELS["EH"]}, colours=heaters)
+d.panel("Ventilation [kg/s]", {"vpc.at_hi": "Ventilation [kg/s]"}, colours={"vpc.at_hi": COLOURS["ventilation"]})
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
@@ -46,3 +50,10 @@ def checks(run: lw.Run) -> Iterator[Check]:
         yield derived(f"T at {time} h [°C]", now["T"], lowest, 0.005)
         yield derived(f"electric at {time} h [kW]", now["vpc.main"], heat - MOST["HW"], 0.005)
         yield derived(f"ventilation at {time} h [kg/s]", now["vpc.at_hi"], (heat / rise - WALLS) / CP, 0.0005)
+    names = {"EH": "vpc.main", "ventilation": "vpc.at_hi"}
+    against = _reference.Comparison(run, _reference.ventilation_position(), names)
+    yield against.dip("the room's dip as the frost comes [°C]", "T", 8, 20, 0.015)
+    yield against.peak("electric heating meanwhile saturates at [kW]", "EH", 8, 20, 1e-6)
+    yield against.crossing("it leaves that limit at [h]", "EH", 3.95, after=9, tolerance=0.02)
+    yield against.crossing("ventilation is back in full at [h]", "ventilation", 0.199, after=20, tolerance=0.01)
+    yield against.gap("T [°C]", "T", 0.04)
