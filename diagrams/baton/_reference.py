@@ -81,23 +81,28 @@ class _Table3:
 
 
 @functools.cache
-def mixing(handover: str | None, *, table_a1: bool = False) -> Curves:
+def mixing(handover: str | None, *, table_a1: bool = False, total_too: bool = False) -> Curves:
     """Fig. 5: under the baton with one of the hand-overs in `handover.variants`, or under standard control for None."""
     control = _Table3(handover) if handover else _SplitRange(_PI(-74360, 2.83, 23920), 25800, 10736 / -74360)
     flow = _PI(3.8 / (9.14 * 2 * 1.15), 3.8, 2940)
     air, methanol = _Path(2.83, 0.37, 23920), _Path(1.26, 0.20, 2940)
+    air_to_total, methanol_to_total = _Path(2.90, 0.56, 0), _Path(3.80, 1.15, 0)
     iae_x, iae_total, rows = 0.0, 0.0, []
     for t in (step * STEP for step in range(round(100 / STEP) + 1)):
         x_sp, total_sp = 0.1 if t < 10 else 0.095, 29546 if 30 <= t < 70 else 26860
         total, x = air.y + methanol.y, methanol.y / 32.04 / (methanol.y / 32.04 + air.y / 28.97)
         if table_a1:
             x = 0.1 - 3.43e-5 * (air.y - 23920) + 2.94e-4 * (methanol.y - 2940)
+        if total_too:
+            total = 26860 + 1.1229 * air_to_total.y + 9.14 * methanol_to_total.y
         asked = flow.output(total_sp - total)
         air_sp, allowed = control(x_sp, x, asked)
         rows.append((t, x, total, air_sp, methanol.y, iae_x, iae_total))
         flow.follow(min(asked, allowed))
         air(air_sp)
         methanol(min(asked, allowed))
+        air_to_total(air_sp - 23920)
+        methanol_to_total(min(asked, allowed) - 2940)
         iae_x, iae_total = iae_x + STEP * abs(x_sp - x), iae_total + STEP * abs(total_sp - total)
     return curves(("t", "x", "total", "SRC.air", "methanol", "iae_x", "iae_total"), rows)
 

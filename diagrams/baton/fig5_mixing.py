@@ -4,6 +4,8 @@ Reyes-Lúa and Skogestad (2020), Active constraint switching with the generalize
 the baton strategy, Figs. 5 and 6.
 Air controls x until it saturates. Then methanol does, through the selector, and the total flow is given up.
 After the steps in total flow, x leaves the paper's 0.08 to 0.10 on both sides; the case of Fig. 9 says why.
+As in the paper, the common controller tracks nothing. But it is not always selected, as the paper has it: for 5.6 s
+after 70 s, the flow controller has methanol and air is still at its maximum.
 
 Assumptions:
 - Table A.1 is no open-loop model: its gains are about nine times those of the mass balance. The plant is Eq. A.1 and

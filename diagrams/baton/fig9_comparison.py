@@ -7,9 +7,9 @@ and those of x are tuned for nine times the gain of the mass balance. Our values
 
 The IAEs of the total flow come in the reverse of the paper's order, as the last row of the plot shows. Until 70 s the
 baton's is the higher, since it cuts methanol sooner. From then on, air stays at its maximum until methanol's controller
-has wound back to the value at the switch. At a ninth of the intended loop gain that takes seconds, and longer with the
-common integral time, so the standard structure loses more than it had gained. With the gains of Table A.1 both wind
-back at once, and the order is the paper's.
+has wound back to the value at the switch. At a ninth of the intended loop gain that takes 3.8 s with the baton and
+5.6 s with the common integral time. So the standard structure comes down later, undershoots further, and loses more
+than it had gained. With the gains of Table A.1 both wind back in half a second, and the order is the paper's.
 
 x leaves the paper's 0.08 to 0.10: it peaks at 0.109, and under standard control it dips to 0.076. No controller guards
 those limits, and at each step of its setpoint our flow controller moves methanol by a sixth at once. With τc = 8 θ in

@@ -5,6 +5,7 @@ the baton strategy, Fig. 9 and Tables 4 and A.1.
 This is the plant that the controllers of Table 2 are tuned for: x responds nine times as much as in the mass balance.
 Both IAEs then come in the order of Table 4, for each of five tunings of the flow controller. Their sizes depend on that
 tuning, which is not published. With ours, x swings from 0.03 to 0.15, far outside the paper's 0.08 to 0.10.
+That the last row ends on Table 4's difference is chance: with the other tunings it ends between 30 and 320.
 
 Assumptions:
 - x follows the first and third rows of Table A.1, and the total flow is the sum of the two flows, Eq. A.1.
@@ -19,6 +20,7 @@ from typing import TYPE_CHECKING
 import loopwright as lw
 from loopwright.diagrams.checks import Check, claim, derived
 
+from ..setpoints._reference import Comparison
 from . import _reference, fig5_mixing
 from ._comparison import beside_table_4, comparison_figure, for_five_tunings, on_table_a1, trade_checks
 from ._mixing import transient_checks, with_baton
@@ -47,3 +49,5 @@ def checks(run: lw.Run) -> Iterator[Check]:
     whole = [lw.simulate(on_table_a1(one, total_too=True)) for one in (baton, fig5_mixing.diagram)]
     yield from beside_table_4("all four rows of Table A.1", *whole)
     yield claim("with all four rows, air is off its limit at 70 s", all(one.at(69.9)["air"] < 25600 for one in whole))
+    reference = _reference.mixing(None, table_a1=True, total_too=True)
+    yield Comparison(whole[1], reference).total("all four rows, standard: IAE of the total flow", "iae_total", 0.01)

@@ -15,6 +15,8 @@ from loopwright.diagrams.checks import Check, derived
 Curves = Mapping[str, np.ndarray]
 Control = Callable[[float, float], tuple[float, float, float, float]]
 """From T and the outdoor temperature to air conditioning, hot water, electric heating and ventilation."""
+Weather = tuple[tuple[tuple[float, float], ...], float]
+"""The hours of the changes, each with its outdoor temperature; and the hour of the end."""
 
 
 def curves(names: Sequence[str], rows: Sequence[Sequence[float]]) -> Curves:
@@ -57,8 +59,9 @@ class Comparison:
 
 
 STEP = 2.0
-COLD_SPELL = ((0, 21), (1, 17), (8, 11), (24, 17)), 40  # the hours with their outdoor temperatures, and the end
+COLD_SPELL = ((0, 21), (1, 17), (8, 11), (24, 17)), 40
 CASE_STUDY = ((0, 21), (0.5, 31), (3.5, 26), (7, 18), (10, 5)), 15
+EXTREMES = ((0, 21), (0.5, 36), (3.5, 18), (7, -2), (10, 18)), 15
 
 
 @dataclasses.dataclass
@@ -100,8 +103,8 @@ def _room(control: Control, weather: Sequence[tuple[float, float]], hours: float
 
 
 @functools.cache
-def split_range(*, cooling: bool) -> Curves:
-    """Fig. 9 in the case study, or Fig. 1 in the cold spell. Here v is in °C: an input's slope is its own Kc."""
+def split_range(weather: Weather, *, cooling: bool = True) -> Curves:
+    """Fig. 9, or without cooling Fig. 1. Here v is in °C: an input's slope is its own Kc."""
     split = 3 / 3.14
     common = _PI(1, 1 / 1200, -4.5 / 1.24 if cooling else 0, split + 4 / 1.24)
 
@@ -109,7 +112,7 @@ def split_range(*, cooling: bool) -> Curves:
         v = common(21 - T)
         return max(-1.24 * v, 0), min(max(3.14 * v, 0), 3), max(1.24 * (v - split), 0), 0.2
 
-    return _room(control, *(CASE_STUDY if cooling else COLD_SPELL))
+    return _room(control, *weather)
 
 
 def valve_position() -> Curves:
@@ -125,10 +128,10 @@ def two_setpoints() -> Curves:
 
 
 @functools.cache
-def three_setpoints() -> Curves:
+def three_setpoints(weather: Weather) -> Curves:
     """Fig. 7, with Table 3."""
     cooler, water, electric = _table_a3()
-    return _room(lambda T, _: (cooler(21 + 1 / 3 - T), water(21 - 2 / 3 - T), electric(20 - T), 0.2), *CASE_STUDY)
+    return _room(lambda T, _: (cooler(21 + 1 / 3 - T), water(21 - 2 / 3 - T), electric(20 - T), 0.2), *weather)
 
 
 def ventilation_with_cooling() -> Curves:

@@ -142,6 +142,17 @@ def case_study_transients(run: lw.Run, reference: Curves) -> Iterator[Check]:
     yield against.gap("T [°C]", "T", 0.025)
 
 
+def windup_checks(diagram: lw.Diagram, reference: Curves) -> Iterator[Check]:
+    """The figures' weather never uses all inputs up, so the anti-windup is tried in weather that does."""
+    d = diagram.copy()
+    del d["ambient"]
+    d["ambient"] = b.Steps(IDEAL, {0.5: 36, 3.5: 18, 7: -2, 10: 18})
+    against = Comparison(lw.simulate(d, t_end=15), reference)
+    yield against.dip("the room's dip after 3 h at 36 °C outdoors [°C]", "T", 3.5, 7, 0.03)
+    yield against.peak("the room's peak after 3 h at −2 °C [°C]", "T", 10, 15, 0.03)
+    yield against.gap("T in that weather [°C]", "T", 0.05)
+
+
 def period_checks(run: lw.Run, setpoints: Mapping[str, float]) -> Iterator[Check]:
     """At the end of each period, the active input holds its setpoint and supplies what Eq. 11 asks for."""
     for time, name in ACTIVE.items():

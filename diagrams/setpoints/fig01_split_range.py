@@ -16,7 +16,17 @@ from loopwright import tuning
 from loopwright.diagrams.checks import Check
 
 from . import _reference
-from ._room import IDEAL, MOST, cold_spell, cold_spell_checks, cold_spell_figure, cold_spell_transients, inputs, room
+from ._room import (
+    IDEAL,
+    MOST,
+    cold_spell,
+    cold_spell_checks,
+    cold_spell_figure,
+    cold_spell_transients,
+    inputs,
+    room,
+    windup_checks,
+)
 
 design = tuning.split_range({name: inputs[name] for name in ("HW", "EH")}, ti="EH")
 
@@ -30,4 +40,5 @@ block_diagram = {"open": ["control"]}
 
 def checks(run: lw.Run) -> Iterator[Check]:
     yield from cold_spell_checks(run, mild=IDEAL, cold=IDEAL, hot_water=MOST["HW"])
-    yield from cold_spell_transients(run, _reference.split_range(cooling=False))
+    yield from cold_spell_transients(run, _reference.split_range(_reference.COLD_SPELL, cooling=False))
+    yield from windup_checks(run.diagram, _reference.split_range(_reference.EXTREMES, cooling=False))

@@ -16,7 +16,17 @@ import loopwright as lw
 from loopwright.diagrams.checks import Check, published
 
 from . import _reference
-from ._room import HOUR, LABELS, case_study, case_study_transients, controllers, optimum, period_checks, settings
+from ._room import (
+    HOUR,
+    LABELS,
+    case_study,
+    case_study_transients,
+    controllers,
+    optimum,
+    period_checks,
+    settings,
+    windup_checks,
+)
 
 control = lw.structures.split_parallel(controllers, optimum.deviation)
 diagram = case_study("The room: three controllers with different setpoints", control)
@@ -30,4 +40,5 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield published("the room at 3.5 h, under air conditioning [°C]", run.at(3.49)["T"], 21.33, 0.01)
     yield published("the room at 10 h, under hot water [°C]", run.at(9.99)["T"], 20.33, 0.01)
     yield from period_checks(run, optimum.setpoint)
-    yield from case_study_transients(run, _reference.three_setpoints())
+    yield from case_study_transients(run, _reference.three_setpoints(_reference.CASE_STUDY))
+    yield from windup_checks(run.diagram, _reference.three_setpoints(_reference.EXTREMES))

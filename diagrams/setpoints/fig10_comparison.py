@@ -15,7 +15,7 @@ import loopwright as lw
 from loopwright.diagrams.checks import Check, claim
 
 from . import _reference, fig08_three_controllers
-from ._room import ACTIVE, IDEAL, LABELS, case_study, case_study_transients, design, period_checks
+from ._room import ACTIVE, IDEAL, LABELS, case_study, case_study_transients, design, period_checks, windup_checks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +37,8 @@ def figure(run: lw.Run) -> "Figure":
 
 def checks(run: lw.Run) -> Iterator[Check]:
     yield from period_checks(run, dict.fromkeys(LABELS, IDEAL))
-    yield from case_study_transients(run, _reference.split_range(cooling=True))
+    yield from case_study_transients(run, _reference.split_range(_reference.CASE_STUDY))
+    yield from windup_checks(run.diagram, _reference.split_range(_reference.EXTREMES))
     split, parallel = both(run).values()
     uses_more = [split.at(t)[f"control.{name}"] > parallel.at(t)[f"control.{name}"] for t, name in ACTIVE.items()]
     yield claim("split range uses more of the active input in every period", all(uses_more))

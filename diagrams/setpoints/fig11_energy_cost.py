@@ -38,6 +38,6 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield assumed("saving, over the inferred 15 h [%]", 100 * (1 - parallel / split), 7.66, 0.1)
     yield derived("split range, by a separate simulation [$]", split, 43.147, 0.005)
     yield derived("three setpoints, by a separate simulation [$]", parallel, 39.82, 0.005)
-    references = _reference.split_range(cooling=True), _reference.three_setpoints()
+    references = _reference.split_range(_reference.CASE_STUDY), _reference.three_setpoints(_reference.CASE_STUDY)
     for (label, one), reference in zip(runs.items(), references, strict=True):
         yield _reference.Comparison(one, reference).gap(f"the cost with {label} [$]", "cost", 0.01)
