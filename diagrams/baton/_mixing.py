@@ -57,6 +57,11 @@ def mixing(title: str) -> lw.Diagram:
     d["x"] = d["methanol"] / (d["methanol"] + MOLAR_RATIO * d["air"])
     d["iae_x"] = b.IAE()(d["x_sp"] - d["x"])
     d["iae_total"] = b.IAE()(d["total_sp"] - d["total"])
+    d.unit("vaporizer", "drum")
+    d["blower"] = d["SRC.air"]
+    d.unit("blower", "fan")
+    d.pipe("air supply", "blower", "vaporizer", "x", "total", "to the reactor")
+    d.pipe("methanol supply", "methanol_sp", "vaporizer")
     for label, name, entry, setpoint in (
         ("Methanol [mol/mol]", "x", "mixture", "x_sp"),
         ("Total flow [kg/h]", "total", "mixture", "total_sp"),

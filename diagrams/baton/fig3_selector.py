@@ -42,7 +42,10 @@ d["y2"] = b.FOPTD(1, 5, 1, u0=50, y0=50)(d["u2"])
 d.panel("Important variable [%]", {"y1": "y1", "y1_sp": "setpoint"}, colours={"y1": "purple", "y1_sp": "grey"})
 d.panel("Other variable [%]", {"y2": "y2", "y2_sp": "setpoint"}, colours={"y2": "green", "y2_sp": "grey"})
 d.panel("Input [%]", {"SRC.u1": "u1", "u2": "u2", "load": "load"}, colours={"load": "black"})
-block_diagram = {"open": False}
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Fig. 3: split range control with a selector": lw.draw(d)}
 
 
 def figure(run: lw.Run) -> "Figure":

@@ -31,7 +31,10 @@ d["T"] = NOMINAL + d["AC"] + d["CW"] + d["HW"] + d["EH"]
 d.panel("Temperature [°C]", {"T": "room", "sp": "setpoint"}, colours={"T": "black", "sp": "grey"})
 d.panel("Input [0…1]", INPUTS, colours=dict(zip(INPUTS, ("blue", "light blue", "red", "orange"), strict=True)))
 d.panel("Baton [position]", {"split.holder": "\n".join(f"{i}: {name}" for i, name in enumerate(design.order))})
-block_diagram = {"open": False}
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Fig. 4: a controller for each input, and the baton": lw.draw(d, open=["split"])}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -32,7 +32,13 @@ nominal = (AIR - design.u0["air"]) / design.alpha["air"]
 
 diagram = d = mixing("Mixing air and methanol: standard split range control")
 d["SRC"] = lw.structures.split_range(design, variable_bias="methanol", u0=nominal)(d["x_sp"], d["x"], start=d["FC"])
-block_diagram = {"open": False}
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Fig. 5: mixing with split range control and a selector": lw.flowsheet(d),
+        "Fig. 6: standard split range control in the SRC block": lw.draw(d, open=["SRC"]),
+    }
 
 
 def figure(run: lw.Run) -> "Figure":

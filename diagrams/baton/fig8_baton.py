@@ -23,7 +23,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 diagram = with_baton("Mixing air and methanol: the baton")
-block_diagram = {"open": False}
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Fig. 8: the baton in the SRC block": lw.draw(diagram, open=["SRC"]),
+        "Fig. 5 with the baton": lw.flowsheet(diagram),
+    }
 
 
 def figure(run: lw.Run) -> "Figure":

@@ -69,7 +69,15 @@ def case_study(title: str, control: lw.Subsystem) -> lw.Diagram:
     d["T"] = room(d["ambient"], d["control.AC"], d["control.HW"], d["control.EH"])
     d["cost"] = b.Total()(PRICE["AC"] * d["control.AC"] + PRICE["HW"] * d["control.HW"] + PRICE["EH"] * d["control.EH"])
     _panels(d, {name: f"control.{name}" for name in LABELS})
+    supply(d, {name: f"control.{name}" for name in LABELS})
     return d
+
+
+def supply(d: lw.Diagram, signals: Mapping[str, str]) -> None:
+    """Fig. 5, for the flowsheet: the room, with the signal that sets each of its inputs."""
+    d.unit("room", "building", "T")
+    for name, signal in signals.items():
+        d.pipe(LABELS[name], signal, "room")
 
 
 def cold_spell(title: str) -> lw.Diagram:

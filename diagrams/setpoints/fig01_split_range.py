@@ -35,7 +35,10 @@ d["control"] = lw.structures.split_range(design, antiwindup="clamping")(sp=d["sp
 d["HW"], d["EH"] = d["control.HW"], d["control.EH"]
 d["T"] = room(d["ambient"], HW=d["HW"], EH=d["EH"])
 figure = cold_spell_figure
-block_diagram = {"open": ["control"]}
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Fig. 1: split range control": lw.draw(d, open=["control"])}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

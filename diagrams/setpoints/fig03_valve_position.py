@@ -39,7 +39,10 @@ d["control"] = lw.structures.extending_vpc(controllers["HW"], at_hi=electric, ba
 d["HW"], d["EH"] = d["control.main"], d["control.at_hi"]
 d["T"] = room(d["ambient"], HW=d["HW"], EH=d["EH"])
 figure = cold_spell_figure
-block_diagram = {"open": ["control"]}
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Fig. 3: valve position control that extends the range": lw.draw(d, open=["control"])}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

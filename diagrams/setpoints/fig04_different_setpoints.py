@@ -34,7 +34,10 @@ d["control"] = lw.structures.split_parallel(heaters, OFFSETS)(sp=d["sp"], pv=d["
 d["HW"], d["EH"] = d["control.HW"], d["control.EH"]
 d["T"] = room(d["ambient"], HW=d["HW"], EH=d["EH"])
 figure = cold_spell_figure
-block_diagram = {"open": ["control"]}
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Fig. 4: two controllers with different setpoints": lw.draw(d, open=["control"])}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -30,7 +30,13 @@ from ._room import (
 
 control = lw.structures.split_parallel(controllers, optimum.deviation)
 diagram = case_study("The room: three controllers with different setpoints", control)
-block_diagram = {"open": ["control"]}
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Fig. 5: the room and its three inputs, each with its controller": lw.flowsheet(diagram),
+        "Fig. 7: three controllers with different setpoints": lw.draw(diagram, open=["control"]),
+    }
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

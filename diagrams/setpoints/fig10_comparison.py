@@ -21,12 +21,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 diagram = case_study("The room: split range control", lw.structures.split_range(design, antiwindup="clamping"))
-block_diagram = {"open": ["control"]}
 
 
 def both(run: lw.Run) -> dict[str, lw.Run]:
     """This run, and that of Fig. 8."""
     return {"split range": run, "three setpoints": lw.simulate(fig08_three_controllers.diagram)}
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Fig. 9: split range control with three inputs": lw.draw(diagram, open=["control"]),
+        "The room of Fig. 5 under split range control": lw.flowsheet(diagram),
+    }
 
 
 def figure(run: lw.Run) -> "Figure":

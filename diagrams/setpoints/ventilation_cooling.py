@@ -34,6 +34,10 @@ d.panel("Air conditioning [kW]", {"AC": "Air conditioning [kW]"}, colours={"AC":
 d.panel("Ventilation [kg/s]", {"ventilation": "Ventilation [kg/s]"}, colours={"ventilation": COLOURS["ventilation"]})
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Section 5.2: ventilation and cooling together": lw.draw(d)}
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     T, flow = np.meshgrid(np.linspace(21, 21.5, 501), np.linspace(0.1, 0.2, 501))
     for time, ambient in ((3.99, 26), (8, 31)):

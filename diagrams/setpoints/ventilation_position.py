@@ -20,7 +20,21 @@ from loopwright import tuning
 from loopwright.diagrams.checks import Check, derived
 
 from . import _reference
-from ._room import ALPHA, COLOURS, CP, IDEAL, LABELS, MOST, VENTILATION, WALLS, controllers, optimum, room, settings
+from ._room import (
+    ALPHA,
+    COLOURS,
+    CP,
+    IDEAL,
+    LABELS,
+    MOST,
+    VENTILATION,
+    WALLS,
+    controllers,
+    optimum,
+    room,
+    settings,
+    supply,
+)
 
 BACKOFF, COLD = 0.4, 0.0
 lowest = optimum.setpoint["EH"]
@@ -34,11 +48,19 @@ d["ambient"] = b.Steps(IDEAL, {0.5: 8, 8: COLD, 20: 8})
 d["control"] = water_and_cooling(sp=IDEAL, pv=d["T"])
 d["vpc"] = lw.structures.extending_vpc(controllers["EH"], at_hi=fan, backoff=BACKOFF)(sp=lowest, pv=d["T"])
 d["T"] = room(d["ambient"], d["control.AC"], d["control.HW"], d["vpc.main"], ventilation=d["vpc.at_hi"])
+d["AC"], d["HW"], d["EH"], d["ventilation"] = d["control.AC"], d["control.HW"], d["vpc.main"], d["vpc.at_hi"]
+d.unit("ventilation", "fan")
+d.pipe("outdoor air", "ventilation", "room", "exhaust")
+supply(d, {name: name for name in LABELS})
 d.panel("Outdoors [°C]", {"ambient": "Outdoors [°C]"}, colours={"ambient": COLOURS["ambient"]})
 d.panel("Room [°C]", {"T": "Room [°C]"}, colours={"T": COLOURS["T"]})
 heaters = {"control.HW": COLOURS["HW"], "vpc.main": COLOURS["EH"]}
 d.panel("Input [kW]", {"control.HW": LABELS["HW"], "vpc.main": LABELS["EH"]}, colours=heaters)
 d.panel("Ventilation [kg/s]", {"vpc.at_hi": "Ventilation [kg/s]"}, colours={"vpc.at_hi": COLOURS["ventilation"]})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Section 5.2: valve position control on the ventilation": lw.flowsheet(d)}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
