@@ -58,9 +58,9 @@ def mixing(title: str) -> lw.Diagram:
     d["iae_x"] = b.IAE()(d["x_sp"] - d["x"])
     d["iae_total"] = b.IAE()(d["total_sp"] - d["total"])
     d.unit("vaporizer", "drum")
-    d["blower"] = d["SRC.air"]
-    d.unit("blower", "fan")
-    d.pipe("air supply", "blower", "vaporizer", "x", "total", "to the reactor")
+    d["air_sp"] = d["SRC.air"]
+    d.unit("air_sp", "fan")
+    d.pipe("air supply", "air_sp", "vaporizer", "x", "total", "to the reactor")
     d.pipe("methanol supply", "methanol_sp", "vaporizer")
     for label, name, entry, setpoint in (
         ("Methanol [mol/mol]", "x", "mixture", "x_sp"),
@@ -72,11 +72,12 @@ def mixing(title: str) -> lw.Diagram:
     return d
 
 
-def mark_limits(picture: "Figure") -> "Figure":
+def mark_limits(picture: "Figure", columns: int = 1) -> "Figure":
     """Shade the range that the paper allows for x, in the first row."""
-    axis = picture.axes[0]
-    axis.axhspan(*X_LIMITS, color=colour("grey"), alpha=0.15, linewidth=0)
-    axis.annotate("allowed", (0.01, X_LIMITS[0]), xycoords=axis.get_yaxis_transform(), va="bottom", fontsize="small")
+    for axis in picture.axes[:columns]:
+        axis.axhspan(*X_LIMITS, color=colour("grey"), alpha=0.15, linewidth=0)
+    first = picture.axes[0]
+    first.annotate("allowed", (0.01, X_LIMITS[0]), xycoords=first.get_yaxis_transform(), va="bottom", fontsize="small")
     return picture
 
 

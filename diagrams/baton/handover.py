@@ -17,6 +17,7 @@ import numpy as np
 
 import loopwright as lw
 from loopwright.diagrams.checks import Check, derived
+from loopwright.plotting import add_legend, new_figure
 
 from . import _reference
 from ._mixing import X_LOW, baton_checks, mark_limits, methanol_for, settings, transient_checks, with_baton
@@ -38,7 +39,19 @@ def variants(run: lw.Run) -> dict[str, lw.Run]:
 
 
 def figure(run: lw.Run) -> "Figure":
-    return mark_limits(lw.plot(variants(run), "x", "SRC.air", "methanol_sp", "SRC.holder"))
+    rows = {"x": "Methanol [mol/mol]", "SRC.air": "Air setpoint [kg/h]", "methanol_sp": "Methanol setpoint [kg/h]"}
+    picture, axes = new_figure(len(rows), 2, title=diagram.name, height=2.1, sharex="col", sharey="row")
+    runs = variants(run)
+    for (name, label), left, right in zip(rows.items(), axes[::2], axes[1::2], strict=True):
+        for axis in (left, right):
+            for one, dashes in zip(runs.values(), ("-", "--", "-.", ":"), strict=True):
+                axis.plot(one.t, one[name], dashes, linewidth=1.4)
+        left.set_ylabel(label, fontsize="small")
+    for top, bottom, title, span in zip(axes[:2], axes[-2:], ("methanol", "air"), ((28, 48), (68, 98)), strict=True):
+        top.set_title(f"The baton goes to {title}", fontsize="small")
+        bottom.set(xlim=span, xlabel="Time [s]")
+    add_legend(axes[3], axes[3].lines, list(runs))
+    return mark_limits(picture, columns=2)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

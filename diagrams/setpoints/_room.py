@@ -110,7 +110,7 @@ def cold_spell_figure(run: lw.Run) -> "Figure":
     for first, label in ((axes[0], "Room [°C]"), (axes[3], "Input [kW]")):
         first.set_ylabel(label, fontsize="small")
     add_legend(axes[2], axes[2].lines, ["room", "ideal setpoint"])
-    add_legend(axes[5], axes[5].lines, [LABELS["HW"], LABELS["EH"], "most hot water"])
+    add_legend(axes[5], axes[5].lines, [LABELS["HW"], LABELS["EH"], "hot water's limit"])
     return picture
 
 

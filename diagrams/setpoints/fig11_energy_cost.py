@@ -16,17 +16,18 @@ from typing import TYPE_CHECKING
 import loopwright as lw
 from loopwright.diagrams.checks import Check, assumed, derived
 
-from . import _reference, fig10_comparison
+from . import _reference, fig08_three_controllers, fig10_comparison
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-diagram = fig10_comparison.diagram.copy()
-diagram.panel("Cost of energy [$]", "cost", colours={"cost": "black"})
+diagram, three = fig10_comparison.diagram.copy(), fig08_three_controllers.diagram.copy()
+for d in (diagram, three):
+    d.panel("Cost of energy [$]", "cost", colours={"cost": "black"})
 
 
 def figure(run: lw.Run) -> "Figure":
-    runs = dict(reversed(fig10_comparison.both(run).items()))
+    runs = {"three setpoints": lw.simulate(three), "split range": run}
     return lw.plot(runs, "cost", title="The room: accumulated cost of energy")
 
 
