@@ -46,7 +46,7 @@ def figure(run: lw.Run) -> "Figure":
         for axis in (left, right):
             for one, dashes in zip(runs.values(), ("-", "--", "-.", ":"), strict=True):
                 axis.plot(one.t, one[name], dashes, linewidth=1.4)
-        left.set_ylabel(label, fontsize="small")
+            axis.set_ylabel(label, fontsize="small", visible=axis is left)
     for top, bottom, title, span in zip(axes[:2], axes[-2:], ("methanol", "air"), ((28, 48), (68, 98)), strict=True):
         top.set_title(f"The baton goes to {title}", fontsize="small")
         bottom.set(xlim=span, xlabel="Time [s]")

@@ -102,13 +102,13 @@ def cold_spell_figure(run: lw.Run) -> "Figure":
     picture, axes = new_figure(2, 3, title=run.diagram.name, height=2.1, sharex="col", sharey="row")
     for change, upper, lower in zip((1, 8, 24), axes[:3], axes[3:], strict=True):
         before, after = (run.at(change + offset)["ambient"] for offset in (-0.1, 0.1))
+        for axis, label in ((upper, "Room [°C]"), (lower, "Input [kW]")):
+            axis.set_ylabel(label, fontsize="small", visible=change == 1)
         upper.set_title(f"Outdoors from {before:g} to {after:g} °C", fontsize="small")
         for axis, name in ((upper, "T"), (upper, "sp"), (lower, "HW"), (lower, "EH")):
             axis.plot(run.t, run[name], "--" if name == "sp" else "-", color=colour(COLOURS[name]), linewidth=1.3)
         lower.axhline(MOST["HW"], color=colour(COLOURS["HW"]), linestyle=":", linewidth=1)
         lower.set(xlim=(change - 0.3, change + 3.2), xticks=range(change, change + 4), xlabel="Time [h]")
-    for first, label in ((axes[0], "Room [°C]"), (axes[3], "Input [kW]")):
-        first.set_ylabel(label, fontsize="small")
     add_legend(axes[2], axes[2].lines, ["room", "ideal setpoint"])
     add_legend(axes[5], axes[5].lines, [LABELS["HW"], LABELS["EH"], "hot water's limit"])
     return picture
