@@ -29,7 +29,7 @@ for name, model in PLANT.items():
     d[name] = b.FOPTD(*model)(d[f"split.{name}"])
 d["T"] = NOMINAL + d["AC"] + d["CW"] + d["HW"] + d["EH"]
 d.panel("Temperature [°C]", {"T": "room", "sp": "setpoint"}, colours={"T": "black", "sp": "grey"})
-d.panel("Input [0…1]", INPUTS, colours=dict(zip(INPUTS, ("blue", "light blue", "red", "orange"), strict=True)))
+d.panel("Input [0…1]", INPUTS, colours=dict(zip(INPUTS, ("light blue", "blue", "red", "orange"), strict=True)))
 d.panel("Baton [position]", {"split.holder": "\n".join(f"{i}: {name}" for i, name in enumerate(design.order))})
 
 

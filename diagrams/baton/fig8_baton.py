@@ -27,7 +27,7 @@ diagram = with_baton("Mixing air and methanol: the baton")
 
 def drawings() -> dict[str, lw.Drawing]:
     return {
-        "Fig. 8: the baton in the SRC block": lw.draw(diagram, open=["SRC"]),
+        "Fig. 8: the flow controller, the baton with the selector, and the process": lw.draw(diagram, open=["SRC"]),
         "Fig. 5 with the baton": lw.flowsheet(diagram),
     }
 
