@@ -11,7 +11,7 @@ from loopwright import tuning
 from loopwright.diagrams.checks import Check, assumed, claim, derived
 from loopwright.plotting import colour
 
-from ..setpoints._reference import Comparison, Curves
+from ..setpoints._reference import Curves, ReferenceChecks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -114,7 +114,7 @@ def region_checks(run: lw.Run) -> Iterator[Check]:
 
 def transient_checks(run: lw.Run, reference: Curves, prefix: str = "") -> Iterator[Check]:
     """The switch after 30 s and that back after 70 s. The tolerances cover the rounding in Tables 2 and A.1."""
-    against, swing = Comparison(run, reference), np.ptp(reference["x"])
+    against, swing = ReferenceChecks(run, reference), np.ptp(reference["x"])
     yield against.crossing(f"{prefix}air saturates at [s]", "SRC.air", 25799, after=30, tolerance=0.05)
     yield against.peak(f"{prefix}x then peaks at [mol/mol]", "x", 30, 70, 0.005 * swing)
     yield against.crossing(f"{prefix}air leaves its limit at [s]", "SRC.air", 25799, after=70, tolerance=0.05)

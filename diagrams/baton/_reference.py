@@ -26,7 +26,7 @@ class _Path:
 
 
 @dataclasses.dataclass
-class _PI:
+class _TrackingPI:
     kc: float
     ti: float
     bias: float = 0.0
@@ -43,7 +43,7 @@ class _PI:
 class _SplitRange:
     """Fig. 6, with v in the units of u1. Beyond u1's maximum, u2 goes on from its value at the switch."""
 
-    common: _PI
+    common: _TrackingPI
     most: float
     slope: float
     held: float = math.nan
@@ -59,7 +59,7 @@ class _Table3:
     """Fig. 8, with Tables 2 and 3."""
 
     def __init__(self, handover: str) -> None:
-        self.air, self.methanol = _PI(-74360, 2.83, 23920), _PI(10736, 1.26)
+        self.air, self.methanol = _TrackingPI(-74360, 2.83, 23920), _TrackingPI(10736, 1.26)
         self.handover, self.holder, self.most = handover, self.air, math.nan
 
     def __call__(self, sp: float, pv: float, other: float) -> tuple[float, float]:
@@ -75,7 +75,7 @@ class _Table3:
         self.holder.follow(active)
         return (active, self.most) if self.holder is self.air else (25800, active)
 
-    def pass_to(self, holder: _PI, start: float, error: float) -> None:
+    def pass_to(self, holder: _TrackingPI, start: float, error: float) -> None:
         self.holder = holder
         holder.bias = start - holder.kc * error if self.handover == "bumpless" else start
 
@@ -83,8 +83,8 @@ class _Table3:
 @functools.cache
 def mixing(handover: str | None, *, table_a1: bool = False, total_too: bool = False) -> Curves:
     """Fig. 5: under the baton with one of the hand-overs in `handover.variants`, or under standard control for None."""
-    control = _Table3(handover) if handover else _SplitRange(_PI(-74360, 2.83, 23920), 25800, 10736 / -74360)
-    flow = _PI(3.8 / (9.14 * 2 * 1.15), 3.8, 2940)
+    control = _Table3(handover) if handover else _SplitRange(_TrackingPI(-74360, 2.83, 23920), 25800, 10736 / -74360)
+    flow = _TrackingPI(3.8 / (9.14 * 2 * 1.15), 3.8, 2940)
     air, methanol = _Path(2.83, 0.37, 23920), _Path(1.26, 0.20, 2940)
     air_to_total, methanol_to_total = _Path(2.90, 0.56, 0), _Path(3.80, 1.15, 0)
     iae_x, iae_total, rows = 0.0, 0.0, []
@@ -109,7 +109,7 @@ def mixing(handover: str | None, *, table_a1: bool = False, total_too: bool = Fa
 
 def selector() -> Curves:
     """Fig. 3, in minutes."""
-    control, second = _SplitRange(_PI(5 / 3, 5, 70), 100, -1), _PI(5 / 3, 5, 50)
+    control, second = _SplitRange(_TrackingPI(5 / 3, 5, 70), 100, -1), _TrackingPI(5 / 3, 5, 50)
     y1, y2, rows = _Path(5, 1, 20), _Path(5, 1, 50), []
     for t in (step * STEP for step in range(round(180 / STEP) + 1)):
         load = 0 if t < 20 or t >= 130 else 20 if t < 70 else 45
@@ -125,7 +125,7 @@ def selector() -> Curves:
 
 def four_inputs() -> Curves:
     """Fig. 4 with steps B.1 to B.3, in minutes. The lists go from the hardest cooling to the hardest heating."""
-    controllers = [_PI(-0.4, 8), _PI(-0.2143, 15), _PI(0.1389, 10), _PI(0.1563, 5)]
+    controllers = [_TrackingPI(-0.4, 8), _TrackingPI(-0.2143, 15), _TrackingPI(0.1389, 10), _TrackingPI(0.1563, 5)]
     paths = [_Path(8, 2, 0), _Path(15, 3, 0), _Path(10, 3, 0), _Path(5, 1, 0)]
     inputs, holder, rows = [0.0] * 4, 2, []
     for t in (step * STEP for step in range(round(400 / STEP) + 1)):

@@ -18,7 +18,7 @@ from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, derived
 
-from ..setpoints._reference import Comparison
+from ..setpoints._reference import ReferenceChecks
 from . import _reference
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def checks(run: lw.Run) -> Iterator[Check]:
         yield derived(f"y1 at {time} min [%]", now["y1"], 20, 0.01)
         yield derived(f"y2 at {time} min [%]", now["y2"], y2, 0.01)
         yield derived(f"u1 at {time} min [%]", now["SRC.u1"], 20 + y2 + now["load"], 0.01)
-    against = Comparison(run, _reference.selector())
+    against = ReferenceChecks(run, _reference.selector())
     yield against.crossing("u1 saturates at [min]", "SRC.u1", 99.9, after=70, tolerance=0.05)
     yield against.dip("y1 then dips to [%]", "y1", 70, 130, 0.02)
     yield against.crossing("u1 leaves its limit at [min]", "SRC.u1", 99.9, after=130, tolerance=0.05)

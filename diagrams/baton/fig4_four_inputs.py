@@ -16,7 +16,7 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ..setpoints._reference import Comparison
+from ..setpoints._reference import ReferenceChecks
 from ..split_range._room import INPUTS, NOMINAL, PLANT, design
 from . import _reference
 
@@ -50,7 +50,7 @@ def checks(run: lw.Run) -> Iterator[Check]:
         yield claim(f"{name} has the baton then", design.order[int(now["split.holder"])] == name)
     inputs = np.array([run[name] for name in INPUTS])
     yield claim("at most one input is ever off its limits", ((inputs > 0) & (inputs < 1)).sum(axis=0).max() == 1)
-    against = Comparison(run, _reference.four_inputs())
+    against = ReferenceChecks(run, _reference.four_inputs())
     yield against.crossing("electric heating first gets the baton at [min]", "split.holder", 2.5, 10, tolerance=0.05)
     yield against.crossing("and gives it back at [min]", "split.holder", 2.5, after=15, tolerance=0.05)
     yield against.peak("the room overshoots 24 °C to [°C]", "T", 10, 100, 0.03)

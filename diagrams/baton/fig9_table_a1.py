@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING
 import loopwright as lw
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ..setpoints._reference import Comparison
+from ..setpoints._reference import ReferenceChecks
 from . import _reference, fig5_mixing
 from ._comparison import beside_table_4, comparison_figure, for_five_tunings, on_table_a1, trade_checks
 from ._mixing import transient_checks, with_baton
@@ -50,4 +50,6 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield from beside_table_4("all four rows of Table A.1", *whole)
     yield claim("with all four rows, air is off its limit at 70 s", all(one.at(69.9)["air"] < 25600 for one in whole))
     reference = _reference.mixing(None, table_a1=True, total_too=True)
-    yield Comparison(whole[1], reference).total("all four rows, standard: IAE of the total flow", "iae_total", 0.01)
+    yield ReferenceChecks(whole[1], reference).total(
+        "all four rows, standard: IAE of the total flow", "iae_total", 0.01
+    )

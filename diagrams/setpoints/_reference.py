@@ -24,7 +24,7 @@ def curves(names: Sequence[str], rows: Sequence[Sequence[float]]) -> Curves:
     return dict(zip(names, np.array(rows).T, strict=True))
 
 
-class Comparison:
+class ReferenceChecks:
     """Checks of a run against reference curves, which have the names of its signals, or those given in `names`."""
 
     def __init__(self, run: lw.Run, reference: Curves, names: Mapping[str, str] | None = None) -> None:
@@ -65,7 +65,7 @@ EXTREMES = ((0, 21), (0.5, 36), (3.5, 18), (7, -2), (10, 18)), 15
 
 
 @dataclasses.dataclass
-class _PI:
+class _ClampingPI:
     """With clamping. Each call is one step."""
 
     kc: float
@@ -82,9 +82,13 @@ class _PI:
         return output
 
 
-def _table_a3() -> tuple[_PI, _PI, _PI]:
+def _table_a3() -> tuple[_ClampingPI, _ClampingPI, _ClampingPI]:
     """Air conditioning, hot water and electric heating, with the ranges of Table 1."""
-    return _PI(-1.24, -1.24 / 1200, 0, 4.5), _PI(3.14, 3.14 / 1560, 0, 3), _PI(1.24, 1.24 / 1200, 0, 4)
+    return (
+        _ClampingPI(-1.24, -1.24 / 1200, 0, 4.5),
+        _ClampingPI(3.14, 3.14 / 1560, 0, 3),
+        _ClampingPI(1.24, 1.24 / 1200, 0, 4),
+    )
 
 
 def _room(control: Control, weather: Sequence[tuple[float, float]], hours: float) -> Curves:
@@ -106,7 +110,7 @@ def _room(control: Control, weather: Sequence[tuple[float, float]], hours: float
 def split_range(weather: Weather, *, cooling: bool = True) -> Curves:
     """Fig. 9, or without cooling Fig. 1. Here v is in °C: an input's slope is its own Kc."""
     split = 3 / 3.14
-    common = _PI(1, 1 / 1200, -4.5 / 1.24 if cooling else 0, split + 4 / 1.24)
+    common = _ClampingPI(1, 1 / 1200, -4.5 / 1.24 if cooling else 0, split + 4 / 1.24)
 
     def control(T: float, _: float) -> tuple[float, float, float, float]:
         v = common(21 - T)
@@ -117,7 +121,7 @@ def split_range(weather: Weather, *, cooling: bool = True) -> Curves:
 
 def valve_position() -> Curves:
     """Fig. 3."""
-    water, position = _table_a3()[1], _PI(0, -1 / 1800, 0, 4)
+    water, position = _table_a3()[1], _ClampingPI(0, -1 / 1800, 0, 4)
     return _room(lambda T, _: (0, (HW := water(21 - T)), position(2.7 - HW), 0.2), *COLD_SPELL)
 
 
@@ -153,7 +157,7 @@ def ventilation_after_heating() -> Curves:
 def ventilation_position() -> Curves:
     """Section 5.2, the third option. At 0 °C outdoors, ventilation has the gain −50 °C s/kg."""
     cooler, water, electric = _table_a3()
-    fan = _PI(1 / (50 * 1.24), 1 / (50 * 1.24 * 1200), 0.05, 0.2, bias=0.2)
+    fan = _ClampingPI(1 / (50 * 1.24), 1 / (50 * 1.24 * 1200), 0.05, 0.2, bias=0.2)
 
     def control(T: float, _: float) -> tuple[float, float, float, float]:
         EH = electric(20 - T)

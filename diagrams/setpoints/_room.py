@@ -9,7 +9,7 @@ from loopwright import tuning
 from loopwright.diagrams.checks import Check, derived
 from loopwright.plotting import add_legend, colour, new_figure
 
-from ._reference import Comparison, Curves
+from ._reference import Curves, ReferenceChecks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -126,7 +126,7 @@ def cold_spell_checks(run: lw.Run, mild: float, cold: float, hot_water: float) -
 
 def cold_spell_transients(run: lw.Run, reference: Curves) -> Iterator[Check]:
     """The hand-over to electric heating at 8 h, and back at 24 h."""
-    against = Comparison(run, reference)
+    against = ReferenceChecks(run, reference)
     yield against.dip("the room's dip as it turns mild [°C]", "T", 1, 8, 0.015)
     yield against.dip("the room's dip as it turns cold [°C]", "T", 8, 24, 0.015)
     yield against.crossing("hot water reaches its maximum at [h]", "HW", 2.98, after=8, tolerance=0.005)
@@ -138,7 +138,7 @@ def cold_spell_transients(run: lw.Run, reference: Curves) -> Iterator[Check]:
 
 def case_study_transients(run: lw.Run, reference: Curves) -> Iterator[Check]:
     """The response to each step in the weather of Fig. 8."""
-    against = Comparison(run, reference, {name: f"control.{name}" for name in LABELS})
+    against = ReferenceChecks(run, reference, {name: f"control.{name}" for name in LABELS})
     yield against.peak("the room's peak after the step to 31 °C [°C]", "T", 0.5, 3.5, 0.015)
     for start, end, outdoors in ((3.5, 7, 26), (7, 10, 18), (10, 15, 5)):
         yield against.dip(f"the room's dip after the step to {outdoors} °C [°C]", "T", start, end, 0.015)
@@ -155,7 +155,7 @@ def windup_checks(diagram: lw.Diagram, reference: Curves) -> Iterator[Check]:
     d = diagram.copy()
     del d["ambient"]
     d["ambient"] = b.Steps(IDEAL, {0.5: 36, 3.5: 18, 7: -2, 10: 18})
-    against = Comparison(lw.simulate(d, t_end=15), reference)
+    against = ReferenceChecks(lw.simulate(d, t_end=15), reference)
     yield against.dip("the room's dip after 3 h at 36 °C outdoors [°C]", "T", 3.5, 7, 0.03)
     yield against.peak("the room's peak after 3 h at −2 °C [°C]", "T", 10, 15, 0.03)
     yield against.gap("T in that weather [°C]", "T", 0.05)

@@ -41,4 +41,4 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield derived("three setpoints, by a separate simulation [$]", parallel, 39.82, 0.005)
     references = _reference.split_range(_reference.CASE_STUDY), _reference.three_setpoints(_reference.CASE_STUDY)
     for (label, one), reference in zip(runs.items(), references, strict=True):
-        yield _reference.Comparison(one, reference).gap(f"the cost with {label} [$]", "cost", 0.01)
+        yield _reference.ReferenceChecks(one, reference).gap(f"the cost with {label} [$]", "cost", 0.01)

@@ -45,6 +45,6 @@ def checks(run: lw.Run) -> Iterator[Check]:
         now, best = run.at(time), cost.argmin()
         yield derived(f"T at {time} h, against a search for the least cost [°C]", now["T"], T.flat[best], 0.003)
         yield derived(f"ventilation at {time} h, likewise [kg/s]", now["ventilation"], flow.flat[best], 0.0003)
-    against = _reference.Comparison(run, _reference.ventilation_with_cooling())
+    against = _reference.ReferenceChecks(run, _reference.ventilation_with_cooling())
     yield against.peak("the room's peak after the step to 31 °C [°C]", "T", 4, 8, 0.01)
     yield against.gap("T [°C]", "T", 0.01)

@@ -72,6 +72,6 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield derived("the room settles at the minimum of Eq. 18 [°C]", run["T"][-1], best, 0.001)
     searched = [[cheapest(weight, rate) for weight in RATIOS] for rate in DESIRED]
     yield derived("largest gap to that minimum in the last plot [°C]", abs(settled() - searched).max(), 0, 0.001)
-    against = _reference.Comparison(run, _reference.ventilation_after_heating())
+    against = _reference.ReferenceChecks(run, _reference.ventilation_after_heating())
     yield against.dip("the room's dip while the floor warms up [°C]", "T", 0, 12, 0.015)
     yield against.gap("T [°C]", "T", 0.025)

@@ -73,7 +73,7 @@ def checks(run: lw.Run) -> Iterator[Check]:
         yield derived(f"electric at {time} h [kW]", now["vpc.main"], heat - MOST["HW"], 0.005)
         yield derived(f"ventilation at {time} h [kg/s]", now["vpc.at_hi"], (heat / rise - WALLS) / CP, 0.0005)
     names = {"EH": "vpc.main", "ventilation": "vpc.at_hi"}
-    against = _reference.Comparison(run, _reference.ventilation_position(), names)
+    against = _reference.ReferenceChecks(run, _reference.ventilation_position(), names)
     yield against.dip("the room's dip as the frost comes [°C]", "T", 8, 20, 0.015)
     yield against.peak("electric heating meanwhile saturates at [kW]", "EH", 8, 20, 1e-6)
     yield against.crossing("it leaves that limit at [h]", "EH", 3.95, after=9, tolerance=0.02)
