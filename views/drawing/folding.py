@@ -56,13 +56,18 @@ def _write_formulas(sketch: Sketch) -> None:
     folded: set[Box] = set()
     for box, formula in _formulas(sketch, helpers, names).items():
         link = helpers.get(box)
-        if formula.is_condition and link and link.label and link.target.look == "box" and not is_operation(link.target):
+        if formula.is_condition and link and _is_named_input(link):
             _write_condition(formula, link, names)
             folded.update(formula.boxes)
         elif len(formula.boxes) > 1 and any(one.shape != "sum" for one in formula.boxes):
             _write_in_box(formula, box, names)
             folded.update(formula.boxes[:-1])
     sketch.remove(folded)
+
+
+def _is_named_input(wire: Wire) -> bool:
+    box = wire.target
+    return bool(wire.label) and (box.shape, box.look) == ("block", "box") and not is_operation(box)
 
 
 def _formulas(sketch: Sketch, helpers: Mapping[Box, Wire], names: Mapping[Output, str]) -> dict[Box, Calculation]:

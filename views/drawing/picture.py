@@ -5,6 +5,8 @@ import math
 import re
 from collections.abc import Iterator
 
+from loopwright.blocks.errors import DiagramError
+
 from .layout import GRAPHVIZ_LOCK, LEAD, POINTS, STROKE, TIP, Layout, graphviz, radius
 from .parts import Box, Sketch, Wire
 from .rows import rows_of
@@ -18,6 +20,8 @@ DPI, MOST_PIXELS = 144, 12_000
 
 def picture(sketch: Sketch, kind: str, wrap: bool) -> bytes:
     """The bytes of an "svg" or a "png" file."""
+    if not sketch.boxes:
+        raise DiagramError("There is nothing to draw: the diagram's signals are all numbers, and it has no block.")
     with GRAPHVIZ_LOCK:
         marks = list(_stacked(rows_of(sketch) if wrap else [Wiring(Layout(sketch))]))
         size = [f'graph [dpi={DPI}, size="{MOST_PIXELS / DPI}"]'] * (kind == "png")

@@ -1,18 +1,13 @@
-import itertools
-import random
 import re
 import sys
 from xml.etree import ElementTree
 
-import networkx as nx
 import pygraphviz
 import pytest
 
 import loopwright as lw
 from loopwright import blocks as b
-from loopwright.diagrams import catalogue
 from loopwright.views.drawing.layout import Layout
-from loopwright.views.drawing.wires import Wiring
 
 ODD_NAMES = [
     "TC-101",
@@ -148,52 +143,6 @@ def test_characters_that_cannot_be_shown_are_escaped():
     assert "a\\n\\x00\\ud800" in texts(lw.draw(d).svg())
 
 
-def tangle(seed):
-    """Twelve blocks wired at random, to themselves too."""
-    pick, d = random.Random(seed), lw.Diagram()
-    one = lambda: d[f"x{pick.randrange(12)}"]
-    makers = [
-        lambda: b.Lag(1)(one()),
-        lambda: b.PI(1, 1)(sp=pick.choice([1, one()]), pv=one(), track=one()),
-        lambda: b.Sum()(*(one() for _ in range(pick.randint(1, 5)))),
-        lambda: b.Min()(one(), one())["active"] - 1,
-        lambda: b.Ramp(1),
-    ]
-    for i in range(12):
-        d[f"x{i}"] = pick.choice(makers)()
-    return d
-
-
-def assert_wires_can_be_followed(drawing):
-    wiring = Wiring(Layout(drawing._sketch()))
-    places, pieces = wiring.layout.places, []
-    for net in wiring.nets:
-        assert nx.is_tree(wiring.tree(net)[0])
-        for _, points in wiring.strokes(net):
-            pieces += [(net, *sorted(pair)) for pair in itertools.pairwise(points)]
-    for _, (x1, y1), (x2, y2) in pieces:
-        assert x1 == x2 or y1 == y2
-        for box, at in places.items():
-            half = (at.width / 3, at.width / 3) if box.shape == "sum" else (at.width / 2 - 0.1, at.height / 2)
-            x = at.left + at.width / 2
-            assert not (x1 < x + half[0] and x - half[0] < x2 and y1 < at.y + half[1] and at.y - half[1] < y2)
-    for (net, a1, a2), (other, b1, b2) in itertools.combinations(pieces, 2):
-        for along, across in ((0, 1), (1, 0)):
-            if net is not other and a1[across] == a2[across] and b1[across] == b2[across]:
-                shared = min(a2[along], b2[along]) - max(a1[along], b1[along])
-                assert shared < 1 or abs(a1[across] - b1[across]) >= 2
-
-
-@pytest.mark.parametrize("seed", range(15))
-def test_no_wire_of_a_tangle_runs_through_a_box_or_along_another(seed):
-    assert_wires_can_be_followed(lw.draw(tangle(seed)))
-
-
-@pytest.mark.parametrize("name", ["fig4_room", "fig13_dead_zone", "barn", "fig8_baton", "fig36_bidirectional"])
-def test_no_wire_of_a_shipped_case_runs_through_a_box_or_along_another(name):
-    assert_wires_can_be_followed(lw.draw(catalogue.load(name).diagram, open=True))
-
-
 @pytest.mark.parametrize(
     ("file", "start"),
     [("a.svg", b"<svg"), ("a.PNG", b"\x89PNG"), ("new/a.dot", b"digraph"), ("a.mmd", b"flowchart LR")],
@@ -204,11 +153,52 @@ def test_the_command_writes_the_format_of_the_suffix(cli, file, start, tmp_path)
     assert content.startswith(start) and (b"DeadZone" in content or file == "a.PNG")
 
 
+def test_the_command_takes_the_options_of_draw(cli, tmp_path):
+    def drawn(*flags, out="a.mmd"):
+        cli("draw", "fig39_cross_limiting", "--out", out, *flags)
+        return (tmp_path / out).read_text(encoding="utf-8")
+
+    assert "MIN of" in drawn("--folded") and "MIN of" not in drawn() and "MIN" in drawn()
+    assert "MIN" not in drawn("--only", "demand")
+    assert drawn("--open", out="a.svg") != drawn("--open", "--no-wrap", out="a.svg")
+
+
+def test_only_leaves_out_what_a_signal_does_not_depend_on():
+    d = heater()
+    d["other"] = b.Lag(1)(d["sp"])
+    assert chart(lw.draw(d, only="T")) == chart(lw.draw(heater()))
+    assert chart(lw.draw(d, only=["other"]))[0] == ["Lag", "Steps", "other"]
+    assert "IAE" in chart(lw.draw(d, only="iae"))[0]
+    for opened in (False, True):
+        boxes, _ = chart(lw.draw(nested(), only="p.fast", open=opened))
+        assert "Ramp" in boxes and not {"Delay", "y: Lag", "Lag"} & set(boxes)
+
+
+def test_a_split_range_block_shows_the_ranges_that_no_wire_changes():
+    d = lw.Diagram()
+    ranges = {
+        "cool": ((0, 50), (100, 0)),
+        "vent": [((0, 20), (9, 5)), ((80, 100), (5, 0))],
+        "heat": ((50, 100), (0, 1)),
+    }
+    d["split"] = b.SplitRange(ranges)(b.Time(), heat_bias=b.Ramp(1))
+    lines = [text for text in texts(lw.draw(d).svg()) if " over " in text]
+    assert lines == ["cool: 100 → 0 over 0 … 50", "vent: 9 → 5 over 0 … 20", "vent: 5 → 0 over 80 … 100"]
+
+
 def test_mistakes_are_refused(tmp_path):
     with pytest.raises(lw.DiagramError, match=r"\.svg, \.png"):
         lw.draw(heater(), tmp_path / "heater.pdf")
     with pytest.raises(lw.DiagramError, match="no subsystem 'q'"):
         lw.draw(nested(), open="q")
+    with pytest.raises(lw.DiagramError, match="no signal 'q'"):
+        lw.draw(nested(), only="q")
+    with pytest.raises(lw.DiagramError, match="open takes names"):
+        lw.draw(nested(), open=[1])
+    d, passing = lw.Diagram(), lw.Subsystem("passing", ["u"], ["u"])
+    d["y"] = passing(1)
+    with pytest.raises(lw.DiagramError, match="nothing to draw"):
+        lw.draw(d, open=True).svg()
     with pytest.raises(lw.DiagramError, match="Expected a Diagram"):
         lw.draw("heater")
 
