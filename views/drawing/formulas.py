@@ -68,7 +68,7 @@ def _call(name: str, count: int) -> _Form:
 def _sum(signs: Sequence[str]) -> _Form:
     is_negative = signs[0] == MINUS
     texts = [MINUS * is_negative, *(f" {sign} " for sign in signs[1:]), ""]
-    needs = [Binding.QUOTIENT if is_negative else Binding.SUM, *[Binding.QUOTIENT] * (len(signs) - 1)]
+    needs = [Binding.PRODUCT if is_negative else Binding.SUM, *[Binding.QUOTIENT] * (len(signs) - 1)]
     return _Form(texts, Binding.SUM, needs)
 
 

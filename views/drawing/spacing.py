@@ -28,8 +28,8 @@ class Track:
     left: set[float] = dataclasses.field(default_factory=set)
     right: set[float] = dataclasses.field(default_factory=set)
     x: float = 0.0
-    detours: set[float] = dataclasses.field(default_factory=set)
-    """Heights on the right that another net still takes up, and that this one reaches only at the channel's end."""
+    detours: dict[float, float] = dataclasses.field(default_factory=dict)
+    """Heights on the right that another net still takes up, each with where this one runs until the channel's end."""
 
     @property
     def span(self) -> tuple[float, float]:
@@ -190,5 +190,8 @@ def _in_order(tracks: Iterable[Track]) -> list[Track]:
         changes = (other.cost_before(track) - track.cost_before(other) for other in order)
         order.insert(int(np.argmin(list(itertools.accumulate(changes, initial=0)))), track)
     for place, track in enumerate(order):
-        track.detours = {y for other in order[place + 1 :] for y in track.blocks(other)}
+        later = order[place + 1 :]
+        used = np.array([y for other in later for y in other.left | other.right])
+        for y in {y for other in later for y in track.blocks(other)}:
+            track.detours[y] = max(y + DETOUR, y - DETOUR, key=lambda height: abs(used - height).min())
     return order

@@ -15,7 +15,7 @@ import numpy as np
 
 from .layout import STUB, Layout
 from .parts import Box, Wire
-from .spacing import DETOUR, SPACING, TOUCHING, Spacing, Track
+from .spacing import SPACING, TOUCHING, Spacing, Track
 
 Point = tuple[float, float]
 CLEARANCE = 10.0
@@ -153,7 +153,7 @@ class Wiring:
         graph: nx.Graph[Point] = nx.Graph()
         lines: dict[tuple[int, float], set[float]] = defaultdict(set)  # the xs on the line at a column and a height
         for channel, track in net.tracks.items():
-            turns = track.left | (track.right - track.detours) | {y + DETOUR for y in track.detours}
+            turns = track.left | (track.right - {*track.detours}) | {*track.detours.values()}
             nx.add_path(graph, [(track.x, y) for y in sorted(turns)])
             for y in track.left:
                 if (channel - 1, y) == (source.column, net.y):
@@ -164,7 +164,7 @@ class Wiring:
                 x = self.spacing.channel_ends[channel] + TOUCHING if y in track.detours else track.x
                 lines[channel, y].add(x)
                 if y in track.detours:
-                    nx.add_path(graph, [(track.x, y + DETOUR), (x, y + DETOUR), (x, y)])
+                    nx.add_path(graph, [(track.x, track.detours[y]), (x, track.detours[y]), (x, y)])
         for wire, y in net.approaches.items():
             place, entry = self._places[wire.target], self.layout.entries[wire]
             ends[wire] = x, _ = place.left + place.width / 2 + entry.dx, place.y + entry.dy

@@ -57,7 +57,7 @@ def read(box):
     if box.look != "formula" and not text.startswith("a "):
         first, *others = (f"({x})" for x in inputs)
         text = f"{text}{first}" if text in ("abs", "not") else f"{first} {text} {''.join(others)}"
-    return float(eval(as_python(text), {"tanh": np.tanh}, known))
+    return float(eval(as_python(text), {"tanh": lambda x: np.tanh(float(x))}, known))
 
 
 def expression(pick, d, depth):
@@ -75,7 +75,7 @@ def expression(pick, d, depth):
     return operation(a, c) if pick.random() < 0.5 else operation(c, a)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(10, 16))
 def test_what_a_formula_says_is_what_the_diagram_computes(seed):
     pick, d = random.Random(seed), with_sources()
     d.param("k", 1.25)

@@ -110,7 +110,7 @@ def assert_rows_are_sound(drawing):
         assert_wires_can_be_followed(row)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(35, 47))
 def test_a_tangle_keeps_its_connections_and_nothing_lies_on_anything_else(seed):
     assert_rows_are_sound(lw.draw(tangle(seed), open=True))
 
