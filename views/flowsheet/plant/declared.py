@@ -3,12 +3,13 @@
 from loopwright import blocks as b
 from loopwright.blocks.errors import DiagramError, suggest
 from loopwright.blocks.locations import Location
-from loopwright.graph.instances import Fixed, Port
+from loopwright.graph.instances import Port
 from loopwright.graph.piping import DeclaredPipe, DeclaredUnit
 from loopwright.views.drawing.selection import sources_of
 
-from ..parts import Drive, Nozzle, Part, Plant, Station
+from ..parts import Drive, Nozzle, ProcessSide, SheetPart, Station
 from ..signals import SignalIndex, Source
+from ..tags import letter
 from .equipment import unit_for
 
 NOZZLES: dict[str, Nozzle] = {"top": "top", "bottom": "bottom"}
@@ -18,12 +19,12 @@ class DeclaredPlant:
     """Gives each name on a pipe its part. What belongs to blocks that are not shown is left out."""
 
     def __init__(self, index: SignalIndex) -> None:
-        self.plant, self._index = Plant(), index
+        self.plant, self._index = ProcessSide(), index
         self._units = {one.name: unit_for(one, index) for one in index.of_kind(b.Inventory)}
         self._hidden = {name for name in index.netlist.instances if name not in index.blocks}
         self.plant.units |= self._units
-        self._driven: dict[Part, Port] = {}
-        self._points: dict[Source, Part] = {}
+        self._driven: dict[SheetPart, Port] = {}
+        self._points: dict[Source, SheetPart] = {}
         piping = index.netlist.diagram._piping
         for unit in piping.units:
             self._add_unit(unit)
@@ -56,7 +57,7 @@ class DeclaredPlant:
         if self._is_hidden(unit.name) or (signals and not measured):
             self._hidden.add(unit.name)
             return
-        part = self._units.setdefault(unit.name, Part(unit.symbol, index.label(unit.name)))
+        part = self._units.setdefault(unit.name, SheetPart(unit.symbol, index.label(unit.name)))
         part.symbol = unit.symbol
         self.plant.taps |= dict.fromkeys(measured, part)
         self.plant.units |= {x.block: part for x in measured if x.port == "level" and x.block in self.plant.units}
@@ -85,27 +86,30 @@ class DeclaredPlant:
         if owner in self._units and nozzle in NOZZLES:
             return Station(self._units[owner], NOZZLES[nozzle])
         if is_end and (name not in self._inner or self._signal(name) is None):
-            end = Part("end", name)
+            end = SheetPart("end", name)
             if isinstance(source := self._signal(name), Port) and not self.plant.part_of(source):
                 self.plant.taps[source] = end
             return Station(end)
         source = self._required_signal(name, "A pipe", location)
         if source not in self._points:
-            self._points[source] = Part("point", self._index.label(name))
+            self._points[source] = SheetPart("point", self._index.label(name))
             if isinstance(source, Port):
                 self.plant.taps[source] = self._points[source]
         return Station(self._points[source])
 
     def _add_drives(self) -> None:
-        """A point is a valve if the controllers set its signal."""
+        points = {part: x for x, part in self._points.items() if isinstance(x, Port) and self._is_valve(x)}
+        for part in points:
+            part.symbol = "valve"
+        for part, source in (self._driven | points).items():
+            is_block = isinstance(self._index.block_of(source), b.Valve)
+            self.plant.drives.append(Drive(part, self._index.inputs(source.block)["z"] if is_block else source))
+
+    def _is_valve(self, source: Port) -> bool:
+        """Whether the controllers set it. A temperature or the like that one of them measures stays a point."""
         index, plant = self._index, self.plant
-        candidates = self._driven | {part: x for x, part in self._points.items() if not isinstance(x, Fixed)}
-        for part, source in candidates.items():
-            is_elsewhere = lambda port, own=source: port != own and plant.part_of(port)
-            is_valve = isinstance(index.block_of(source), b.Valve)
-            if source.block in plant.units or not (
-                part in self._driven or is_valve or index.is_controlled(source, is_elsewhere)
-            ):
-                continue
-            part.symbol = "valve" if part.symbol == "point" else part.symbol
-            plant.drives.append(Drive(part, index.inputs(source.block)["z"] if is_valve else source))
+        if isinstance(index.block_of(source), b.Valve) or index.is_control(source):
+            return True
+        is_result = source in index.measurements and letter(source, index) != "F" and index.unfiltered(source)
+        is_elsewhere = lambda port: port != source and plant.part_of(port)
+        return source.block not in plant.units and not is_result and index.is_controlled(source, is_elsewhere)
