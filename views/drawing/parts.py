@@ -84,6 +84,11 @@ class Wire:
     def size(self) -> int:
         return self.source.sizes.get(self.port, 0)
 
+    @property
+    def is_used_early(self) -> bool:
+        """Whether the diagram uses this signal's name before it defines it."""
+        return self.source.is_named and self.source.order >= self.target.order
+
 
 @dataclasses.dataclass
 class Sketch:
@@ -139,12 +144,11 @@ class Sketch:
 
         def returns_to_frame(wire: Wire) -> bool:
             is_entering = wire.target.group not in self.enclosing(wire.source.group)
-            return is_entering and (wire.is_measurement or wire.source.order >= wire.target.order)
+            return is_entering and (wire.is_measurement or wire.is_used_early)
 
         def feedback_rank(wire: Wire) -> tuple[bool, ...]:
-            is_used_early = wire.source.order >= wire.target.order
-            is_error = wire.label == MINUS and is_used_early
-            return wire.is_tracking, wire.is_measurement, is_error, returns_to_frame(wire), is_used_early
+            is_error = wire.label == MINUS and wire.is_used_early
+            return wire.is_tracking, wire.is_measurement, is_error, returns_to_frame(wire), wire.is_used_early
 
         loops = nx.strongly_connected_components(nx.DiGraph([(wire.source, wire.target) for wire in self.wires]))
         loop_of = {box: number for number, loop in enumerate(loops) for box in loop}

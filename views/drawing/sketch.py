@@ -99,6 +99,7 @@ class _Blocks:
             names = list(scope.sheet) if scope else []
             box.order += (names.index(part) if part in names else -1,)
             scope = self._netlist.scopes.get(scope.full(part)) if scope else None
+        box.order += (0,)  # after the unnamed blocks that serve it
         self.sketch.boxes.append(box)
         self._by_name[full_name] = box
 

@@ -160,7 +160,7 @@ class Spacing:
         rooms = [(self._band(box), (ARROW if box.inputs else SPACING) + SIGN * (box.shape == "sum"))]
         for wire in (wire for wire in box.inputs if wire in layout.constants):
             y = layout.places[box].y + layout.entries[wire].dy
-            rooms.append(((y - ROW / 2, y + ROW / 2), SPACING + layout.constant_width(wire) + ARROW))
+            rooms.append(((y - ROW / 2, y + ROW / 2), SPACING + OVERHANG + layout.constant_width(wire) + ARROW))
         return rooms
 
     def _band(self, box: Box) -> Band:

@@ -46,7 +46,8 @@ def box_label(box: Box) -> str:
         lines[0] = styled(box.lines[0], tag="B")
     height = ROW * max(len(inputs), len(outputs), len(lines)) + 2 * PADDING
     columns = [(inputs, "LEFT", "i"), (lines, "CENTER", "t"), (outputs, "RIGHT", "o")]
-    cells = '<TD WIDTH="6"></TD>'.join(_column(texts, height, align, prefix) for texts, align, prefix in columns)
+    gap = 12 if box.look == "formula" and any(wire.label for wire in box.inputs) else 6
+    cells = f'<TD WIDTH="{gap}"></TD>'.join(_column(texts, height, align, prefix) for texts, align, prefix in columns)
     return f'<<TABLE {_outline(box)} CELLBORDER="0" CELLSPACING="0" CELLPADDING="0"><TR>{cells}</TR></TABLE>>'
 
 

@@ -119,6 +119,12 @@ def test_feedback_is_feedback_in_whatever_order_it_was_written(plant_first):
     assert columns["u"] < columns["x"] < columns["y"]
 
 
+def test_a_state_stands_after_the_arithmetic_that_drives_it():
+    d = lw.Diagram()
+    d["x"] = b.Integrator()(b.Gain(2)(1 - d["x"]))
+    assert [(wire.source.name, wire.label) for wire in lw.draw(d)._sketch().wires if wire.is_feedback] == [("x", "−")]
+
+
 @pytest.mark.parametrize("name", ODD_NAMES)
 def test_odd_names_stay_text(name):
     s = lw.Subsystem(name, [name], ["y"])
