@@ -1,5 +1,7 @@
 """A fast, precise input and a slow, strong one on the same output; the slow one keeps the fast one in mid-range."""
 
+import dataclasses
+import math
 import numbers
 from collections.abc import Callable, Collection, Sequence
 from typing import TypeAlias
@@ -48,19 +50,24 @@ def midranging_vpc(c1: b.Controller, c2: b.Controller, *, target: Target) -> Sub
     return _MidRanging("midranging_vpc", [c1, c2], target, build)
 
 
-def ffmrc(c1: b.Controller, c2: b.Controller, c3: b.Controller, *, target: Target) -> Subsystem:
+def ffmrc(
+    c1: b.Controller, c2: b.Controller, c3: b.Controller, *, target: Target, ti_alone: NumberLike | None = None
+) -> Subsystem:
     """Feedforward mid-ranging: `c1` and `c2` both act on sp − pv, and `c3` adds to u2 until u1 is back at `target`.
 
     Unlike valve position control, it stays quick when u1 saturates, and keeps control with `c1` in manual.
     The optional inputs are those of `midranging_vpc`, with `manual3` and `u3_manual` too. While `c1` or `c2` is in
     manual, `c3` holds its output so that it does not wind up. Each return to automatic is bumpless.
 
-    Source: Hägglund (2021), A feedforward approach to mid-ranging control, Fig. 7 and section 3.1.
+    Source: Hägglund (2021), A feedforward approach to mid-ranging control, Fig. 7 and sections 3 and 3.1.
 
     Args:
         c1, c2, c3: the controllers; `tuning.ffmrc` gives their settings. `c2` is a P controller. `c3` measures u1, so
             its `kc` is negative if both inputs move pv the same way; it tracks the limits of u2.
         target: as for `midranging_vpc`.
+        ti_alone: makes `c2` a PI controller with this integral time while `c1` is in manual, so that it leaves no
+            offset when it works alone. It keeps its gain, tracks u2 with tt = `ti_alone`, and holds the bias that it
+            has reached when `c1` returns. The parameter is "u.ti_alone"; "u.c2.ti" has no effect.
 
     Returns:
         A subsystem with the inputs `sp` and `pv`, and the outputs `u1`, `u2` and the feedforward `u3`. Of a structure
@@ -75,11 +82,18 @@ def ffmrc(c1: b.Controller, c2: b.Controller, c3: b.Controller, *, target: Targe
 
     def build(s: Subsystem, wired: Collection[str]) -> None:
         s["c1"] = c1(sp=s["sp"], pv=s["pv"], **_mode_ports(s, wired, 1, c1))
-        s["c2"] = c2(sp=s["sp"], pv=s["pv"], ff=s["u3"], **_mode_ports(s, wired, 2, c2))
+        slow, ports = c2, _mode_ports(s, wired, 2, c2)
+        if ti_alone is not None and "manual1" in wired:
+            slow, ports["ti"] = _as_pi(c2, s["ti_alone"]), b.Switch()(s["manual1"], s["ti_alone"], math.inf)
+        s["c2"] = slow(sp=s["sp"], pv=s["pv"], ff=s["u3"], **ports)
         applied = s["u3"] + (s["track2" if "track2" in wired else "u2"] - s["c2.v"])
         s["c3"] = c3(**_position_error(s), track=applied, **_mode_ports(s, wired, 3, c3, held_by=[1, 2]))
 
-    return _MidRanging("ffmrc", [c1, c2, c3], target, build)
+    structure = _MidRanging("ffmrc", [c1, c2, c3], target, build)
+    if ti_alone is not None:
+        _check_ti_alone(c2, ti_alone)
+        structure.param("ti_alone", ti_alone)
+    return structure
 
 
 class _MidRanging(Subsystem):
@@ -120,6 +134,22 @@ def _target_parameters(title: str, target: Target, c1: b.Controller) -> dict[str
     if known != sorted(known):
         raise refusal(title, f"cannot hold u1 at {target!r}", "Give a target within c1's lo…hi, the low end first.")
     return dict(zip(names, given, strict=True))
+
+
+def _check_ti_alone(c2: b.Controller, ti_alone: NumberLike) -> None:
+    is_time = isinstance(ti_alone, numbers.Real) and not isinstance(ti_alone, bool) and float(ti_alone) > 0
+    if not (is_time or isinstance(ti_alone, Expression)):
+        raise refusal("ffmrc", f"cannot take {ti_alone!r} as ti_alone", "Give an integral time above 0.")
+    if not (type(c2) is b.P or (isinstance(c2, b.PI) and not c2.integrates)):
+        problem = f"cannot switch on integral action in c2, which is a {type(c2).__name__}"
+        raise refusal("ffmrc", problem, "Give b.P(kc) as c2, or leave ti_alone out.")
+
+
+def _as_pi(c2: b.Controller, ti: NumberLike) -> b.Controller:
+    """The same controller with an integral time. Its tracking time follows that, so both are switched off at once."""
+    settings = {field.name: getattr(c2, field.name) for field in dataclasses.fields(c2)}
+    kind = type(c2) if isinstance(c2, b.PI) else b.PI
+    return kind(**settings | {"ti": ti, "tt": None, "antiwindup": "tracking"})
 
 
 def _position_error(s: Subsystem) -> dict[str, SignalLike]:
