@@ -20,16 +20,15 @@ from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ._flow import C1, KP1, KP2, P1, P2, PERCENT, STICTION, TP1, TP2, ffmrc, since, vpc
+from ._flow import C1, KP1, KP2, P1, P2, PERCENT, STICTION, TP1, TP2, ffmrc, since, time_saturated, vpc
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def two_valves(controllers: lw.Subsystem) -> lw.Diagram:
-    d = lw.Diagram(
-        "Two valves in parallel", t_end=600, dt=0.005, time_unit="s"
-    )  # where a valve sticks depends on the step
+    # Where a valve sticks depends on the step, so that is short.
+    d = lw.Diagram("Two valves in parallel", t_end=600, dt=0.005, time_unit="s")
     d["sp"] = b.Steps(50, {10: 70})
     d["dp"] = b.Steps(1, {250: 0.8})
     d["u"] = controllers(sp=d["sp"], pv=d["flow"])
@@ -37,6 +36,8 @@ def two_valves(controllers: lw.Subsystem) -> lw.Diagram:
     d["small"] = b.SOPTD(1, TP1, TP1, u0=50, y0=50)(d["u.u1"])
     d["large"] = b.SOPTD(1, TP2, TP2, u0=50, y0=50)(d["stem"])
     d["flow"] = (KP1 * d["small"] + KP2 * d["large"]) * b.Sqrt()(d["dp"])
+    d.pipe("supply", "u.u2", "flow", "delivery")
+    d.pipe("supply", "u.u1", "flow")
     d.panel("Flow [m³/h]", "flow")
     d.panel("Small valve [%]", "small")
     d.panel("Large valve [%]", "large")
@@ -51,11 +52,21 @@ diagram = two_valves(ffmrc(target=(40, 60)))
 others = {"VPC": two_valves(vpc(C1, tuning.vpc(P1, P2, C1).c2)), "large valve alone": two_valves(one_valve)}
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Figs. 1 and 3: two valves in parallel, under valve position control": lw.flowsheet(others["VPC"]),
+        "The same valves under FFMRC": lw.flowsheet(diagram),
+    }
+
+
 def figure(run: lw.Run) -> "Figure":
     return lw.plot({"FFMRC": run} | {name: lw.simulate(other) for name, other in others.items()})
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
+    yield derived("peak after the setpoint step, by SciPy [m³/h]", since(run, "flow", 0, 250).max(), 71.36, 0.03)
+    yield derived("peak after the pressure falls, by SciPy [m³/h]", since(run, "flow", 250).max(), 71.43, 0.03)
+    yield derived("time that the small valve is fully open, by SciPy [s]", time_saturated(run), 15.35, 0.1)
     yield derived("largest error in the last 150 s [m³/h]", abs(since(run, "flow", 450) - 70).max(), 0, 0.001)
     yield claim("the small valve is back in its range", 40 <= run["small"][-1] <= 60)
     needed = (70 / np.sqrt(0.8) - KP1 * 50) / KP2

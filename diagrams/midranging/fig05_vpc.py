@@ -1,11 +1,11 @@
 """Valve position control, designed by section 4.3
 
 Hägglund (2021), A feedforward approach to mid-ranging control, Fig. 5 and Eq. 1.
-`loopwright draw --open` gives the figure. The run sets C2 as designed beside a C2 without integral action, which leaves
-u1 far from its setpoint. The paper's factor 0.36 in Eq. 1 needs FFMRC's K2 = 3.2; the VPC's own 0.30 gives 2.27.
+C2 as designed stands beside a C2 without integral action, which leaves u1 far from its setpoint. The paper's factor
+0.36 in Eq. 1 needs FFMRC's K2 = 3.2; the VPC's own 0.30 gives 2.27.
 
 Assumptions:
-- The setpoint steps from 50 to 60 % at 10 s, u2 starts at 50 %, and anti-windup is by tracking with tt = ti.
+- The setpoint steps from 50 to 54 % at 10 s, u2 starts at 50 %, and anti-windup is by tracking with tt = ti.
 """
 
 import math
@@ -16,7 +16,7 @@ import loopwright as lw
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, derived, published
 
-from ._flow import C1, KP1, KP2, P1, P2, STEP, W1, flow_loop, vpc
+from ._flow import C1, KP1, KP2, P1, P2, STEP, W1, Transient, flow_loop, side_by_side, vpc
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,14 +24,19 @@ if TYPE_CHECKING:
 design = tuning.vpc(P1, P2, C1, w1=W1)
 diagram = flow_loop("Valve position control", vpc(design.c1, design.c2), t_end=200)
 P_ONLY = {"u.c2.ti": math.inf}
-block_diagram = {"open": ["u"]}
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Fig. 5: valve position control": lw.draw(diagram, open=["u"])}
 
 
 def figure(run: lw.Run) -> "Figure":
-    return lw.plot({"C2 is PI": run, "C2 is P": lw.simulate(diagram, params=P_ONLY)}, "y", ["u.u1", "u.u2"])
+    return side_by_side(diagram.name, {"C2 is PI": run, "C2 is P": lw.simulate(diagram, params=P_ONLY)})
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
+    expected = Transient(rise=3.35, y_peak=55.107, u1_peak=89.22, saturated=0, u2_peak=63.38, iae=16.56)
+    yield from expected.checks(run, "as designed")
     yield derived("u1 returns to its setpoint [%]", run["u.u1"][-1], 50, 0.01)
     yield derived("u2 takes the whole step [%]", run["u.u2"][-1], 50 + STEP / KP2, 0.01)
     offset = lw.simulate(diagram, params=P_ONLY)["u.u1"][-1] - 50

@@ -1,6 +1,7 @@
 """The fast loop answers much the same with mid-ranging as without
 
 Hägglund (2021), A feedforward approach to mid-ranging control, Fig. 9.
+The rise is much the same. The overshoot doubles, from 15 to 31 %.
 
 Assumptions:
 - The setpoint steps from 50 to 54 % at 10 s, which u1 can follow alone without reaching its limit.
@@ -13,22 +14,24 @@ from typing import TYPE_CHECKING
 import loopwright as lw
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ._flow import KP1, ffmrc, flow_loop
+from ._flow import KP1, PRINTED, Transient, ffmrc, flow_loop, side_by_side
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-diagram = flow_loop("C1 alone, and the whole of FFMRC", ffmrc(), t_end=150, setpoints={10: 54})
-alone = flow_loop("C1 alone", ffmrc(), t_end=150, setpoints={10: 54}, manual2=1)
+diagram = flow_loop("C1 alone, and the whole of FFMRC", ffmrc(settings=PRINTED), t_end=200)
+alone = flow_loop("C1 alone", ffmrc(settings=PRINTED), t_end=200, manual2=1)
 
 
 def figure(run: lw.Run) -> "Figure":
-    return lw.plot({"FFMRC": run, "C1 alone": lw.simulate(alone)}, "y", ["u.u1", "u.u2"])
+    return side_by_side(diagram.name, {"C2 and C3 in manual": lw.simulate(alone), "FFMRC": run})
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
     fast = lw.simulate(alone)
-    yield claim("u1 stays off its limit", max(run["u.u1"].max(), fast["u.u1"].max()) < 100)
+    left = Transient(rise=3.74, y_peak=54.616, u1_peak=89.64, saturated=0, u2_peak=50, iae=10.40)
+    yield from left.checks(fast, "C1 alone")
+    yield derived("FFMRC: peak of y, by SciPy [%]", run["y"].max(), 55.225, 0.002)
     yield claim("with C2 in manual, u2 is constant", (fast["u.u2"] == 50).all())
     yield derived("u1 then takes the whole step [%]", fast["u.u1"][-1], 50 + 4 / KP1, 0.01)
     yield derived("FFMRC drives u1 back [%]", run["u.u1"][-1], 50, 0.01)

@@ -3,20 +3,33 @@
 Hägglund (2021), A feedforward approach to mid-ranging control, Fig. 12 and Eq. 2.
 
 Assumptions:
-- The setpoint steps from 50 to 60 % at 10 s, u2 starts at 50 %, and anti-windup is by tracking with tt = ti.
-- Eq. 2 is updated each 0.01 s. The period depends on where the valve first sticks, and so on that step.
+- The setpoint steps from 50 to 54 % at 10 s, u2 starts at 50 %, and anti-windup is by tracking with tt = ti.
+- Eq. 2 acts at every instant, so the run is under error control. The period depends on how near to its resting place
+  the valve sticks; a fixed step moves that, and can double the period.
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import loopwright as lw
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ._flow import C1, PRINTED_VPC, STICTION, ffmrc, flow_loop, since, vpc
+from ._flow import C1, PRINTED, PRINTED_VPC, ffmrc, flow_loop, since, vpc
 
-diagram = flow_loop("FFMRC with 3 % stiction and no dead zone", ffmrc(), t_end=400, stiction=True)
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+diagram = flow_loop("FFMRC with 3 % stiction and no dead zone", ffmrc(settings=PRINTED), t_end=700, stiction=True)
+diagram.method = "auto"
+diagram.panel("Flow, magnified [%]", {"y": "y", "sp": "setpoint"}, colours={"y": "blue", "sp": "black"})
+
+
+def figure(run: lw.Run) -> "Figure":
+    plot = run.plot()
+    plot.axes[2].set_ylim(53.7, 54.3)
+    return plot
 
 
 def late_slips(run: lw.Run) -> np.ndarray:
@@ -25,9 +38,12 @@ def late_slips(run: lw.Run) -> np.ndarray:
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
-    slips = late_slips(lw.simulate(diagram, t_end=1000))
+    slips = late_slips(run)
     yield claim("the valve keeps slipping to and fro", len(slips) >= 4 and (slips[1:] * slips[:-1] < 0).all())
-    yield derived("each slip is the stiction band [%]", abs(slips).max(), STICTION, 0.02)
-    yield claim("the flow keeps swinging by more than 0.1 %", np.ptp(since(run, "y", 300)) > 0.1)
-    with_vpc = flow_loop("VPC with stiction", vpc(C1, PRINTED_VPC), t_end=1000, stiction=True)
+    yield derived("each slip is the stiction band [%]", abs(slips).max(initial=0), 3, 0.02)
+    times = run.t[1:][np.diff(run["us"]) != 0]
+    for ours, expected in zip(times[-4:], (291.0, 304.2, 547.8, 561.0), strict=False):
+        yield derived("time of a slip, by SciPy [s]", ours, expected, 0.5)
+    yield derived("swing of the flow, by SciPy [%]", np.ptp(since(run, "y", 100)), 0.211, 0.002)
+    with_vpc = flow_loop("VPC with stiction", vpc(C1, PRINTED_VPC), t_end=700, stiction=True)
     yield claim("valve position control slips too", len(late_slips(lw.simulate(with_vpc))) >= 4)

@@ -18,7 +18,7 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ._flow import C1, KP1, KP2, PRINTED_VPC, design, ffmrc, flow_loop, since, vpc
+from ._flow import C1, KP1, KP2, PRINTED, PRINTED_VPC, ffmrc, flow_loop, since, vpc
 
 by_hand = partial(
     flow_loop,
@@ -27,11 +27,11 @@ by_hand = partial(
     u1_manual=30,
     manual2=b.Steps(0, {300: 1, 400: 0}),
 )
-diagram = by_hand("FFMRC with C1 in manual, and then C2", ffmrc(), 550)
+diagram = by_hand("FFMRC with C1 in manual, and then C2", ffmrc(settings=PRINTED), 550)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
-    offset = (5 + KP1 * 20) / (1 + KP2 * design.c2.kc)
+    offset = (5 + KP1 * 20) / (1 + KP2 * 3.2)
     yield derived("C2 alone leaves a P controller's offset [%]", 55 - run.at(149)["y"], offset, 0.01)
     yield derived("C1 alone reaches the setpoint [%]", run.at(399)["y"], 52, 0.01)
     for start, end in ((20, 150), (300, 400)):
@@ -40,3 +40,5 @@ def checks(run: lw.Run) -> Iterator[Check]:
         yield derived(f"bump on the return at {end} s [%]", bump, 0, 0.001)
     with_vpc = lw.simulate(by_hand("VPC in manual", vpc(C1, PRINTED_VPC), 150))
     yield derived("VPC with C1 in manual: the flow just follows u1 [%]", with_vpc.at(149)["y"], 50 - KP1 * 20, 0.001)
+    without_c3 = lw.simulate(flow_loop("C3 in manual", ffmrc(settings=PRINTED), 200, manual3=1))
+    yield derived("with C3 alone in manual, u1 takes a step of 4 % [%]", without_c3["u.u1"][-1], 50 + 4 / KP1, 0.01)

@@ -15,7 +15,7 @@ import numpy as np
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright import tuning
-from loopwright.diagrams.checks import Check, claim
+from loopwright.diagrams.checks import Check, claim, derived
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +34,8 @@ design = tuning.split_range(
 diagram = d = lw.Diagram("Split range with ventilation at both ends", t_end=100, dt=0.5)
 d["v"] = b.Ramp(1)
 d["split"] = b.SplitRange(design.ranges)(d["v"])
-d.panel("Input [%]", {f"split.{name}": name for name in ("cooling", "heating", "ventilation")})
+COLOURS = {"split.cooling": "blue", "split.heating": "red", "split.ventilation": "green"}
+d.panel("Input [%]", {name: name.removeprefix("split.") for name in COLOURS}, colours=COLOURS)
 
 
 def figure(run: lw.Run) -> "Figure":
@@ -49,3 +50,10 @@ def checks(run: lw.Run) -> Iterator[Check]:
     )
     yield claim("ventilation is reduced at both ends", is_reduced[0] and is_reduced[-1])
     yield claim("and only once cooling or heating is at its maximum", np.allclose((cooling + heating)[is_reduced], 100))
+    for name, values, corners in (
+        ("ventilation", ventilation, (0, 100, 100, 100, 0)),
+        ("cooling", cooling, (100, 100, 0, 0, 0)),
+        ("heating", heating, (0, 0, 0, 100, 100)),
+    ):
+        expected = np.interp(run["v"], (0, 25, 50, 75, 100), corners)
+        yield derived(f"{name}: largest error against four equal ranges [%]", abs(values - expected).max(), 0, 1e-6)

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import blocks as b
+from loopwright import tuning
 from loopwright.diagrams.checks import Check, published
 
-from ._room import INPUTS, design
+from ._room import COLOURS, INPUTS, design
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 diagram = d = lw.Diagram("The room's split range block", t_end=1, dt=0.001)
 d["v"] = b.Ramp(1)
 d["split"] = b.SplitRange(design.ranges)(d["v"])
-d.panel("Input [0…1]", INPUTS)
+d.panel("Input [0…1]", INPUTS, colours=COLOURS)
 
 PRINTED = {  # Kc and τI of Table 2; α, Δv and the bias of Table 3
     "AC": (-0.4000, 8, -8.3067, 0.1204, 1.0000),
@@ -44,4 +45,8 @@ def checks(run: lw.Run) -> Iterator[Check]:
         ours = (own.kc, own.ti, design.alpha[name], design.delta_v[name], design.u0[name])
         for label, value, expected in zip(("Kc", "τI", "α", "Δv", "bias"), ours, printed, strict=True):
             yield published(f"{name}: {label}", value, expected, last_digit)
-    yield published("hot water at v = 0.5, from Table 3", run.at(0.5)["split.HW"], 2.8843 * 0.5 - 0.9954, 0.0001)
+    for name, v in (("AC", 0.05), ("CW", 0.25), ("HW", 0.5), ("EH", 0.9)):
+        _, _, alpha, _, bias = PRINTED[name]
+        yield published(f"{name} at v = {v}, from Table 3", run.at(v)[f"split.{name}"], alpha * v + bias, 0.0001)
+    safe = tuning.split_range({name: tuning.SplitInput(own) for name, own in design.settings.items()})
+    yield published("step S4: the safe common τI [min]", safe.ti, 15, last_digit)
