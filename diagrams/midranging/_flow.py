@@ -13,6 +13,7 @@ from loopwright.diagrams.checks import Check, derived
 from loopwright.plotting import add_legend, colour, new_figure
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -133,4 +134,21 @@ def side_by_side(title: str, runs: Mapping[str, lw.Run], until: float = 80) -> "
         lower.set(xlabel="Time [s]", xlim=(0, until))
     add_legend(upper, [drawn.pop("y"), drawn.pop("sp")], ["y", "setpoint"])
     add_legend(lower, list(drawn.values()), [LEGEND[name] for name in drawn])
+    return figure
+
+
+def shade_dead_zone(axis: "Axes") -> None:
+    axis.axhspan(40, 60, color=colour("grey"), alpha=0.15, linewidth=0)
+    axis.text(0.99, 38, "dead zone of u1", ha="right", va="top", fontsize="small", transform=axis.get_yaxis_transform())
+
+
+def magnified(run: lw.Run) -> "Figure":
+    """A run with stiction, and below it the flow and the slow valve near their resting places."""
+    figure = run.plot(["y", "sp"], list(LEGEND), ["y", "sp"], ["u.u2", "us"])
+    flow, valve = START + STEP, START + STEP / KP2
+    for axis, label, middle, reach in zip(
+        figure.axes[2:], ("Flow", "Slow valve"), (flow, valve), (0.3, 4), strict=True
+    ):
+        axis.set_ylim(middle - reach, middle + reach)
+        axis.set_ylabel(f"{label}, magnified [%]", fontsize="small")
     return figure

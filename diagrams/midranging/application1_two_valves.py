@@ -38,7 +38,7 @@ def two_valves(controllers: lw.Subsystem) -> lw.Diagram:
     d["flow"] = (KP1 * d["small"] + KP2 * d["large"]) * b.Sqrt()(d["dp"])
     d.pipe("supply", "u.u2", "flow", "delivery")
     d.pipe("supply", "u.u1", "flow")
-    d.panel("Flow [m³/h]", "flow")
+    d.panel("Flow [m³/h]", {"flow": "flow", "sp": "setpoint"})
     d.panel("Small valve [%]", "small")
     d.panel("Large valve [%]", "large")
     return d

@@ -43,7 +43,7 @@ def pump_and_valve(controllers: lw.Subsystem) -> lw.Diagram:
     d["iae"] = b.IAE()(d["sp"] - d["flow"])
     d.unit("u.u2", "pump")
     d.pipe("supply", "u.u2", "u.u1", "flow", "delivery")
-    d.panel("Flow [m³/h]", "flow")
+    d.panel("Flow [m³/h]", {"flow": "flow", "sp": "setpoint"})
     d.panel("Valve [%]", "valve")
     d.panel("Pump's power [%]", "power")
     return d

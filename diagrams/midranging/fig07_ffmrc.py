@@ -10,18 +10,28 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, assumed, claim, derived, published
 
-from ._flow import C1, KP1, P1, P2, design, ffmrc, flow_loop, since, time_saturated
+from ._flow import C1, KP1, P1, P2, design, ffmrc, flow_loop, shade_dead_zone, since, time_saturated
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 diagram = flow_loop("Feedforward mid-ranging control", ffmrc((40, 60)), 300, setpoints={10: 51, 120: 61})
 
 
 def drawings() -> dict[str, lw.Drawing]:
     return {"Fig. 7: feedforward mid-ranging control": lw.draw(diagram, open=["u"])}
+
+
+def figure(run: lw.Run) -> "Figure":
+    plot = run.plot()
+    shade_dead_zone(plot.axes[1])
+    return plot
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

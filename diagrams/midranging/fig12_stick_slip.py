@@ -16,20 +16,17 @@ import numpy as np
 import loopwright as lw
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ._flow import C1, PRINTED, PRINTED_VPC, ffmrc, flow_loop, since, vpc
+from ._flow import C1, PRINTED, PRINTED_VPC, ffmrc, flow_loop, magnified, since, vpc
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 diagram = flow_loop("FFMRC with 3 % stiction and no dead zone", ffmrc(settings=PRINTED), t_end=700, stiction=True)
 diagram.method = "auto"
-diagram.panel("Flow, magnified [%]", {"y": "y", "sp": "setpoint"}, colours={"y": "blue", "sp": "black"})
 
 
 def figure(run: lw.Run) -> "Figure":
-    plot = run.plot()
-    plot.axes[2].set_ylim(53.7, 54.3)
-    return plot
+    return magnified(run)
 
 
 def late_slips(run: lw.Run) -> np.ndarray:

@@ -7,17 +7,27 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import loopwright as lw
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ._flow import C1, PRINTED, PRINTED_VPC, ffmrc, flow_loop, since, vpc
+from ._flow import C1, PRINTED, PRINTED_VPC, ffmrc, flow_loop, magnified, shade_dead_zone, since, vpc
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 controllers = ffmrc((40, 60), PRINTED)
 diagram = flow_loop("FFMRC with 3 % stiction and a dead zone", controllers, t_end=400, stiction=True)
 diagram.dt = 0.005  # where the valve comes to rest depends on the instant of each slip
+
+
+def figure(run: lw.Run) -> "Figure":
+    plot = magnified(run)
+    shade_dead_zone(plot.axes[1])
+    return plot
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

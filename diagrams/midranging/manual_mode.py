@@ -11,14 +11,19 @@ Assumptions:
 
 from collections.abc import Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, claim, derived
+from loopwright.plotting import colour
 
 from ._flow import C1, KP1, KP2, PRINTED, PRINTED_VPC, ffmrc, flow_loop, since, vpc
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 by_hand = partial(
     flow_loop,
@@ -28,6 +33,15 @@ by_hand = partial(
     manual2=b.Steps(0, {300: 1, 400: 0}),
 )
 diagram = by_hand("FFMRC with C1 in manual, and then C2", ffmrc(settings=PRINTED), 550)
+
+
+def figure(run: lw.Run) -> "Figure":
+    plot = run.plot()
+    for name, start, end in (("C1", 20, 150), ("C2", 300, 400)):
+        for axis in plot.axes:
+            axis.axvspan(start, end, color=colour("grey"), alpha=0.15, linewidth=0)
+        plot.axes[1].text((start + end) / 2, 12, f"{name} in manual", ha="center", fontsize="small")
+    return plot
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
