@@ -26,10 +26,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def two_valves(controllers: lw.Subsystem) -> lw.Diagram:
+def two_valves(controllers: lw.Subsystem, setpoint: float = 70) -> lw.Diagram:
     # Where a valve sticks depends on the step, so that is short.
     d = lw.Diagram("Two valves in parallel", t_end=600, dt=0.005, time_unit="s")
-    d["sp"] = b.Steps(50, {10: 70})
+    d["sp"] = b.Steps(50, {10: setpoint})
     d["dp"] = b.Steps(1, {250: 0.8})
     d["u"] = controllers(sp=d["sp"], pv=d["flow"])
     d["stem"] = b.Stiction(STICTION, y0=50)(d["u.u2"])
@@ -48,7 +48,8 @@ one_valve = s = lw.Subsystem("large valve alone", ["sp", "pv"], ["u1", "u2"])
 s["u1"] = 50
 s["u2"] = b.PI(**tuning.simc(**tuning.half_rule(P2)), **PERCENT, u0=50)(sp=s["sp"], pv=s["pv"])
 
-diagram = two_valves(ffmrc(target=(40, 60)))
+with_dead_zone = ffmrc(target=(40, 60))
+diagram = two_valves(with_dead_zone)
 others = {"VPC": two_valves(vpc(C1, tuning.vpc(P1, P2, C1).c2)), "large valve alone": two_valves(one_valve)}
 
 
@@ -60,7 +61,11 @@ def drawings() -> dict[str, lw.Drawing]:
 
 
 def figure(run: lw.Run) -> "Figure":
-    return lw.plot({"FFMRC": run} | {name: lw.simulate(other) for name, other in others.items()})
+    runs = {"FFMRC": run} | {name: lw.simulate(other) for name, other in others.items()}
+    plot = lw.plot(runs, ["flow", "sp"], "flow", "small", "large")
+    plot.axes[1].set_ylim(69.5, 70.5)
+    plot.axes[1].set_ylabel("Flow, magnified [m³/h]", fontsize="small")
+    return plot
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
@@ -69,6 +74,8 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield derived("time that the small valve is fully open, by SciPy [s]", time_saturated(run), 15.35, 0.1)
     yield derived("largest error in the last 150 s [m³/h]", abs(since(run, "flow", 450) - 70).max(), 0, 0.001)
     yield claim("the small valve is back in its range", 40 <= run["small"][-1] <= 60)
+    down = lw.simulate(two_valves(with_dead_zone, setpoint=47), t_end=240)
+    yield claim("and after a step down that it could follow alone", 40 <= down["small"][-1] <= 60)
     needed = (70 / np.sqrt(0.8) - KP1 * 50) / KP2
     yield derived("the large valve does the rest, within the dead zone [%]", run["large"][-1], needed, 10 * KP1 / KP2)
     swing = {name: np.ptp(since(lw.simulate(other), "flow", 450)) for name, other in others.items()}

@@ -21,7 +21,8 @@ from ._flow import C1, KP1, P1, P2, design, ffmrc, flow_loop, shade_dead_zone, s
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-diagram = flow_loop("Feedforward mid-ranging control", ffmrc((40, 60)), 300, setpoints={10: 51, 120: 61})
+controllers = ffmrc((40, 60))
+diagram = flow_loop("Feedforward mid-ranging control", controllers, 300, setpoints={10: 51, 120: 61})
 
 
 def drawings() -> dict[str, lw.Drawing]:
@@ -48,3 +49,7 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield derived("large step: peak of u2, by SciPy [%]", run["u.u2"].max(), 94.83, 0.02)
     yield derived("large step: time that u1 is saturated, by SciPy [s]", time_saturated(run), 5.02, 0.06)
     yield derived("u1 comes to rest inside the dead zone, by SciPy [%]", run["u.u1"][-1], 57.90, 0.02)
+    down = lw.simulate(flow_loop("A step down", controllers, 300, setpoints={10: 49, 120: 39}))
+    yield derived(
+        "with the steps mirrored, so is u1: largest error [%]", abs(down["u.u1"] + run["u.u1"] - 100).max(), 0, 0.02
+    )

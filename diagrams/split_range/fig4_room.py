@@ -32,3 +32,5 @@ def checks(run: lw.Run) -> Iterator[Check]:
         yield derived(f"{name} is on, by SciPy [min]", minutes(run, run[f"split.{name}"] > 1e-9), expected, 0.03)
     yield derived("highest T, by SciPy [°C]", run["T"].max(), 24.313, 0.005)
     yield derived("lowest T, by SciPy [°C]", run["T"].min(), 12.522, 0.005)
+    beyond = lw.simulate(room("Out of reach", setpoint={10: 45}, ambient={}))["v.v"][-1]  # both heaters give 38 °C
+    yield derived("at 45 °C, anti-windup stops v at 1 + Kc e", beyond, 1 + 0.0482 * (45 - 38), 0.001)

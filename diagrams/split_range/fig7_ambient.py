@@ -25,3 +25,5 @@ def checks(run: lw.Run) -> Iterator[Check]:
         yield derived(f"{name} comes into use at, by SciPy [min]", start, expected, 0.03)
     yield derived("highest T, by SciPy [°C]", run["T"].max(), 21.021, 0.005)
     yield derived("lowest T, by SciPy [°C]", between(run, "T", 160).min(), 13.622, 0.005)
+    for name, expected in (("AC", 0.4673), ("EH", 0.4045)):
+        yield derived(f"peak of {name}, by SciPy", run[f"split.{name}"].max(), expected, 0.001)
