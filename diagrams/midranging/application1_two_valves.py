@@ -36,8 +36,8 @@ def two_valves(controllers: lw.Subsystem, setpoint: float = 70) -> lw.Diagram:
     d["small"] = b.SOPTD(1, TP1, TP1, u0=50, y0=50)(d["u.u1"])
     d["large"] = b.SOPTD(1, TP2, TP2, u0=50, y0=50)(d["stem"])
     d["flow"] = (KP1 * d["small"] + KP2 * d["large"]) * b.Sqrt()(d["dp"])
-    d.pipe("supply", "u.u2", "flow", "delivery")
-    d.pipe("supply", "u.u1", "flow")
+    d.pipe("supply", "dp", "u.u2", "flow", "delivery")
+    d.pipe("dp", "u.u1", "flow")
     d.panel("Flow [m³/h]", {"flow": "flow", "sp": "setpoint"})
     d.panel("Small valve [%]", "small")
     d.panel("Large valve [%]", "large")
@@ -55,7 +55,7 @@ others = {"VPC": two_valves(vpc(C1, tuning.vpc(P1, P2, C1).c2)), "large valve al
 
 def drawings() -> dict[str, lw.Drawing]:
     return {
-        "Figs. 1 and 3: two valves in parallel, under valve position control": lw.flowsheet(others["VPC"]),
+        "Figs. 1 and 3: a small valve u1 beside a large one u2, under VPC": lw.flowsheet(others["VPC"]),
         "The same valves under FFMRC": lw.flowsheet(diagram),
     }
 

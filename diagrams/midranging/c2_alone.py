@@ -30,7 +30,7 @@ proportional = maintenance("C2 stays a P controller", ffmrc(settings=PRINTED))
 
 
 def drawings() -> dict[str, lw.Drawing]:
-    return {"Section 3: C1's mode schedules the integral time of C2": lw.draw(diagram, open=["u"])}
+    return {"Section 3: C1's mode schedules the integral time of C2": lw.draw(diagram, open=["u"], tracking=False)}
 
 
 def figure(run: lw.Run) -> "Figure":

@@ -26,7 +26,7 @@ diagram = flow_loop("Feedforward mid-ranging control", controllers, 300, setpoin
 
 
 def drawings() -> dict[str, lw.Drawing]:
-    return {"Fig. 7: feedforward mid-ranging control": lw.draw(diagram, open=["u"])}
+    return {"Fig. 7: feedforward mid-ranging control": lw.draw(diagram, open=["u"], tracking=False)}
 
 
 def figure(run: lw.Run) -> "Figure":
