@@ -147,9 +147,9 @@ def _check_ti_alone(c2: b.Controller, ti_alone: NumberLike) -> None:
 
 def _as_pi(c2: b.Controller, ti: NumberLike) -> b.Controller:
     """The same controller with an integral time. Its tracking time follows that, so both are switched off at once."""
-    settings = {field.name: getattr(c2, field.name) for field in dataclasses.fields(c2)}
-    kind = type(c2) if isinstance(c2, b.PI) else b.PI
-    return kind(**settings | {"ti": ti, "tt": None, "antiwindup": "tracking"})
+    if isinstance(c2, b.PI):
+        return dataclasses.replace(c2, ti=ti, tt=None, antiwindup="tracking")
+    return b.PI(ti=ti, **{field.name: getattr(c2, field.name) for field in dataclasses.fields(c2)})
 
 
 def _position_error(s: Subsystem) -> dict[str, SignalLike]:

@@ -38,7 +38,7 @@ def room(t, setpoint, ambient):
 
     x, columns = [0, 0, 0, 0, 0, SPLITS[2], 0], []
     for minute in range(int(t[-1]) + 1):
-        part = solve_ivp(rates, (minute, minute + 1), x, args=(minute,), dense_output=True, rtol=1e-6, atol=1e-7)
+        part = solve_ivp(rates, (minute, minute + 1), x, args=(minute,), dense_output=True, rtol=1e-7, atol=1e-8)
         pieces.append(part.sol)
         x, states = part.y[:, -1], part.sol(t[np.floor(t + 1e-9) == minute])
         v = unlimited(states, minute)
