@@ -31,7 +31,7 @@ PRINTED_GAINS = {"u.c2.kc": 3.2, "u.c3.kc": -0.31}
 PRINTED = tuning.FFMRCDesign(
     C1, tuning.Settings(PRINTED_GAINS["u.c2.kc"], math.inf), tuning.Settings(PRINTED_GAINS["u.c3.kc"], ti=10), W1
 )
-START, STEP, STEP_TIME = 50.0, 4.0, 10.0  # a step above 5 would saturate u1 on the left of Fig. 6
+START, STEP, STEP_TIME = 50.0, 4.0, 10.0  # a step above 5.1 would saturate u1 on the left of Fig. 6
 STICTION = 3.0
 PERCENT = ValveRange(lo=0, hi=100)
 COLOURS = {"y": "blue", "sp": "black", "u.u1": "orange", "u.u2": "green", "u.u3": "purple", "us": "grey"}
