@@ -34,9 +34,9 @@ def room(title: str, setpoint: dict[float, float], ambient: dict[float, float]) 
     d["T"] = d["AC"] + d["CW"] + d["HW"] + d["EH"] + d["walls"]
     d["iae"] = b.IAE()(d["sp"] - d["T"])
     temperatures = {"T": "room", "sp": "setpoint", "ambient": "outdoors"}
-    d.panel("Temperature [°C]", temperatures, colours={"T": "green", "sp": "black", "ambient": "grey"})
+    d.panel("Temperature [°C]", temperatures, colours={"T": "black", "sp": "grey", "ambient": "purple"})
     d.panel("Input [0…1]", INPUTS, colours=COLOURS)
-    d.panel("Internal signal [0…1]", {"v.v": "before its limits", "v": "v"}, colours={"v.v": "grey", "v": "purple"})
+    d.panel("Internal signal [0…1]", {"v.v": "before its limits", "v": "v"}, colours={"v.v": "grey", "v": "green"})
     return d
 
 
