@@ -135,7 +135,8 @@ class Instruments:
     def _bubble(self, one: Instance, inputs: dict[str, Source]) -> SheetPart:
         bubble = SheetPart("bubble", "")
         measured = self._origin(inputs.get("pv") or inputs["u"], bubble)
-        is_position = not self._is_measured(measured) and self._is_output(measured)
+        read = self._index.before([measured], lambda port: self._is_measured(port) or self._index.is_control(port))
+        is_position = any(map(self._index.is_control, read)) and not any(map(self._is_measured, read))
         bubble.label, bubble.detail = tag(one, measured, is_position, self._index)
         if isinstance(one.block, b.OnOff):
             bubble.note = ", ".join(f"{x} {shown(one.values[x])}" for x in ("on", "off") if x not in inputs)
