@@ -100,7 +100,8 @@ def dot_graph(statements: Sequence[str]) -> str:
 
 def dot_nodes(sketch: Sketch, attributes: dict[Box, str], group: str = "") -> Iterator[str]:
     """The boxes with these attributes, in a cluster for each open subsystem."""
-    yield from (f"{box.id} [{attributes[box]}]" for box in sketch.boxes if box.group == group and box in attributes)
+    boxes = [box for box in sketch.boxes if box.group == group and box in attributes]
+    yield from (f"{box.id} [{attributes[box]}]" for box in (reversed(boxes) if group else boxes))  # dot stacks upwards
     for inner in sketch.groups_in(group):
         yield f"subgraph cluster{list(sketch.frames).index(inner)} {{"
         yield f"  graph [label=<{styled(sketch.frames[inner].title, 10, FAINT)}>, labeljust=l, margin=20, {FRAME}]"
