@@ -14,14 +14,13 @@ from typing import TYPE_CHECKING
 import loopwright as lw
 from loopwright.diagrams.checks import Check, claim
 
-from . import fig08_three_controllers
-from ._room import ACTIVE, IDEAL, LABELS, case_study, design, period_checks
+from . import _reference, fig08_three_controllers
+from ._room import ACTIVE, IDEAL, LABELS, case_study, case_study_transients, design, period_checks, windup_checks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 diagram = case_study("The room: split range control", lw.structures.split_range(design, antiwindup="clamping"))
-block_diagram = {"open": ["control"]}
 
 
 def both(run: lw.Run) -> dict[str, lw.Run]:
@@ -29,13 +28,23 @@ def both(run: lw.Run) -> dict[str, lw.Run]:
     return {"split range": run, "three setpoints": lw.simulate(fig08_three_controllers.diagram)}
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Fig. 9: split range control with three inputs": lw.draw(diagram, open=["control"]),
+        "The room of Fig. 5 under split range control": lw.flowsheet(diagram),
+    }
+
+
 def figure(run: lw.Run) -> "Figure":
+    runs = dict(reversed(both(run).items()))  # as in the paper, split range is dashed
     inputs = [f"control.{name}" for name in LABELS]
-    return lw.plot(both(run), "ambient", "T", inputs, title="The room: three setpoints against split range control")
+    return lw.plot(runs, "ambient", "T", inputs, title="The room: three setpoints against split range control")
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
     yield from period_checks(run, dict.fromkeys(LABELS, IDEAL))
+    yield from case_study_transients(run, _reference.split_range(_reference.CASE_STUDY))
+    yield from windup_checks(run.diagram, _reference.split_range(_reference.EXTREMES))
     split, parallel = both(run).values()
     uses_more = [split.at(t)[f"control.{name}"] > parallel.at(t)[f"control.{name}"] for t, name in ACTIVE.items()]
     yield claim("split range uses more of the active input in every period", all(uses_more))
