@@ -1,11 +1,15 @@
 """Closed-form responses, and measures of a run to hold against them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 import loopwright as lw
+
+Complex: TypeAlias = NDArray[np.complex128]
 
 
 def between(run: lw.Run, start: float, end: float = np.inf) -> np.ndarray:
@@ -45,6 +49,28 @@ def loop_step(t: np.ndarray, gain: float, theta: float) -> np.ndarray:
     """
     terms = range(1, min(int(t.max() / theta), 100) + 1)
     return -sum((-gain * np.maximum(t - n * theta, 0)) ** n / float(math.factorial(n)) for n in terms) + 0 * t
+
+
+def step_response(t: np.ndarray, transfer: Callable[[Complex], Complex]) -> np.ndarray:
+    """A stable `transfer(s)` after a unit step at t = 0, with its dead times exact: the Bromwich integral, by FFT.
+
+    The response must not jump. At a kink, the error is about 1e-5 of the change of slope times the last `t`.
+    """
+    count, period = 2**16, 4 * t.max()
+    times, damping = np.arange(count) * period / count, 16 / period
+    s = damping + 2j * np.pi * np.arange(count // 2 + 1) / period
+    response = np.fft.irfft(transfer(s) / s) * count / period * np.exp(damping * times)
+    return np.interp(t, times, response, left=0)
+
+
+def pi_law(s: Complex, kc: float, ti: float) -> Complex:
+    """The transfer function of a PI controller."""
+    return kc * (1 + 1 / (ti * s))
+
+
+def first_time(run: lw.Run, condition: np.ndarray, start: float) -> float:
+    """The first time from `start` at which `condition` holds; inf if there is none."""
+    return float(run.t[condition & between(run, start)].min(initial=np.inf))
 
 
 def swing(run: lw.Run, name: str, start: float, end: float = np.inf) -> float:

@@ -10,6 +10,7 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
 from ._heater import F0, PROCESS, T0, VALVE, Z0, flow_controller, heater, outer
-from ._responses import area
+from ._responses import Complex, area, gap, pi_law, step_response
 
 whole_plant = ([VALVE.k * PROCESS.k], np.convolve(VALVE.den, PROCESS.den), VALVE.theta + PROCESS.theta)
 single = tuning.simc(**tuning.half_rule(whole_plant))
@@ -36,7 +37,22 @@ d.panel("Steam [t/h]", {"cascade.F": "cascade", "single.F": "single loop"})
 d.panel("Valve [%]", {"z": "cascade", "z_single": "single loop"})
 
 
+def linear_loop(s: Complex, name: str, supply: float, source: str) -> Complex:
+    """To the temperature, from the setpoint or from a load at the valve, with SIMC's settings worked out by hand."""
+    valve, process = 0.1 * np.exp(-0.1 * s) / (0.5 * s + 1), 4 * np.exp(-s) / (10 * s + 1)
+    fc = pi_law(s, 0.5 / (0.1 * 0.3), 0.5) if name == "cascade" else 0
+    tc = fc * pi_law(s, 10 / (4 * 2.6), 10) if name == "cascade" else pi_law(s, 10.25 / (0.4 * 2.7), 10.25)
+    return process * valve * (supply * tc if source == "sp" else 1) / (1 + supply * valve * (fc + tc * process))
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
+    for name in ("cascade", "single"):
+        events = ((10, 1, 1, "sp"), (80, 52.5, 2, "load"), (200, 1, 2, "sp"))  # the valve is at 52.5 % at 80 min
+        exact = T0 + sum(
+            size * step_response(run.t - time, partial(linear_loop, name=name, supply=supply, source=source))
+            for time, size, supply, source in events
+        )
+        yield derived(f"Distance from the linear loop, {name} [°C]", gap(run[f"{name}.T"], exact), 0, 0.005)
     # A PI controller's integrated error is its change of output divided by kc/ti.
     error = {name: run["sp"] - run[f"{name}.T"] for name in ("cascade", "single")}
     more_steam = 1 / PROCESS.k

@@ -7,6 +7,7 @@ Assumptions:
 - The heater is ours, that of the cascade case. With its valve fully open it reaches 100 °C.
 - The setpoint takes a small step, asks for an impossible 105 °C, and returns to 90 °C. Tracking has tt = ti.
 - The outer controller of the loop "none" has no anti-windup, on purpose.
+- In the loop "outside" the limits are the valve's, and the flow controller knows them only by tracking.
 """
 
 from collections.abc import Iterator
@@ -15,8 +16,8 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ._heater import F0, PROCESS, T0, VALVE, flow_controller, heater, inner, outer
-from ._responses import area, between, gap
+from ._heater import F0, PROCESS, T0, VALVE, Z0, flow_controller, heater, inner, outer
+from ._responses import area, between, first_time, gap
 
 CASCADES = {
     "switching": lw.structures.cascade(b.PI(**outer, u0=F0), flow_controller),
@@ -31,9 +32,21 @@ d["sp"] = b.Steps(T0, {5: T0 + 2, 70: 105, 170: 90})
 for name, cascade in CASCADES.items():
     d[f"z_{name}"] = cascade(sp=d["sp"], pv=d[f"{name}.T"], inner_pv=d[f"{name}.F"])
     d[name] = heater(d[f"z_{name}"])
+unlimited = lw.structures.cascade(b.PI(**outer, u0=F0), b.PI(**inner, u0=Z0))
+d["z_outside"] = unlimited(sp=d["sp"], pv=d["outside.T"], inner_pv=d["outside.F"], track=d["valve"])
+d["valve"] = b.Saturate(0, 100)(d["z_outside"])
+d["outside"] = heater(d["valve"])
 d.panel("Temperature [°C]", {f"{name}.T": entry for name, entry in LEGEND.items()}, {"sp": "setpoint"})
 d.panel("Steam asked for [t/h]", {f"z_{name}.outer": entry for name, entry in LEGEND.items()})
 d.panel("Valve [%]", {f"z_{name}": entry for name, entry in LEGEND.items()})
+
+
+def transients(run: lw.Run) -> Iterator[Check]:
+    """Against an integration by SciPy."""
+    for name, shut_until, lowest in (("switching", 171.68, 89.847), ("always", 171.68, 89.716)):
+        opens = first_time(run, run[f"z_{name}"] > 0, 170.5)
+        yield derived(f"Back at 90 °C, {LEGEND[name]}: the valve is shut until [min]", opens, shut_until, 0.03)
+        yield derived("Its lowest temperature [°C]", run[f"{name}.T"][between(run, 170)].min(), lowest, 0.003)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
@@ -48,6 +61,11 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield derived("Steam asked for at saturation [t/h]", at_end["z_switching.outer"], most + outer.kc * short, 0.02)
     winding = (at_end["z_none.outer"] - before["z_none.outer"]) / 10
     yield derived("Without anti-windup it climbs [t/h per min]", winding, outer.ki * short, 0.002)
+    wound = 5.5 + outer.ki * (short * 100 + 18 * (10 + 0.5 + 1.1))  # the bias at 170 min, from the area of the error
+    unwound = 170 + (wound - 10 * outer.kc - most) / (10 * outer.ki)
+    yield derived("Its valve stays open until [min]", first_time(run, run["z_none"] < 100, 170), unwound, 0.05)
     after = run.at(172)
     yield claim("Only with anti-windup does the valve close at once", after["z_switching"] < 100 == after["z_none"])
     yield derived("Final temperature [°C]", run["switching.T"][-1], 90, 0.01)
+    yield derived("A limit that is only tracked acts alike [°C]", gap(run["outside.T"], run["switching.T"]), 0, 1e-6)
+    yield from transients(run)

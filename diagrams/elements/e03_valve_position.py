@@ -12,13 +12,16 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
 
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ._responses import area
+from ._responses import Complex, area, gap, pi_law, step_response
 
 TRIM, MAIN, LOAD = tuning.Model(0.2, 2, 0.2), tuning.Model(0.8, 10, 3), -4.0
 fast, slow = tuning.simc(**TRIM, tau_c=1), tuning.simc(**MAIN, tau_c=8)
@@ -49,7 +52,23 @@ d.panel("Trim valve [%]", {f"trim_{name}": entry for name, entry in LEGEND.items
 d.panel("Main valve [%]", {f"main_{name}": entry for name, entry in LEGEND.items()})
 
 
+def linear_loop(s: Complex, name: str) -> Complex:
+    """From the load's step to the temperature. No valve reaches a limit."""
+    trim, main = 0.2 * np.exp(-0.2 * s) / (2 * s + 1), 0.8 * np.exp(-3 * s) / (10 * s + 1)
+    quick, steady = pi_law(s, 2 / (0.2 * 1.2), 2), pi_law(s, 10 / (0.8 * 11), 10)
+    loops = {
+        "vpc": quick * (trim - main * pi_law(s, design.c2.kc, design.c2.ti)),
+        "parallel": trim * 2 / (0.2 * 1.2) + main * steady,
+        "twice": trim * quick + main * steady,
+        "alone": main * steady,
+    }
+    return 1 / (2 * s + 1) / (1 + loops[name])
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
+    for name in LEGEND:
+        exact = -4 * step_response(run.t - 10, partial(linear_loop, name=name))
+        yield derived(f"{name}: distance from the linear loop [°C]", gap(run[name], exact), 0, 0.01)
     end = run.at(250)
     for name in ("vpc", "parallel"):
         yield derived(f"{name}: the trim valve returns to mid-range [%]", end[f"trim_{name}"], 50, 0.02)

@@ -16,6 +16,8 @@ from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, derived
 
+from ._responses import between, first_time
+
 PUMP, HEATER = tuning.Model(0.2, 10, 1), tuning.Model(0.1, 5, 1)
 SETPOINT, BACKOFF = 20.0, 10.0
 main = b.PI(**tuning.simc(**PUMP, tau_c=3), lo=0, hi=100, u0=50)
@@ -29,6 +31,17 @@ d["T"] = d["walls"] + b.FOPTD(**PUMP, u0=50)(d["c.main"]) + b.FOPTD(**HEATER)(d[
 d.panel("Room [°C]", {"T": "room"})
 d.panel("Input [%]", {"c.main": "heat pump", "c.at_hi": "electric heater"})
 d.panel("Outdoors [°C]", {"outdoors": "outdoors"})
+
+
+def transients(run: lw.Run) -> Iterator[Check]:
+    """Against an integration by SciPy."""
+    pump, heater = run["c.main"], run["c.at_hi"]
+    yield derived("The heater starts, as the pump passes 90 %, at [min]", first_time(run, heater > 0, 0), 202.5, 0.15)
+    yield derived("Meanwhile the room falls to [°C]", run["T"][between(run, 200, 400)].min(), 18.614, 0.005)
+    yield derived("The pump leaves its limit again at [min]", first_time(run, pump < 100, 210), 215.2, 0.15)
+    yield derived("The heater is full at [min]", first_time(run, heater >= 100, 400), 447.1, 0.15)
+    yield derived("After the cold spell the room peaks at [°C]", run["T"][between(run, 800)].max(), 22.323, 0.005)
+    yield derived("The heater is off again at [min]", first_time(run, heater <= 0, 800), 842.3, 0.15)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
@@ -45,3 +58,4 @@ def checks(run: lw.Run) -> Iterator[Check]:
         yield derived(f"{region}: room [°C]", now["T"], temperature, 0.005)
         yield derived(f"{region}: heat pump [%]", now["c.main"], pump, 0.05)
         yield derived(f"{region}: heater [%]", now["c.at_hi"], heater, 0.05)
+    yield from transients(run)

@@ -9,6 +9,7 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ._responses import area, between
+from ._responses import Complex, area, between, gap, pi_law, step_response
 
 PLANT, STD, SAMPLE = tuning.Model(1, 10, 1), 0.01, 0.05
 pi = tuning.simc(**PLANT)
@@ -48,12 +49,23 @@ def input_noise(den: list[float]) -> float:
     return float(np.sqrt(np.sum(abs(controller / (1 + loop)) ** 2 * spectrum) * 0.01))
 
 
+def load_response(s: Complex, name: str) -> Complex:
+    """From the load to y, with the filters as the lecture writes them, for τc = 1 s."""
+    tau = {"none": 0, "typical": 0.1, "limit": 0.5, "butterworth": 0.5 / np.sqrt(2), "excessive": 3}[name]
+    f = 1 / (tau**2 * s**2 + 1.414 * tau * s + 1 if name == "butterworth" else tau * s + 1)
+    g = np.exp(-s) / (10 * s + 1)
+    return g / (1 + g * pi_law(s, 5, 8) * f)
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     long, clean = lw.simulate(diagram, t_end=2000), lw.simulate(diagram, params={"noise.std": 0})
     settled = {name: long[f"u_{name}"][between(long, 200)] for name in FILTERS}
     for name in ("none", "typical", "limit", "butterworth"):
         expected = input_noise(FILTERS[name][2])  # 1800 s hold about 1000 independent values, so 7 % is 3 σ
         yield derived(f"Noise in u, {FILTERS[name][0]}", settled[name].std(), expected, 0.07 * expected)
+    for name, (entry, _, _) in FILTERS.items():
+        exact = step_response(clean.t - 10, partial(load_response, name=name))
+        yield derived(f"Without noise: distance from the linear loop, {entry}", gap(clean[name], exact), 0, 2e-4)
     iae = {name: area(clean, abs(clean[name])) for name in FILTERS}
     yield derived("IAE without filter or noise is τI/Kc [s]", iae["none"], 1 / pi.ki, 0.005)
     yield claim("Up to τF = τc/2 the IAE grows by less than 5 %", iae["limit"] < 1.05 * iae["none"])

@@ -1,27 +1,34 @@
 """Two degrees of freedom on an integrating process: a prefilter, or the factor β
 
-Skogestad (2025), More switching, more elements and more inventory control, element E9, methods I and II, example 2.
+Skogestad (2025), More switching, more elements and more inventory control, element E9, methods I to III, example 2,
+and Fig. A.41.
 
 Assumptions:
 - Time is in seconds; the lecture gives no unit. The plant e^(−s)/s and β = 0.72 are the lecture's.
+- The loop "both", which is not plotted, is Fig. A.41: it adds the typical measurement filter, with τF = 0.1 τc.
 """
 
 from collections.abc import Iterator
+
+import numpy as np
 
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived, published
 
-from ._prefilter import compared_loops
-from ._responses import gap, loop_step
+from ._prefilter import compared_loops, distances
+from ._responses import gap, loop_step, pi_law, step_response
 
 PLANT, BETA = tuning.Model(1, 0, 1, integrating=True), 0.72
 pi = tuning.simc(**PLANT)
 
 d = diagram = compared_loops("Setpoint filters on e^(−s)/s", PLANT, BETA)
-d["beta_as_filter"] = b.LeadLag(1, BETA * pi.ti, pi.ti)(d["sp"])
+d["beta_as_filter"] = b.LeadLag(1, 5.76, 8)(d["sp"])
 d["twin"] = b.IPTD(PLANT.k, PLANT.theta)(b.PI(**pi)(sp=d["beta_as_filter"], pv=d["twin"]))
+d["F"] = b.Lag(0.1)(d["both"])
+d["u_both"] = b.PI(**pi)(sp=d["Fs"], pv=d["F"])
+d["both"] = b.IPTD(PLANT.k, PLANT.theta)(d["u_both"])
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
@@ -34,6 +41,12 @@ def checks(run: lw.Run) -> Iterator[Check]:
     for name, peak in (("plain", 1.277), ("filtered", 1.053), ("weighted", 1.034)):
         yield derived(f"Peak, {name}", run[name].max(), peak, 0.001)
     yield derived("τI = ∞: distance from the closed form", gap(run["imc"], loop_step(run.t, pi.kc, 1)), 0, 1e-4)
-    yield derived("β acts as the filter (β τI s + 1)/(τI s + 1)", gap(run["weighted"], run["twin"]), 0, 1e-9)
+    yield derived("β acts as the filter (5.76s + 1)/(8s + 1)", gap(run["weighted"], run["twin"]), 0, 1e-9)
     yield claim("With Fs the response is within 0.05 of that for τI = ∞", gap(run["filtered"], run["imc"]) < 0.05)
     yield claim("β is slower than Fs at first", run.at(3)["weighted"] < run.at(3)["filtered"])
+    loop = lambda s: pi_law(s, 0.5, 8) * np.exp(-s) / s
+    prefilter = lambda s: (8 * s**2 + 7 * s + 1) / (8 * s**2 + 9 * s + 1)
+    weight = lambda s: (5.76 * s + 1) / (8 * s + 1)
+    yield from distances(run, loop, {"plain": np.ones_like, "filtered": prefilter, "weighted": weight})
+    exact = step_response(run.t, lambda s: prefilter(s) * loop(s) / (1 + loop(s) / (0.1 * s + 1)))
+    yield derived("Distance from the linear loop, with both filters", gap(run["both"], exact), 0, 1e-3)

@@ -5,6 +5,7 @@ Skogestad (2025), More switching, more elements and more inventory control, elem
 Assumptions:
 - Time is in seconds, and the gain of e^(−s)/(30s + 1) is 1.
 - The lecture gives no β for this plant. Ours lags as much as the prefilter, on average.
+- Method III, with τr = 1, is shown beside them.
 """
 
 from collections.abc import Iterator
@@ -15,8 +16,8 @@ import loopwright as lw
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived, published
 
-from ._prefilter import compared_loops
-from ._responses import area, gap, loop_step
+from ._prefilter import compared_loops, distances
+from ._responses import area, gap, loop_step, pi_law
 
 PLANT = tuning.Model(1, 30, 1)
 pi = tuning.simc(**PLANT)
@@ -34,3 +35,6 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield claim("With Fs the response is within 0.05 of that for τI = 30", gap(run["filtered"], run["imc"]) < 0.05)
     for name in ("filtered", "weighted"):
         yield derived(f"∫e is θ + τc, {name} [s]", area(run, 1 - run[name]), 2, 0.005)
+    loop = lambda s: pi_law(s, 15, 8) * np.exp(-s) / (30 * s + 1)
+    prefilter = lambda s: (8 * s**2 + 7.53 * s + 1) / (8 * s**2 + 9 * s + 1)
+    yield from distances(run, loop, {"plain": np.ones_like, "filtered": prefilter})

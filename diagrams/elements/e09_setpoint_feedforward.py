@@ -4,18 +4,22 @@ Skogestad (2025), More switching, more elements and more inventory control, elem
 
 Assumptions:
 - The plant is the lecture's e^(−s)/(30s + 1), with τr = 1; time is in seconds.
-- The lecture's B = e^(−4s)/(s + 1) is taken as a misprint for e^(−s)/(s + 1).
+- The lecture's B = e^(−4s)/(s + 1) is taken as a misprint for e^(−s)/(s + 1). Its 4 s belong to the example with
+  θ = 10.5, which has a case of its own.
 - The feedback settings are ours: SIMC with τc = 1 and with τc = 10. So are the loop without B and the wrong gain.
+- The loop "filtered", which is not plotted, has a measurement filter Fy with τF = 0.5 s, which B takes in.
 """
 
 from collections.abc import Iterator
 
+import numpy as np
+
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright import tuning
-from loopwright.diagrams.checks import Check, claim, derived, published
+from loopwright.diagrams.checks import Check, claim, derived
 
-from ._responses import gap, lag_step
+from ._responses import between, gap, lag_step, pi_law, step_response
 
 PLANT = tuning.Model(1, 30, 1)
 design = tuning.setpoint_feedforward(PLANT, tau_r=1)
@@ -29,15 +33,28 @@ for name, controller in {"tight": tight, "loose": loose, "wrong": tight}.items()
 d["u_fighting"] = tight(sp=d["sp"], pv=d["fighting"], ff=b.TransferFunction(**design.a)(d["sp"]))
 for name in LEGEND:
     d[name] = b.FOPTD(1.3 if name == "wrong" else PLANT.k, PLANT.tau, PLANT.theta)(d[f"u_{name}"])
+sensor = b.Lag(0.5)
+with_filter = lw.structures.setpoint_feedforward(tight, tuning.setpoint_feedforward(PLANT, tau_r=1, sensor=sensor))
+d["u_filtered"] = with_filter(sp=d["sp"], pv=d["Fy"])
+d["filtered"] = b.FOPTD(**PLANT)(d["u_filtered"])
+d["Fy"] = sensor(d["filtered"])
 d.panel("Output y [–]", LEGEND)
 d.panel("Input u [–]", {f"u_{name}": entry for name, entry in LEGEND.items()})
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
-    yield published("A's lead [s]", design.a.num[0], 30, 1e-9)
-    yield published("A's lag [s]", design.a.den[0], 1, 1e-9)
-    for name in ("tight", "loose"):
+    lead_lag = between(run, 2) * (1 + 29 * np.exp(2 - run.t))
+    yield derived("u's distance from (30s + 1)/(s + 1)", gap(run["u_tight.A"], lead_lag), 0, 1e-3)
+    for name in ("tight", "loose", "filtered"):
         yield derived(f"Distance from e^(−s)/(s + 1), {name}", gap(run[name], lag_step(run.t - 3, 1)), 0, 1e-4)
     yield derived("The feedback part of u", gap(run["u_tight"], run["u_tight.A"]), 0, 1e-3)
     yield claim("Without B, feedback adds an overshoot of more than 20 %", run["fighting"].max() > 1.2)
     yield derived("B(0) = 1, so a wrong gain leaves no offset", run["wrong"][-1], 1, 1e-3)
+    loop, wanted = lambda s: pi_law(s, 15, 8) * np.exp(-s) / (30 * s + 1), lambda s: np.exp(-s) / (s + 1)
+    transfers = {
+        "fighting": lambda s: (wanted(s) + loop(s)) / (1 + loop(s)),
+        "wrong": lambda s: 1.3 * wanted(s) * (1 + loop(s)) / (1 + 1.3 * loop(s)),
+    }
+    for name, transfer in transfers.items():
+        exact = step_response(run.t - 2, transfer)
+        yield derived(f"Distance from the linear loop, {LEGEND[name]}", gap(run[name], exact), 0, 2e-3)

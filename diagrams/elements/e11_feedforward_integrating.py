@@ -8,6 +8,7 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived, published
 
-from ._responses import area, gap, lag_step
+from ._responses import Complex, area, gap, lag_step, pi_law, step_response
 
 G = GD2 = tuning.Model(1, 20, 1, integrating=True)
 GD1 = tuning.Model(1, 0, 0, integrating=True)
@@ -44,8 +45,16 @@ for step in ("d1", "d2"):
     d.panel(f"u after {step} [–]", {f"u_{name}": entry for name, entry in legend.items()})
 
 
+def linear_loop(s: Complex, name: str) -> Complex:
+    """From the loop's disturbance to y, with the models and the feedforward as the lecture prints them."""
+    g = np.exp(-s) / (s * (20 * s + 1))
+    feedforward = {"d1_fast": -(20 * s + 1) / (2 * s + 1), "d1_static": -1, "d2_ideal": -1, "d2_timid": -0.8}
+    feedback = pi_law(s, 0.25, 16) * (20 * s + 1) / (0.5 * s + 1)
+    return ((1 / s if name.startswith("d1") else g) + g * feedforward.get(name, 0)) / (1 + g * feedback)
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
-    yield published("Feedforward 1 jumps by −20/τ", run.at(5)["u_d1_fast.A"], -10, 1e-9)
+    yield derived("Feedforward 1 jumps by −20/τ", run.at(5)["u_d1_fast.A"], -10, 1e-9)
     yield published("With τ = 20 it is", run.at(5)["u_d1_static.A"], -1, 1e-9)
     yield published("Feedforward 2 is", run.at(5)["u_d2_ideal.A"], -1, 1e-9)
     alone = lw.simulate(diagram, params={f"u_{name}.controller.kc": 0 for name in ("d1_fast", "d1_static")})
@@ -58,3 +67,6 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield derived("d1: feedback alone has ∫y = τI/Kc [s]", area(run, run["d1_none"]), pid.ti / pid.kc, 0.02)
     yield derived("d2: ideal feedforward leaves nothing", gap(run["d2_ideal"], 0), 0, 1e-9)
     yield derived("d2: the factor 0.8 leaves a fifth", gap(run["d2_timid"], 0.2 * run["d2_none"]), 0, 1e-9)
+    for name, (entry, _, _) in LOOPS.items():
+        exact = step_response(run.t - 5, partial(linear_loop, name=name))
+        yield derived(f"{name[:2]}, {entry}: distance from the linear loop", gap(run[name], exact), 0, 2e-3)

@@ -42,9 +42,10 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield derived("With k = 4.5, feedforward ends at", run["ff_gain"][-1], 1.5, 1e-4)
     yield derived("With k = 4.5, feedback ends at", run["fb_gain"][-1], 1, 1e-4)
     yield derived("With k = 4.5, feedback is only faster", gap(run["fb_gain"], lag_step(run.t, 4 / 1.5)), 0, 1e-7)
-    for name in ("delay", "both"):
-        k, theta = PLANTS[name]
-        exact = loop_step(run.t, k * pi.ki, theta)
+    for name, k in (("delay", 3), ("both", 4.5)):
+        scaled = k / 3 * lag_step(run.t - 1.5, 4)
+        yield derived(f"Feedforward, {LEGEND[name]}: only scaled and late", gap(run[f"ff_{name}"], scaled), 0, 1e-4)
+        exact = loop_step(run.t, k * 0.5 / 6, 1.5)
         yield derived(
             f"Feedback, {LEGEND[name]}: distance from the closed form", gap(run[f"fb_{name}"], exact), 0, 1e-4
         )

@@ -19,6 +19,8 @@ from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
+from ._responses import between, gap, step_response
+
 ALPHA, TRAY = 2.4, tuning.Model(0.01, 10, 1)
 
 
@@ -53,6 +55,11 @@ def checks(run: lw.Run) -> Iterator[Check]:
     from scipy.optimize import brentq
 
     yield derived("Holding T rejects the feed change: x", run.at(99)["plain"], 0.5, 1e-4)
+    early = between(run, 0, 100)
+    tray = lambda s: np.exp(-s) / (10 * s + 1)
+    linear = 0.5 - 0.05 * step_response(run.t[early] - 10, lambda s: tray(s) / (1 + 0.2 * np.exp(-s) / s))
+    for name in ("soft", "plain"):  # the curvature of the boiling point is left out
+        yield derived(f"Feed change: distance from the linear loop, {name}", gap(run[name][early], linear), 0, 2e-4)
     shifted = (1.06 * (1 + (ALPHA - 1) * 0.5) - 1) / (ALPHA - 1)
     yield derived("Holding T, x follows the pressure by Raoult's law", run["plain"][-1], shifted, 1e-4)
     for time, p in ((99, 1), (200, 1.06)):

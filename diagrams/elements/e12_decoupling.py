@@ -10,6 +10,8 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
 from ._column import GAINS, TAU_C, G, bottom, column, top
-from ._responses import area, between, gap, loop_step
+from ._responses import Complex, area, between, gap, loop_step, pi_law, step_response
 
 STEP = 0.5
 DESIGNS = {
@@ -42,6 +44,17 @@ d.panel("Δ reflux [lb/min]", {f"c_{name}.u1": name for name in DESIGNS})
 d.panel("Δ steam [lb/min]", {f"c_{name}.u2": name for name in DESIGNS})
 
 
+def linear_loop(s: Complex, name: str, output: int, setpoint: int) -> Complex:
+    """From a setpoint to a composition, with Wood and Berry's model as they print it."""
+    printed = [[(12.8, 16.7, 1), (-18.9, 21, 3)], [(6.6, 10.9, 7), (-19.4, 14.4, 3)]]
+    (g11, g12), (g21, g22) = ([k * np.exp(-theta * s) / (tau * s + 1) for k, tau, theta in row] for row in printed)
+    c1, c2 = pi_law(s, 16.7 / (12.8 * 5), 16.7), pi_law(s, -14.4 / (19.4 * 7), 14.4)
+    d12, d21 = {"one-way": (-g12 / g11, 0), "static": (18.9 / 12.8, 6.6 / 19.4), "none": (0, 0)}[name]
+    m11, m12, m21, m22 = 1 + c1 * g11, c1 * g12 - d12, c2 * g21 - d21, 1 + c2 * g22  # M u = C sp
+    u1, u2 = (m22 * c1, -m21 * c1) if setpoint == 1 else (-m12 * c2, m11 * c2)
+    return (g11 * u1 + g12 * u2 if output == 1 else g21 * u1 + g22 * u2) / (m11 * m22 - m12 * m21)
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     for i, (end, start) in enumerate((("top", 10), ("bottom", 200))):
         theta = G[i][i].theta
@@ -55,3 +68,7 @@ def checks(run: lw.Run) -> Iterator[Check]:
     for name, expected in (("none", -steam / bottom.ki), ("static", 0)):
         yield derived(f"∫ bottom upset, {name} [% min]", area(run, run[f"{name}.bottom"], 0, 200), expected, 0.01)
     yield claim("Static decoupling cancels the upset only on average", upset["static"] > 0.1)
+    for name, (output, end) in product(("one-way", "static", "none"), ((1, "top"), (2, "bottom"))):
+        loop = partial(linear_loop, name=name, output=output)
+        exact = sum(step_response(run.t - time, partial(loop, setpoint=i)) for i, time in ((1, 10), (2, 200)))
+        yield derived(f"Distance from the linear loop, {name}, {end}", gap(run[f"{name}.{end}"], STEP * exact), 0, 1e-3)

@@ -8,6 +8,8 @@ Assumptions:
 - The steam can rise by only 0.012 lb/min, so the bottom setpoint of −0.2 %, from 10 to 150 min, is out of reach.
 - The common "forward" scheme feeds the same elements from the controllers' outputs. Its controllers track their share
   of the applied inputs.
+- In the loop "outside", which is not plotted, the limits are the valves', and the controllers know them only by
+  tracking. There the top setpoint of 0.2 % is out of reach too, from 200 min: the reflux can rise by 0.02 lb/min.
 """
 
 from collections.abc import Iterator
@@ -20,7 +22,7 @@ from loopwright.diagrams.checks import Check, claim, derived
 from ._column import GAINS, G, bottom, column, top
 from ._responses import gap
 
-MOST_STEAM = 0.012
+MOST_STEAM, MOST_REFLUX = 0.012, 0.02
 design = tuning.decoupling(G)
 (_, D12), (D21, _) = design.elements
 assert D12 and D21
@@ -39,6 +41,13 @@ d["reflux"] = d["v1"] + d["D12"]
 d["steam"] = b.Saturate(hi=MOST_STEAM)(d["v2"] + d["D21"])
 d["forward"] = column(d["reflux"], d["steam"])
 
+unlimited = lw.structures.decoupling([b.PI(**top), b.PI(**bottom)], design)
+measured = {"pv1": d["outside.top"], "pv2": d["outside.bottom"], "track1": d["valve1"], "track2": d["valve2"]}
+d["c_outside"] = unlimited(sp1=b.Steps(0, {200: 0.2}), sp2=d["sp"], **measured)
+d["valve1"] = b.Saturate(hi=MOST_REFLUX)(d["c_outside.u1"])
+d["valve2"] = b.Saturate(hi=MOST_STEAM)(d["c_outside.u2"])
+d["outside"] = column(d["valve1"], d["valve2"])
+
 d.panel("Δ top [% methanol]", {"inverted.top": "inverted", "forward.top": "forward"})
 d.panel("Δ bottom [% methanol]", {"inverted.bottom": "inverted", "forward.bottom": "forward", "sp": "setpoint"})
 d.panel("Δ steam [lb/min]", {"c.u2": "inverted", "steam": "forward"})
@@ -53,3 +62,12 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield derived("Inverted: the top never moves [%]", gap(run["inverted.top"], 0), 0, 1e-9)
     yield claim("Forward: the top is upset by more than 0.01 %", gap(run["forward.top"], 0) > 0.01)
     yield derived("The bottom returns to its setpoint [%]", run["inverted.bottom"][-1], 0, 1e-3)
+    for name, steam in (("Inverted", "c.u2"), ("Forward", "steam")):
+        yield claim(f"{name}: the steam leaves its limit as soon as the setpoint returns", run.at(150)[steam] < 0.005)
+    free = lw.simulate(diagram, params={"steam.hi": 1})
+    yield derived("Forward: without the limit the top would not move [%]", gap(free["forward.top"], 0), 0, 1e-6)
+    alike = gap(run["outside.bottom"], run["inverted.bottom"])
+    yield derived("Limits that are only tracked: the bottom acts alike [%]", alike, 0, 1e-6)
+    end = run.at(300)
+    unwound = MOST_REFLUX + top.kc * (0.2 - end["outside.top"])
+    yield derived("The reflux asked for is its limit plus Kc · e [lb/min]", end["c_outside.u1"], unwound, 1e-4)

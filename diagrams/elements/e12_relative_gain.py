@@ -37,10 +37,10 @@ d.panel("Δ steam [lb/min]", {"steam": "λ = 2.01", "steam_crossed": "λ = −1.
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
-    (g11, g12), (g21, g22) = GAINS
+    g11, g12 = GAINS[0]
     paired, crossed = tuning.rga(G)[0]
     end = run.at(300)
-    yield derived("λ11 = 1/(1 − g12 g21/(g11 g22))", paired, 1 / (1 - g12 * g21 / (g11 * g22)), 1e-9)
+    yield derived("λ11 = 1/(1 − g12 g21/(g11 g22))", paired, 1 / (1 - 18.9 * 6.6 / (12.8 * 19.4)), 1e-9)
     yield derived("Open gain over the gain with the bottom held", g11 * end["reflux"] / end["paired.top"], paired, 1e-3)
     yield derived("The same for the steam is λ12", g12 * end["steam"] / end["paired.top"], crossed, 1e-3)
     alone = lw.simulate(diagram, params={"reflux_crossed.kc": 0})

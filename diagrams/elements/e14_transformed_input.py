@@ -12,13 +12,16 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
 
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ._responses import between, gap
+from ._responses import Complex, between, gap, lag_step, pi_law, step_response
 
 VOLUME, COLD, MOST_HOT = 20.0, 10.0, 8.0
 pi = tuning.simc(1, VOLUME / 10, 0.5, tau_c=1)
@@ -46,6 +49,12 @@ d.panel("Flow [L/min]", {"hot_transformed": "hot, transformed", "hot_plain": "ho
 d.panel("Transformed input [°C]", {"hot_transformed.v": "v"})
 
 
+def linear_loop(s: Complex, flow: float) -> Complex:
+    """From the setpoint to the measurement. Seen from v, the vessel is a lag with a gain of 1."""
+    loop = pi_law(s, 2 / 1.5, 2) * np.exp(-0.5 * s) / (20 / flow * s + 1)
+    return loop / (1 + loop)
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     early = between(run, 0, 70)
     yield derived("Measured disturbances do not show [°C]", gap(run["transformed"][early], 40), 0, 1e-9)
@@ -56,3 +65,12 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield derived("v does not wind up [°C]", limited["hot_transformed.v"], reachable + pi.kc * (45 - reachable), 1e-3)
     yield derived("Feedback removes the model's error [°C]", run["transformed"][-1], 45, 1e-3)
     yield derived("Hot water by the heat balance [L/min]", run["hot_transformed"][-1], 10 * 30 / 50, 1e-3)
+    responses = {  # from the start of each period: the first temperature, the last, and the way between them
+        "Setpoint step": (70, 40, 45, partial(step_response, transfer=partial(linear_loop, flow=8.5))),
+        "Onto the limit": (100, 45, reachable, lambda t: lag_step(t - 0.5, 20 / 14)),
+        "Off the limit": (130, reachable, 45, partial(step_response, transfer=partial(linear_loop, flow=10))),
+    }
+    for label, (start, first, last, response) in responses.items():
+        window = between(run, start, start + 30)
+        exact = first + (last - first) * response(run.t[window] - start)
+        yield derived(f"{label}: distance from the linear model [°C]", gap(run["transformed"][window], exact), 0, 0.005)

@@ -17,6 +17,8 @@ from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, derived
 
+from ._responses import between, first_time, gap
+
 SETPOINT, EXCHANGE, TAU = 21.0, 2.0, 30.0
 controller = b.PI(**tuning.simc(EXCHANGE * 9, TAU, 0, tau_c=10), lo=0, hi=1)
 
@@ -34,9 +36,20 @@ d.panel("Damper [0…1]", {"z_switched": "sign selected", "z_fixed": "sign fixed
 d.panel("Disturbances [°C]", {"air": "air", "shut": "room if shut"})
 
 
+def transients(run: lw.Run) -> Iterator[Check]:
+    """Against an integration by SciPy."""
+    yield derived("The room's peak at the start [°C]", run["switched"].max(), 21.905, 0.002)
+    upset = gap(run["switched"][between(run, 200)], SETPOINT)
+    yield derived("The largest error after the sign changes [°C]", upset, 0.0273, 0.001)
+    yield derived(
+        "With a fixed sign the damper is shut at [min]", first_time(run, run["z_fixed"] <= 0, 200), 249.9, 0.2
+    )
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     for time, shut, air in ((199, 26, 12), (500, 17, 28)):
         now, needed = run.at(time), (SETPOINT - shut) / (EXCHANGE * (air - SETPOINT))
         yield derived(f"Air at {air} °C: the room [°C]", now["switched"], SETPOINT, 0.01)
         yield derived(f"Air at {air} °C: the damper, by the balance", now["z_switched"], needed, 1e-3)
     yield derived("With a fixed sign the damper shuts, and the room is lost [°C]", run["fixed"][-1], 17, 0.01)
+    yield from transients(run)
