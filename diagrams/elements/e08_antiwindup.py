@@ -73,7 +73,7 @@ def checks(run: lw.Run) -> Iterator[Check]:
         winding = (now["b_none"] - before["b_none"]) / 10
         yield derived(f"{where}: a free bias climbs [% per min]", winding, pi.ki * error, 0.005)
     yield derived("Own limit: the clamped bias rests where it began [%]", run.at(20)["b_clamping"], 60, 1e-6)
-    yield derived("Override: the clamped bias rests [%]", run.at(289)["b_clamping"], run.at(240)["b_clamping"], 1e-9)
+    yield derived("Override: the clamped bias rests [%]", run.at(289)["b_clamping"], run.at(195)["b_clamping"], 1e-9)
     alike = lw.simulate(diagram, params={"c_tracking.tt": pi.ti})
     yield derived("External reset is tracking with tt = ti [°C]", gap(alike["tracking"], alike["external"]), 0, 1e-9)
     peak = {name: run[name][between(run, 290)].max() for name in SCHEMES}
