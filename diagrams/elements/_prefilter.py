@@ -34,8 +34,10 @@ def compared_loops(title: str, plant: tuning.Model, beta: float) -> lw.Diagram:
     }
     for name in legend:
         d[name] = b.TransferFunction(plant.num, plant.den, plant.theta)(d[f"u_{name}"])
-    d.panel("Output y [–]", legend)
-    d.panel("Input u [–]", {f"u_{name}": entry for name, entry in legend.items()})
+    colours = dict(zip(legend, ("blue", "red", "green", "black", "purple"), strict=True))  # the first four as printed
+    d.panel("Output y [–]", legend, colours=colours)
+    inputs = {f"u_{name}": entry for name, entry in legend.items()}
+    d.panel("Input u [–]", inputs, colours={f"u_{name}": colour for name, colour in colours.items()})
     return d
 
 

@@ -11,6 +11,7 @@ Assumptions:
 
 from collections.abc import Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,7 +21,11 @@ from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
 from ._heater import F0, PROCESS, T0, VALVE, Z0, flow_controller, heater, outer
+from ._plots import close_ups
 from ._responses import Complex, area, gap, pi_law, step_response
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 whole_plant = ([VALVE.k * PROCESS.k], np.convolve(VALVE.den, PROCESS.den), VALVE.theta + PROCESS.theta)
 single = tuning.simc(**tuning.half_rule(whole_plant))
@@ -35,6 +40,22 @@ d["single"] = heater(d["z_single"], supply=d["supply"])
 d.panel("Temperature [°C]", {"cascade.T": "cascade", "single.T": "single loop", "sp": "setpoint"})
 d.panel("Steam [t/h]", {"cascade.F": "cascade", "single.F": "single loop"})
 d.panel("Valve [%]", {"z": "cascade", "z_single": "single loop"})
+d.unit("heater", "exchanger")
+d.pipe("feed", "heater", "cascade.T", "product")
+d.pipe("steam", "z", "cascade.F", "heater")
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "E1: a temperature controller sets the steam's flow controller": lw.flowsheet(d, only="cascade.T"),
+        "E1: the cascade as blocks": lw.draw(d, only="cascade.T", open="z", tracking=False),
+    }
+
+
+def figure(run: lw.Run) -> "Figure":
+    return close_ups(
+        run, {"Setpoint step": (5, 35), "The valve's gain doubles": (75, 120), "The same step again": (195, 230)}
+    )
 
 
 def linear_loop(s: Complex, name: str, supply: float, source: str) -> Complex:

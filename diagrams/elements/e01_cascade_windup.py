@@ -11,13 +11,18 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, claim, derived
 
 from ._heater import F0, PROCESS, T0, VALVE, Z0, flow_controller, heater, inner, outer
+from ._plots import close_ups
 from ._responses import area, between, first_time, gap
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 CASCADES = {
     "switching": lw.structures.cascade(b.PI(**outer, u0=F0), flow_controller),
@@ -39,6 +44,20 @@ d["outside"] = heater(d["valve"])
 d.panel("Temperature [°C]", {f"{name}.T": entry for name, entry in LEGEND.items()}, {"sp": "setpoint"})
 d.panel("Steam asked for [t/h]", {f"z_{name}.outer": entry for name, entry in LEGEND.items()})
 d.panel("Valve [%]", {f"z_{name}": entry for name, entry in LEGEND.items()})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Fig. 25: the outer controller tracks the flow only while the valve is at a limit": lw.draw(
+            d, only="outside.T", open="z_outside"
+        )
+    }
+
+
+def figure(run: lw.Run) -> "Figure":
+    return close_ups(
+        run, {"Small step": (3, 20), "Out of reach, and back": (60, 260), "The return, close up": (169, 185)}
+    )
 
 
 def transients(run: lw.Run) -> Iterator[Check]:

@@ -23,10 +23,20 @@ d = diagram = lw.Diagram("Two flow controllers in cascade", t_end=120, dt=0.05, 
 d["Fs"] = 1
 d["one"] = b.I(1 / TI1)(sp=d["Fs"], pv=d["one"])
 for name, ti2 in TI2.items():
-    d[f"Fs2_{name}"] = b.I(1 / TI1)(sp=d["Fs"], pv=d[name])
-    d[name] = b.I(1 / ti2)(sp=d[f"Fs2_{name}"], pv=d[name])
+    d[f"Fs2_{name}"] = b.I(1 / TI1)(sp=d["Fs"], pv=d[f"F_{name}"])
+    d[name] = b.I(1 / ti2)(sp=d[f"Fs2_{name}"], pv=d[f"F_{name}"])
+    d[f"F_{name}"] = b.Gain(1)(d[name])  # the valve
 d.panel("Flow [t/h]", {"fast": "two, τI2 = 1 s", "slow": "two, τI2 = 10 s", "one": "one controller", "Fs": "setpoint"})
 d.panel("Inner setpoint [t/h]", {"Fs2_fast": "τI2 = 1 s", "Fs2_slow": "τI2 = 10 s"})
+d.pipe("supply", "fast", "F_fast", "process")
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Two flow controllers in cascade on one flow": lw.flowsheet(d, only="F_fast"),
+        "The same as blocks": lw.draw(d, only="fast"),
+        "One flow controller": lw.draw(d, only="one"),
+    }
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -12,13 +12,18 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
+from ._plots import with_periods
 from ._responses import area, between
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FEED, STRENGTH, WANTED, MOST_WATER = 2.0, 50.0, 20.0, 7.0
 RATIO = STRENGTH / WANTED - 1
@@ -40,6 +45,20 @@ for name in LEGEND:
     d[f"x_{name}"] = b.FOPTD(1, 2, 2, u0=WANTED, y0=WANTED)(d[f"mix_{name}.x"])
 d.panel("Product strength [%]", {f"x_{name}": entry for name, entry in LEGEND.items()})
 d.panel("Flow [t/h]", {f"water_{name}": f"water, {entry}" for name, entry in LEGEND.items()}, "feed")
+d.unit("mix_trimmed", "drum")
+d.pipe("solution", "feed", "mix_trimmed", "x_trimmed", "product")
+d.pipe("water", "given_trimmed", "mix_trimmed")
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "E2: the water follows the feed, and an analyser trims the ratio": lw.flowsheet(d, only="x_trimmed"),
+        "E2: the same as blocks": lw.draw(d, only="x_trimmed", open="ask_trimmed"),
+    }
+
+
+def figure(run: lw.Run) -> "Figure":
+    return with_periods(run, {0: "more feed", 70: "stronger feed", 130: "water at its limit", 180: "less feed"})
 
 
 def transients(run: lw.Run) -> Iterator[Check]:

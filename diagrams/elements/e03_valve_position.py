@@ -13,6 +13,7 @@ Assumptions:
 
 from collections.abc import Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,7 +22,11 @@ from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
+from ._plots import until
 from ._responses import Complex, area, gap, pi_law, step_response
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 TRIM, MAIN, LOAD = tuning.Model(0.2, 2, 0.2), tuning.Model(0.8, 10, 3), -4.0
 fast, slow = tuning.simc(**TRIM, tau_c=1), tuning.simc(**MAIN, tau_c=8)
@@ -50,6 +55,22 @@ for name in LEGEND:
 d.panel("Δ temperature [°C]", LEGEND)
 d.panel("Trim valve [%]", {f"trim_{name}": entry for name, entry in LEGEND.items()})
 d.panel("Main valve [%]", {f"main_{name}": entry for name, entry in LEGEND.items()})
+d.unit("heater", "exchanger")
+d.pipe("feed", "heater", "vpc", "product")
+d.pipe("trim steam", "trim_vpc", "heater")
+d.pipe("main steam", "main_vpc", "heater")
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "E3: the position controller moves the main valve until the trim valve is at 50 %": lw.flowsheet(d, only="vpc"),
+        "E3: the same as blocks": lw.draw(d, only="vpc", open="c"),
+        "Parallel control, with integral action only on the main valve": lw.draw(d, only="parallel"),
+    }
+
+
+def figure(run: lw.Run) -> "Figure":
+    return until(run, 150)
 
 
 def linear_loop(s: Complex, name: str) -> Complex:

@@ -10,13 +10,18 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, derived
 
+from ._plots import with_periods
 from ._responses import between, first_time
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PUMP, HEATER = tuning.Model(0.2, 10, 1), tuning.Model(0.1, 5, 1)
 SETPOINT, BACKOFF = 20.0, 10.0
@@ -29,8 +34,26 @@ d["c"] = lw.structures.extending_vpc(main, backoff=BACKOFF, at_hi=position)(sp=S
 d["walls"] = b.FOPTD(1, 15, u0=10, y0=SETPOINT)(d["outdoors"])
 d["T"] = d["walls"] + b.FOPTD(**PUMP, u0=50)(d["c.main"]) + b.FOPTD(**HEATER)(d["c.at_hi"])
 d.panel("Room [°C]", {"T": "room"})
-d.panel("Input [%]", {"c.main": "heat pump", "c.at_hi": "electric heater"})
-d.panel("Outdoors [°C]", {"outdoors": "outdoors"})
+d.panel(
+    "Input [%]", {"c.main": "heat pump", "c.at_hi": "electric heater"}, colours={"c.main": "orange", "c.at_hi": "red"}
+)
+d.panel("Outdoors [°C]", {"outdoors": "outdoors"}, colours={"outdoors": "grey"})
+d.unit("room", "building", "T")
+d.pipe("heat pump", "c.main", "room")
+d.pipe("electric heater", "c.at_hi", "room")
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "E7: the position controller starts the heater as the heat pump nears its limit": lw.flowsheet(d),
+        "E7: the same as blocks": lw.draw(d, open="c"),
+    }
+
+
+def figure(run: lw.Run) -> "Figure":
+    return with_periods(
+        run, {0: "heater off", 200: "pump at 90 %", 400: "heater full", 600: "both full", 800: "heater off"}
+    )
 
 
 def transients(run: lw.Run) -> Iterator[Check]:

@@ -13,13 +13,18 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
+from ._plots import close_ups
 from ._responses import between, first_time, gap
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PLANT = tuning.Model(1, 10, 1)
 pi = tuning.simc(**PLANT)
@@ -44,6 +49,21 @@ for name, (_, controller) in SCHEMES.items():
 d.panel("Temperature [°C]", {name: entry for name, (entry, _) in SCHEMES.items()}, {"sp": "setpoint"})
 d.panel("Applied heating [%]", {f"u_{name}": entry for name, (entry, _) in SCHEMES.items()})
 d.panel("Bias [%]", {f"b_{name}": entry for name, (entry, _) in SCHEMES.items()})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"A controller that tracks what an override lets through": lw.draw(d, only="tracking")}
+
+
+def figure(run: lw.Run) -> "Figure":
+    return close_ups(
+        run,
+        {
+            "At its own limit, and back": (0, 150),
+            "Off the lower limit": (158, 188),
+            "An override, and back": (250, 330),
+        },
+    )
 
 
 def transients(run: lw.Run) -> Iterator[Check]:

@@ -15,6 +15,7 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,7 +23,11 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, claim, derived
 
+from ._plots import close_ups
 from ._responses import Complex, between, first_time, gap, step_response
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 KC, TI, TD, TF, START = 6.875, 11.0, 24 / 11, 0.25, 60.0
 plant, actuator = b.SOPTD(1, 10, 3, theta=0.5, u0=START, y0=START), b.Saturate(0, 100)
@@ -49,7 +54,22 @@ for name in ("block", "untracked"):
     d[f"T_{name}"] = plant(d[f"applied_{name}"])
 d.panel("Temperature [°C]", LEGEND, {"sp": "setpoint"})
 d.panel("Applied heating [%]", {name.replace("T", "applied"): entry for name, entry in LEGEND.items()})
-d.panel("Parts of u [%]", {"P": "proportional", "I": "integral (the bias)", "D": "derivative, subtracted"})
+d.panel(
+    "Parts of u [%]",
+    {"P": "proportional", "I": "integral (the bias)", "D": "derivative, subtracted"},
+    colours={"P": "orange", "I": "black", "D": "purple"},
+)
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Fig. 7: PID control with tracking, and no derivative action on the setpoint": lw.draw(d, only="T"),
+        "The same with the block PID": lw.draw(d, only="T_block"),
+    }
+
+
+def figure(run: lw.Run) -> "Figure":
+    return close_ups(run, {"Small step": (3, 25), "Out of reach, and back": (45, 260)})
 
 
 def transients(run: lw.Run) -> Iterator[Check]:

@@ -40,6 +40,10 @@ d.panel("Output y [–]", {name: entry for name, (entry, _, _) in FILTERS.items(
 d.panel("Input u [–]", {f"u_{name}": entry for name, (entry, _, _) in FILTERS.items()})
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {"A loop with the measurement filter F": lw.draw(d, only="butterworth")}
+
+
 def input_noise(den: list[float]) -> float:
     """The standard deviation of u, from the spectrum of held noise and the loop's frequency response."""
     w = np.arange(0.005, 5000, 0.01)

@@ -9,6 +9,7 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,8 +18,12 @@ from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived, published
 
+from ._plots import until
 from ._prefilter import compared_loops, distances
 from ._responses import gap, loop_step, pi_law, step_response
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PLANT, BETA = tuning.Model(1, 0, 1, integrating=True), 0.72
 pi = tuning.simc(**PLANT)
@@ -29,6 +34,17 @@ d["twin"] = b.IPTD(PLANT.k, PLANT.theta)(b.PI(**pi)(sp=d["beta_as_filter"], pv=d
 d["F"] = b.Lag(0.1)(d["both"])
 d["u_both"] = b.PI(**pi)(sp=d["Fs"], pv=d["F"])
 d["both"] = b.IPTD(PLANT.k, PLANT.theta)(d["u_both"])
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Fig. A.41: two degrees of freedom, with the filters Fs and F": lw.draw(d, only="both"),
+        "Method I: the factor β": lw.draw(d, only="weighted"),
+    }
+
+
+def figure(run: lw.Run) -> "Figure":
+    return until(run, 25)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

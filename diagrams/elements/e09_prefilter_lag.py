@@ -9,6 +9,7 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,13 +17,25 @@ import loopwright as lw
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived, published
 
+from ._plots import until
 from ._prefilter import compared_loops, distances
 from ._responses import area, gap, loop_step, pi_law
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PLANT = tuning.Model(1, 30, 1)
 pi = tuning.simc(**PLANT)
 
 diagram = compared_loops("Setpoint filters on e^(−s)/(30s + 1)", PLANT, tuning.setpoint_weight(PLANT, pi))
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Method II: the prefilter Fs": lw.draw(d, only="filtered")}
+
+
+def figure(run: lw.Run) -> "Figure":
+    return until(run, 25)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

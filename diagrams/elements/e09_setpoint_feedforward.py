@@ -11,6 +11,7 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,7 +20,11 @@ from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
+from ._plots import until
 from ._responses import between, gap, lag_step, pi_law, step_response
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PLANT = tuning.Model(1, 30, 1)
 design = tuning.setpoint_feedforward(PLANT, tau_r=1)
@@ -40,6 +45,18 @@ d["filtered"] = b.FOPTD(**PLANT)(d["u_filtered"])
 d["Fy"] = sensor(d["filtered"])
 d.panel("Output y [–]", LEGEND)
 d.panel("Input u [–]", {f"u_{name}": entry for name, entry in LEGEND.items()})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Fig. 3 of method III: the feedforward A, the prefilter B and the measurement filter Fy": lw.draw(
+            d, only="filtered", open="u_filtered", tracking=False
+        )
+    }
+
+
+def figure(run: lw.Run) -> "Figure":
+    return until(run, 20)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -40,7 +40,11 @@ d["K_with_b"] = d["u_with_b"] - d["u_with_b.A"]
 d["K_without_b"] = d["u_without_b"] - d["u_with_b.A"]
 d.panel("Output y [–]", LEGEND, {"sp": "setpoint"})
 d.panel("Feedback's part of u [–]", dict(zip(("K_with_b", "K_without_b", "u_feedback"), LEGEND.values(), strict=True)))
-d.panel("Feedforward [–]", {"u_with_b.A": "A · setpoint"})
+d.panel("Feedforward [–]", {"u_with_b.A": "A · setpoint"}, colours={"u_with_b.A": "black"})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Method III, with a load at the plant's input": lw.draw(d, only="with_b", open="u_with_b", tracking=False)}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

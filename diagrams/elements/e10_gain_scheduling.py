@@ -34,7 +34,11 @@ for name in ("scheduled", "fixed"):
     d[name] = b.FOPTD(1, TAU, THETA, u0=20, y0=40)(d[f"Q_{name}"] / (CP * d["F"]))
 d.panel("Temperature [°C]", {"scheduled": "Kc follows the flow", "fixed": "fixed Kc", "sp": "setpoint"})
 d.panel("Heat [kW]", {"Q_scheduled": "Kc follows the flow", "Q_fixed": "fixed Kc"})
-d.panel("Flow [kg/s]", {"F": "water"})
+d.panel("Flow [kg/s]", {"F": "water"}, colours={"F": "grey"})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"E10: the flow sets the controller's gain": lw.draw(d, only="scheduled")}
 
 
 def upset(s: Complex, loop_gain: float) -> Complex:

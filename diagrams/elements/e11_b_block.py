@@ -32,6 +32,14 @@ d.panel("Output y [–]", LEGEND)
 d.panel("Input u [–]", {f"u_{name}": entry for name, entry in LEGEND.items()})
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "The block B keeps the expected upset from the feedback controller": lw.draw(
+            d, only="with_b", open="u_with_b", tracking=False
+        )
+    }
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     yield derived("B's distance from 1 − e^(−s)", gap(run["u_with_b.B"], between(run, 1, 2)), 0, 1e-12)
     yield derived("With B the feedback controller never moves", gap(run["u_with_b"], -run["d"]), 0, 1e-12)

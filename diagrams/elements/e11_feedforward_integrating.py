@@ -24,11 +24,11 @@ GD1 = tuning.Model(1, 0, 0, integrating=True)
 pid = b.PID(**tuning.simc(**G, tau_c=3), tf=0.5)
 LOOPS = {  # legend, disturbance model, feedforward
     "d1_none": ("feedback alone", GD1, None),
-    "d1_fast": ("−(20s + 1)/(2s + 1)", GD1, tuning.feedforward(G, GD1, lag=2)),
-    "d1_static": ("−1", GD1, tuning.feedforward(G, GD1, lag=20)),
+    "d1_fast": ("feedforward −(20s + 1)/(2s + 1)", GD1, tuning.feedforward(G, GD1, lag=2)),
+    "d1_static": ("feedforward −1", GD1, tuning.feedforward(G, GD1, lag=20)),
     "d2_none": ("feedback alone", GD2, None),
-    "d2_ideal": ("−1", GD2, tuning.feedforward(G, GD2)),
-    "d2_timid": ("−0.8", GD2, tuning.feedforward(G, GD2, factor=0.8)),
+    "d2_ideal": ("feedforward −1", GD2, tuning.feedforward(G, GD2)),
+    "d2_timid": ("feedforward −0.8", GD2, tuning.feedforward(G, GD2, factor=0.8)),
 }
 
 d = diagram = lw.Diagram("Feedforward on e^(−s)/(s (20s + 1))", t_end=120, dt=0.02, time_unit="s")
@@ -43,6 +43,12 @@ for step in ("d1", "d2"):
     legend = {name: entry for name, (entry, _, _) in LOOPS.items() if name.startswith(step)}
     d.panel(f"y after {step} [–]", legend)
     d.panel(f"u after {step} [–]", {f"u_{name}": entry for name, entry in legend.items()})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Feedforward from disturbance 1, beside feedback": lw.draw(d, only="d1_fast", open="u_d1_fast", tracking=False)
+    }
 
 
 def linear_loop(s: Complex, name: str) -> Complex:

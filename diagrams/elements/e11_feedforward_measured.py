@@ -52,7 +52,21 @@ d["open"] = b.FOPTD(**G)(d["u_open"]) + d["gd"]
 
 d.panel("y with feedback [–]", LEGEND)
 d.panel("u with feedback [–]", {f"u_{name}": entry for name, entry in LEGEND.items()})
-d.panel("Fig. A.42 [–]", {"open": "output y", "u_open": "input u", "sp": "setpoint"})
+d.panel(
+    "Fig. A.42 [–]",
+    {"open": "output y", "u_open": "input u", "sp": "setpoint"},
+    colours={"open": "black", "u_open": "orange"},
+)
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Feedforward and feedback, with the measurements gdm and gm": lw.draw(
+            d, only="ideal", open="u_ideal", tracking=False
+        ),
+        "The same with the block B": lw.draw(d, only="with_b", open="u_with_b", tracking=False),
+        "Fig. A.42: feedforward from the setpoint and the disturbance": lw.draw(d, only="open"),
+    }
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -33,6 +33,13 @@ d.panel("y with feedforward [–]", {f"ff_{name}": entry for name, entry in LEGE
 d.panel("y with feedback [–]", {f"fb_{name}": entry for name, entry in LEGEND.items()})
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Fig. 3: feedback with one degree of freedom": lw.draw(d, only="fb_nominal"),
+        "Feedforward from the setpoint, as in Fig. A.42": lw.draw(d, only="ff_nominal"),
+    }
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     yield published("Kc", pi.kc, 0.5, 1e-12)
     yield published("τI [s]", pi.ti, 6, 1e-12)

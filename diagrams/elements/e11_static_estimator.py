@@ -48,7 +48,11 @@ for name in ("soft", "plain"):
     d[f"T_{name}"] = b.Function(boiling_point)(d[name], d["p"])
 d.panel("Mole fraction [–]", {"soft": "estimate held", "plain": "temperature held", "estimate": "the estimate"})
 d.panel("Temperature [°C]", {"T_soft": "estimate held", "T_plain": "temperature held"})
-d.panel("Pressure [bar]", {"p": "column"})
+d.panel("Pressure [bar]", {"p": "column"}, colours={"p": "grey"})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"The controller holds an estimate from temperature and pressure": lw.draw(d, only="soft")}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

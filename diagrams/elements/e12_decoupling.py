@@ -12,6 +12,7 @@ Assumptions:
 from collections.abc import Iterator
 from functools import partial
 from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,7 +22,11 @@ from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
 from ._column import GAINS, TAU_C, G, bottom, column, top
+from ._plots import close_ups
 from ._responses import Complex, area, between, gap, loop_step, pi_law, step_response
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 STEP = 0.5
 DESIGNS = {
@@ -42,6 +47,17 @@ d.panel("Δ top [% methanol]", {f"{name}.top": name for name in DESIGNS})
 d.panel("Δ bottom [% methanol]", {f"{name}.bottom": name for name in DESIGNS})
 d.panel("Δ reflux [lb/min]", {f"c_{name}.u1": name for name in DESIGNS})
 d.panel("Δ steam [lb/min]", {f"c_{name}.u2": name for name in DESIGNS})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Fig. 26: inverted decoupling": lw.draw(d, only="inverted.top", open="c_inverted", tracking=False),
+        "One-way decoupling, with D21 = 0": lw.draw(d, only="one-way.top", open="c_one-way", tracking=False),
+    }
+
+
+def figure(run: lw.Run) -> "Figure":
+    return close_ups(run, {"The top setpoint steps": (5, 80), "The bottom setpoint steps": (195, 270)})
 
 
 def linear_loop(s: Complex, name: str, output: int, setpoint: int) -> Complex:

@@ -53,6 +53,15 @@ d.panel("Δ bottom [% methanol]", {"inverted.bottom": "inverted", "forward.botto
 d.panel("Δ steam [lb/min]", {"c.u2": "inverted", "steam": "forward"})
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Fig. 26: the decoupling elements take the inputs that are applied": lw.draw(
+            d, only="outside.top", open="c_outside"
+        ),
+        "The forward scheme takes the controllers' outputs": lw.draw(d, only="forward.top"),
+    }
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     (g11, g12), (g21, g22) = GAINS
     limited = run.at(149)

@@ -19,6 +19,7 @@ from loopwright.diagrams.checks import Check, claim, derived
 from ._column import GAINS, TAU_C, G, bottom, column, top
 
 SPAN = 0.3
+PAIRED, CROSSED = "top by reflux, λ = 2.01", "top by steam, λ = −1.01"
 top_by_steam, bottom_by_reflux = (tuning.simc(**g, tau_c=max(TAU_C, g.theta)) for g in (G[0][1], G[1][0]))
 
 on_purpose = {"sign": "The loop 'crossed' pairs on a negative relative gain."}
@@ -30,10 +31,14 @@ d["paired"] = column(d["reflux"], d["steam"])
 d["steam_crossed"] = b.PI(**top_by_steam, lo=-SPAN, hi=SPAN)(sp=d["sp"], pv=d["crossed.top"])
 d["reflux_crossed"] = b.PI(**bottom_by_reflux, lo=-SPAN, hi=SPAN)(sp=0, pv=d["crossed.bottom"])
 d["crossed"] = column(d["reflux_crossed"], d["steam_crossed"])
-d.panel("Δ top [% methanol]", {"paired.top": "λ = 2.01", "crossed.top": "λ = −1.01", "sp": "setpoint"})
-d.panel("Δ bottom [% methanol]", {"paired.bottom": "λ = 2.01", "crossed.bottom": "λ = −1.01"})
-d.panel("Δ reflux [lb/min]", {"reflux": "λ = 2.01", "reflux_crossed": "λ = −1.01"})
-d.panel("Δ steam [lb/min]", {"steam": "λ = 2.01", "steam_crossed": "λ = −1.01"})
+d.panel("Δ top [% methanol]", {"paired.top": PAIRED, "crossed.top": CROSSED, "sp": "setpoint"})
+d.panel("Δ bottom [% methanol]", {"paired.bottom": PAIRED, "crossed.bottom": CROSSED})
+d.panel("Δ reflux [lb/min]", {"reflux": PAIRED, "reflux_crossed": CROSSED})
+d.panel("Δ steam [lb/min]", {"steam": PAIRED, "steam_crossed": CROSSED})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Two single loops, paired on the positive relative gain": lw.draw(d, only="paired.top")}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -36,6 +36,10 @@ d.panel("Flow [%]", {"linearised": "with the logarithm", "plain": "without", "sp
 d.panel("Valve [0…1]", {"z_linearised": "with the logarithm", "z_plain": "without"})
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {"E13: a logarithm between the controller and the valve": lw.draw(d, only="linearised")}
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     steps = zip(SETPOINTS, np.diff([START, *SETPOINTS.values()]), strict=True)
     linear = START + sum(size * loop_step(np.minimum(run.t - time, 35), 0.5 / THETA, THETA) for time, size in steps)

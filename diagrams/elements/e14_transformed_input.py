@@ -13,6 +13,7 @@ Assumptions:
 
 from collections.abc import Iterator
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,7 +22,11 @@ from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
+from ._plots import with_periods
 from ._responses import Complex, between, gap, lag_step, pi_law, step_response
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 VOLUME, COLD, MOST_HOT = 20.0, 10.0, 8.0
 pi = tuning.simc(1, VOLUME / 10, 0.5, tau_c=1)
@@ -44,9 +49,31 @@ for name in ("transformed", "plain"):
     hot, T = d[f"hot_{name}"], d[f"T_{name}"]
     d[f"T_{name}"] = b.Integrator(1 / VOLUME, y0=40)(hot * (d["Th"] - T) + (d["F"] - hot) * (d["Tc"] - T))
     d[name] = b.Delay(0.5, y0=40)(T)
-d.panel("Temperature [°C]", {"transformed": "transformed input", "plain": "feedback alone", "sp": "setpoint"})
-d.panel("Flow [L/min]", {"hot_transformed": "hot, transformed", "hot_plain": "hot, feedback alone", "F": "demand"})
-d.panel("Transformed input [°C]", {"hot_transformed.v": "v"})
+d.panel(
+    "Temperature [°C]",
+    {"transformed": "transformed input", "plain": "feedback alone", "sp": "setpoint"},
+    colours={"transformed": "red", "plain": "orange"},
+)
+d.panel(
+    "Flow [L/min]",
+    {"hot_transformed": "hot, transformed", "hot_plain": "hot, feedback alone", "F": "demand"},
+    colours={"hot_transformed": "red", "hot_plain": "orange", "F": "grey"},
+)
+d.panel("Transformed input [°C]", {"hot_transformed.v": "v"}, colours={"hot_transformed.v": "red"})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Fig. 29: the controller sets v, and the inverse of the static model gives the input": lw.draw(
+            d, only="transformed", open="hot_transformed"
+        )
+    }
+
+
+def figure(run: lw.Run) -> "Figure":
+    return with_periods(
+        run, {0: "measured upsets", 70: "setpoint", 100: "at the limit", 130: "back", 160: "model error"}
+    )
 
 
 def linear_loop(s: Complex, flow: float) -> Complex:

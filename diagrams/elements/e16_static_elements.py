@@ -36,6 +36,10 @@ d.panel("Gaps [–]", {"zone": "dead zone", "band": "dead band"})
 d.panel("Limits [–]", {"limiter": "limiter", "relay": "on/off"})
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {"E16: the static elements": lw.draw(d)}
+
+
 def figure(run: lw.Run) -> "Figure":
     return run.plot(against={"u": "Input u [–]"})
 

@@ -29,6 +29,10 @@ d.panel("(T s + 1)/(2s + 1) [–]", {name: f"T = {lead:g} s" for name, lead in L
 d.panel("Dead time [–]", {"u": "step", "late": "step, delayed", "lag": "lag", "late_lag": "lag, delayed"})
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {"E17: lead-lag filters and dead times": lw.draw(d)}
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     for name, lead in LEADS.items():
         exact = between(run, 1) * (1 + (lead / LAG - 1) * np.exp(-(run.t - 1) / LAG))

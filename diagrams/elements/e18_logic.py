@@ -33,7 +33,11 @@ for name in ("switched", "fixed"):
     d[name] = b.Integrator(1 / TAU, y0=SETPOINT)(d["shut"] - d[name] + EXCHANGE * d[f"z_{name}"] * (d["air"] - d[name]))
 d.panel("Room [°C]", {"switched": "sign selected", "fixed": "sign fixed"})
 d.panel("Damper [0…1]", {"z_switched": "sign selected", "z_fixed": "sign fixed"})
-d.panel("Disturbances [°C]", {"air": "air", "shut": "room if shut"})
+d.panel("Disturbances [°C]", {"air": "air", "shut": "room if shut"}, colours={"air": "green", "shut": "grey"})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"E18: the sign of one signal selects the controller's error": lw.draw(d, only="switched")}
 
 
 def transients(run: lw.Run) -> Iterator[Check]:

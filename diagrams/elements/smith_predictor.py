@@ -33,6 +33,10 @@ for name, theta in DEAD_TIMES.items():
     d.panel(f"y with θ = {theta:g} s [–]", {smith: "Smith predictor", plain: "PI"})
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {"The Smith predictor": lw.draw(d, only="smith_right", open="u_right", tracking=False)}
+
+
 def growth_rate(theta: float) -> float:
     """The largest real part of a root of τc s + 1 + e^(−θs) − e^(−s) = 0, by Newton's method from many starts."""
     s = 0.1 + 1j * np.linspace(0.5, 12, 100)
