@@ -28,7 +28,7 @@ def close_ups(run: lw.Run, windows: Mapping[str, tuple[float, float]]) -> "Figur
                 shown = (start <= t) & (t <= end)
                 axis.plot(t[shown], y[shown], color=line.get_color(), linestyle=line.get_linestyle())
             axis.set(xlim=(start, end), xlabel=panel.get_xlabel(), ylabel=panel.get_ylabel())
-            axis.yaxis.label.set_visible(axis is row[0])
+            axis.yaxis.label.set(visible=axis is row[0], fontsize=panel.yaxis.label.get_fontsize())
             axis.set_title("" if i else title, fontsize="medium")
         if legend := panel.get_legend():
             add_legend(row[-1], list(row[-1].lines), [text.get_text() for text in legend.get_texts()])
@@ -53,4 +53,14 @@ def until(run: lw.Run, end: float) -> "Figure":
     """The diagram's panels, without the quiet end that the checks need."""
     figure = run.plot()
     figure.axes[0].set_xlim(0, end)
+    return figure
+
+
+def first_line_wide(figure: "Figure", rows: int) -> "Figure":
+    """Widen the first line in the upper `rows` of a figure, so that it shows where another lies on it."""
+    for axis in figure.axes:
+        if (place := axis.get_subplotspec()) and place.rowspan.start < rows:
+            legend = axis.get_legend()
+            for line in [axis.lines[0], *(legend.get_lines()[:1] if legend else [])]:
+                line.set_linewidth(3.5)
     return figure

@@ -37,7 +37,9 @@ d["z"] = lw.structures.cascade(b.PI(**outer, u0=F0), flow_controller)(d["sp"], d
 d["cascade"] = heater(d["z"], supply=d["supply"])
 d["z_single"] = b.PI(**single, lo=0, hi=100, u0=Z0)(sp=d["sp"], pv=d["single.T"])
 d["single"] = heater(d["z_single"], supply=d["supply"])
-d.panel("Temperature [°C]", {"cascade.T": "cascade", "single.T": "single loop", "sp": "setpoint"})
+d.panel(
+    "Temperature [°C]", {"cascade.T": "cascade", "single.T": "single loop", "sp": "setpoint"}, colours={"sp": "black"}
+)
 d.panel("Steam [t/h]", {"cascade.F": "cascade", "single.F": "single loop"})
 d.panel("Valve [%]", {"z": "cascade", "z_single": "single loop"})
 d.unit("heater", "exchanger")

@@ -18,7 +18,7 @@ from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, claim, derived
 
 from ._heater import F0, PROCESS, T0, VALVE, Z0, flow_controller, heater, inner, outer
-from ._plots import close_ups
+from ._plots import close_ups, first_line_wide
 from ._responses import area, between, first_time, gap
 
 if TYPE_CHECKING:
@@ -41,7 +41,12 @@ unlimited = lw.structures.cascade(b.PI(**outer, u0=F0), b.PI(**inner, u0=Z0))
 d["z_outside"] = unlimited(sp=d["sp"], pv=d["outside.T"], inner_pv=d["outside.F"], track=d["valve"])
 d["valve"] = b.Saturate(0, 100)(d["z_outside"])
 d["outside"] = heater(d["valve"])
-d.panel("Temperature [°C]", {f"{name}.T": entry for name, entry in LEGEND.items()}, {"sp": "setpoint"})
+d.panel(
+    "Temperature [°C]",
+    {f"{name}.T": entry for name, entry in LEGEND.items()},
+    {"sp": "setpoint"},
+    colours={"sp": "black"},
+)
 d.panel("Steam asked for [t/h]", {f"z_{name}.outer": entry for name, entry in LEGEND.items()})
 d.panel("Valve [%]", {f"z_{name}": entry for name, entry in LEGEND.items()})
 
@@ -55,9 +60,8 @@ def drawings() -> dict[str, lw.Drawing]:
 
 
 def figure(run: lw.Run) -> "Figure":
-    return close_ups(
-        run, {"Small step": (3, 20), "Out of reach, and back": (60, 260), "The return, close up": (169, 185)}
-    )
+    windows = {"Small step": (3, 20), "Out of reach, and back": (60, 260), "The return, close up": (169, 185)}
+    return first_line_wide(close_ups(run, windows), rows=3)
 
 
 def transients(run: lw.Run) -> Iterator[Check]:

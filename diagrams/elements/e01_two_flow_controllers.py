@@ -26,7 +26,11 @@ for name, ti2 in TI2.items():
     d[f"Fs2_{name}"] = b.I(1 / TI1)(sp=d["Fs"], pv=d[f"F_{name}"])
     d[name] = b.I(1 / ti2)(sp=d[f"Fs2_{name}"], pv=d[f"F_{name}"])
     d[f"F_{name}"] = b.Gain(1)(d[name])  # the valve
-d.panel("Flow [t/h]", {"fast": "two, τI2 = 1 s", "slow": "two, τI2 = 10 s", "one": "one controller", "Fs": "setpoint"})
+d.panel(
+    "Flow [t/h]",
+    {"fast": "two, τI2 = 1 s", "slow": "two, τI2 = 10 s", "one": "one controller", "Fs": "setpoint"},
+    colours={"Fs": "black"},
+)
 d.panel("Inner setpoint [t/h]", {"Fs2_fast": "τI2 = 1 s", "Fs2_slow": "τI2 = 10 s"})
 d.pipe("supply", "fast", "F_fast", "process")
 

@@ -44,7 +44,12 @@ for name in LEGEND:
     d[f"mix_{name}"] = b.Junction()(flow=[d["feed"], d[f"water_{name}"]], x=[d["strength"], 0])
     d[f"x_{name}"] = b.FOPTD(1, 2, 2, u0=WANTED, y0=WANTED)(d[f"mix_{name}.x"])
 d.panel("Product strength [%]", {f"x_{name}": entry for name, entry in LEGEND.items()})
-d.panel("Flow [t/h]", {f"water_{name}": f"water, {entry}" for name, entry in LEGEND.items()}, "feed")
+d.panel(
+    "Flow [t/h]",
+    {f"water_{name}": f"water, {entry}" for name, entry in LEGEND.items()},
+    "feed",
+    colours={"feed": "grey"},
+)
 d.unit("mix_trimmed", "drum")
 d.pipe("solution", "feed", "mix_trimmed", "x_trimmed", "product")
 d.pipe("water", "given_trimmed", "mix_trimmed")

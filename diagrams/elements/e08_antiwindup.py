@@ -46,7 +46,12 @@ for name, (_, controller) in SCHEMES.items():
     d[f"u_{name}"] = b.Min()(d[f"c_{name}"], d["allowed"])
     d[name] = b.FOPTD(**PLANT, u0=60, y0=60)(d[f"u_{name}"])
     d[f"b_{name}"] = d[f"c_{name}.v"] - pi.kc * (d["sp"] - d[name])
-d.panel("Temperature [°C]", {name: entry for name, (entry, _) in SCHEMES.items()}, {"sp": "setpoint"})
+d.panel(
+    "Temperature [°C]",
+    {name: entry for name, (entry, _) in SCHEMES.items()},
+    {"sp": "setpoint"},
+    colours={"sp": "black"},
+)
 d.panel("Applied heating [%]", {f"u_{name}": entry for name, (entry, _) in SCHEMES.items()})
 d.panel("Bias [%]", {f"b_{name}": entry for name, (entry, _) in SCHEMES.items()})
 
@@ -61,7 +66,7 @@ def figure(run: lw.Run) -> "Figure":
         {
             "At its own limit, and back": (0, 150),
             "Off the lower limit": (158, 188),
-            "An override, and back": (250, 330),
+            "An override, and back": (275, 325),
         },
     )
 

@@ -23,7 +23,7 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ._plots import close_ups
+from ._plots import close_ups, first_line_wide
 from ._responses import Complex, between, first_time, gap, step_response
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ d["u_untracked"] = pid(sp=d["sp"], pv=d["T_untracked"])
 for name in ("block", "untracked"):
     d[f"applied_{name}"] = actuator(d[f"u_{name}"])
     d[f"T_{name}"] = plant(d[f"applied_{name}"])
-d.panel("Temperature [°C]", LEGEND, {"sp": "setpoint"})
+d.panel("Temperature [°C]", LEGEND, {"sp": "setpoint"}, colours={"sp": "black"})
 d.panel("Applied heating [%]", {name.replace("T", "applied"): entry for name, entry in LEGEND.items()})
 d.panel(
     "Parts of u [%]",
@@ -69,7 +69,8 @@ def drawings() -> dict[str, lw.Drawing]:
 
 
 def figure(run: lw.Run) -> "Figure":
-    return close_ups(run, {"Small step": (3, 25), "Out of reach, and back": (45, 260)})
+    windows = {"Small step": (3, 25), "Out of reach, and back": (45, 260)}
+    return first_line_wide(close_ups(run, windows), rows=2)
 
 
 def transients(run: lw.Run) -> Iterator[Check]:

@@ -31,7 +31,7 @@ diagram = compared_loops("Setpoint filters on e^(−s)/(30s + 1)", PLANT, tuning
 
 
 def drawings() -> dict[str, lw.Drawing]:
-    return {"Method II: the prefilter Fs": lw.draw(d, only="filtered")}
+    return {"Method II: the prefilter Fs": lw.draw(diagram, only="filtered")}
 
 
 def figure(run: lw.Run) -> "Figure":

@@ -20,7 +20,7 @@ from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ._plots import until
+from ._plots import first_line_wide, until
 from ._responses import between, gap, lag_step, pi_law, step_response
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def drawings() -> dict[str, lw.Drawing]:
 
 
 def figure(run: lw.Run) -> "Figure":
-    return until(run, 20)
+    return first_line_wide(until(run, 20), rows=2)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -38,7 +38,7 @@ for name in LEGEND:
     d[name] = plant(d[f"u_{name}"] + d["load"])
 d["K_with_b"] = d["u_with_b"] - d["u_with_b.A"]
 d["K_without_b"] = d["u_without_b"] - d["u_with_b.A"]
-d.panel("Output y [–]", LEGEND, {"sp": "setpoint"})
+d.panel("Output y [–]", LEGEND, {"sp": "setpoint"}, colours={"sp": "black"})
 d.panel("Feedback's part of u [–]", dict(zip(("K_with_b", "K_without_b", "u_feedback"), LEGEND.values(), strict=True)))
 d.panel("Feedforward [–]", {"u_with_b.A": "A · setpoint"}, colours={"u_with_b.A": "black"})
 

@@ -32,7 +32,11 @@ d["Q_scheduled"] = controller(sp=d["sp"], pv=d["scheduled"], kc=pi.kc * d["F"])
 d["Q_fixed"] = controller(sp=d["sp"], pv=d["fixed"])
 for name in ("scheduled", "fixed"):
     d[name] = b.FOPTD(1, TAU, THETA, u0=20, y0=40)(d[f"Q_{name}"] / (CP * d["F"]))
-d.panel("Temperature [°C]", {"scheduled": "Kc follows the flow", "fixed": "fixed Kc", "sp": "setpoint"})
+d.panel(
+    "Temperature [°C]",
+    {"scheduled": "Kc follows the flow", "fixed": "fixed Kc", "sp": "setpoint"},
+    colours={"sp": "black"},
+)
 d.panel("Heat [kW]", {"Q_scheduled": "Kc follows the flow", "Q_fixed": "fixed Kc"})
 d.panel("Flow [kg/s]", {"F": "water"}, colours={"F": "grey"})
 

@@ -55,7 +55,7 @@ d.panel("u with feedback [–]", {f"u_{name}": entry for name, entry in LEGEND.i
 d.panel(
     "Fig. A.42 [–]",
     {"open": "output y", "u_open": "input u", "sp": "setpoint"},
-    colours={"open": "black", "u_open": "orange"},
+    colours={"sp": "black", "open": "light blue", "u_open": "orange"},
 )
 
 

@@ -22,7 +22,7 @@ from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
 from ._column import GAINS, TAU_C, G, bottom, column, top
-from ._plots import close_ups
+from ._plots import close_ups, first_line_wide
 from ._responses import Complex, area, between, gap, loop_step, pi_law, step_response
 
 if TYPE_CHECKING:
@@ -57,7 +57,8 @@ def drawings() -> dict[str, lw.Drawing]:
 
 
 def figure(run: lw.Run) -> "Figure":
-    return close_ups(run, {"The top setpoint steps": (5, 80), "The bottom setpoint steps": (195, 270)})
+    windows = {"The top setpoint steps": (5, 80), "The bottom setpoint steps": (195, 270)}
+    return first_line_wide(close_ups(run, windows), rows=2)
 
 
 def linear_loop(s: Complex, name: str, output: int, setpoint: int) -> Complex:

@@ -49,7 +49,11 @@ d["valve2"] = b.Saturate(hi=MOST_STEAM)(d["c_outside.u2"])
 d["outside"] = column(d["valve1"], d["valve2"])
 
 d.panel("Δ top [% methanol]", {"inverted.top": "inverted", "forward.top": "forward"})
-d.panel("Δ bottom [% methanol]", {"inverted.bottom": "inverted", "forward.bottom": "forward", "sp": "setpoint"})
+d.panel(
+    "Δ bottom [% methanol]",
+    {"inverted.bottom": "inverted", "forward.bottom": "forward", "sp": "setpoint"},
+    colours={"sp": "black"},
+)
 d.panel("Δ steam [lb/min]", {"c.u2": "inverted", "steam": "forward"})
 
 

@@ -32,7 +32,7 @@ d["z_plain"] = plain(sp=d["sp"], pv=d["plain"])
 for name in ("linearised", "plain"):
     share = b.ValveCharacteristic("equal_percentage", RANGE)(d[f"z_{name}"])
     d[name] = b.FOPTD(1, TAU, THETA, u0=START, y0=START)(100 * share)
-d.panel("Flow [%]", {"linearised": "with the logarithm", "plain": "without", "sp": "setpoint"})
+d.panel("Flow [%]", {"linearised": "with the logarithm", "plain": "without", "sp": "setpoint"}, colours={"sp": "black"})
 d.panel("Valve [0…1]", {"z_linearised": "with the logarithm", "z_plain": "without"})
 
 

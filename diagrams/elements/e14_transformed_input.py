@@ -52,7 +52,7 @@ for name in ("transformed", "plain"):
 d.panel(
     "Temperature [°C]",
     {"transformed": "transformed input", "plain": "feedback alone", "sp": "setpoint"},
-    colours={"transformed": "red", "plain": "orange"},
+    colours={"sp": "black", "transformed": "red", "plain": "orange"},
 )
 d.panel(
     "Flow [L/min]",
