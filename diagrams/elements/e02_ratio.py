@@ -50,7 +50,6 @@ d.panel(
     "feed",
     colours={"feed": "grey"},
 )
-d.unit("mix_trimmed", "drum")
 d.pipe("solution", "feed", "mix_trimmed", "x_trimmed", "product")
 d.pipe("water", "given_trimmed", "mix_trimmed")
 
@@ -58,7 +57,7 @@ d.pipe("water", "given_trimmed", "mix_trimmed")
 def drawings() -> dict[str, lw.Drawing]:
     return {
         "E2: the water follows the feed, and an analyser trims the ratio": lw.flowsheet(d, only="x_trimmed"),
-        "E2: the same as blocks": lw.draw(d, only="x_trimmed", open="ask_trimmed"),
+        "E2: the same as blocks": lw.draw(d, only="x_trimmed", open="ask_trimmed", tracking=False),
     }
 
 

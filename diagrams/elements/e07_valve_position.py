@@ -38,9 +38,10 @@ d.panel(
     "Input [%]", {"c.main": "heat pump", "c.at_hi": "electric heater"}, colours={"c.main": "orange", "c.at_hi": "red"}
 )
 d.panel("Outdoors [°C]", {"outdoors": "outdoors"}, colours={"outdoors": "grey"})
+d["pump"], d["heater"] = d["c.main"], d["c.at_hi"]
 d.unit("room", "building", "T")
-d.pipe("heat pump", "c.main", "room")
-d.pipe("electric heater", "c.at_hi", "room")
+d.pipe("heat pump", "pump", "room")
+d.pipe("electric heater", "heater", "room")
 
 
 def drawings() -> dict[str, lw.Drawing]:

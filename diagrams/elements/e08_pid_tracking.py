@@ -38,12 +38,13 @@ d = diagram = lw.Diagram("PID control with tracking", t_end=260, dt=0.025, time_
 tt = d.param("tt", TI)
 d["sp"] = b.Steps(START, {5: 62, 50: 102, 150: 90})
 d["e"] = d["sp"] - d["T"]
-d["P"] = b.Gain(KC)(d["e"])
-d["I"] = b.Integrator(y0=START)(b.Gain(KC / TI)(d["e"]) + d["tracking"])
+d["P"] = KC * d["e"]
+d["I"] = b.Integrator(y0=START)(d["P"] / TI + d["tracking"])
 d["D"] = b.Derivative(TF, KC * TD, u0=START)(d["T"])
 d["u"] = b.Sum("++-")(d["P"], d["I"], d["D"])
 d["applied"] = actuator(d["u"])
-d["tracking"] = b.Gain(1 / tt)(d["applied"] - d["u"])
+d["eT"] = d["applied"] - d["u"]
+d["tracking"] = d["eT"] / tt
 d["T"] = plant(d["applied"])
 
 pid = b.PID(KC, TI, TD, tf=TF, tt=tt, u0=START)
@@ -62,10 +63,7 @@ d.panel(
 
 
 def drawings() -> dict[str, lw.Drawing]:
-    return {
-        "Fig. 7: PID control with tracking, and no derivative action on the setpoint": lw.draw(d, only="T"),
-        "The same with the block PID": lw.draw(d, only="T_block"),
-    }
+    return {"Fig. 7: PID control with tracking, and no derivative action on the setpoint": lw.draw(d, only="T")}
 
 
 def figure(run: lw.Run) -> "Figure":

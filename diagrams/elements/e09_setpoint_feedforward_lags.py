@@ -44,7 +44,7 @@ d.panel("Feedforward [–]", {"u_with_b.A": "A · setpoint"}, colours={"u_with_b
 
 
 def drawings() -> dict[str, lw.Drawing]:
-    return {"Method III, with a load at the plant's input": lw.draw(d, only="with_b", open="u_with_b", tracking=False)}
+    return {"Method III as a ready structure, with a load at the plant's input": lw.draw(d, only="with_b")}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -5,6 +5,7 @@ Skogestad (2025), More switching, more elements and more inventory control, elem
 Assumptions:
 - Time is in seconds, and the disturbance is a unit step at 1 s.
 - The lecture's B = "1 exp(s)" is read as 1 − e^(−s).
+- The loop "y", which is not plotted, is "with_b" again, built from the blocks of the lecture's figure.
 """
 
 from collections.abc import Iterator
@@ -28,16 +29,19 @@ d["u_feedback"] = b.I(KI)(sp=0, pv=d["feedback"])
 for name in LEGEND:
     d[name] = b.Delay(G.theta)(d[f"u_{name}"]) + d["d"]
     d[f"iae_{name}"] = b.IAE()(d[name])
+
+d["cFd"] = b.Gain(-1)(d["d"])
+d["B"] = d["d"] - b.Delay(1)(d["d"])
+d["c"] = b.I(KI)(sp=d["B"], pv=d["y"])
+d["u"] = d["cFd"] + d["c"]
+d["y"] = b.Delay(G.theta)(d["u"]) + d["d"]
+
 d.panel("Output y [–]", LEGEND)
 d.panel("Input u [–]", {f"u_{name}": entry for name, entry in LEGEND.items()})
 
 
 def drawings() -> dict[str, lw.Drawing]:
-    return {
-        "The block B keeps the expected upset from the feedback controller": lw.draw(
-            d, only="with_b", open="u_with_b", tracking=False
-        )
-    }
+    return {"The block B keeps the expected upset from the feedback controller": lw.draw(d, only="y")}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
@@ -49,3 +53,4 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield claim("Without B the IAE is at least twice as large", run["iae_without_b"][-1] >= 2)
     alone = between(run, 1) - loop_step(run.t - 1, 0.5, 1)
     yield derived("Feedback alone: distance from the closed form", gap(run["feedback"], alone), 0, 1e-4)
+    yield derived("The figure's blocks give the same y as the structure", gap(run["y"], run["with_b"]), 0, 1e-9)

@@ -46,9 +46,7 @@ for step in ("d1", "d2"):
 
 
 def drawings() -> dict[str, lw.Drawing]:
-    return {
-        "Feedforward from disturbance 1, beside feedback": lw.draw(d, only="d1_fast", open="u_d1_fast", tracking=False)
-    }
+    return {"Feedforward from disturbance 1 and feedback, as a ready structure": lw.draw(d, only="d1_fast")}
 
 
 def linear_loop(s: Complex, name: str) -> Complex:

@@ -27,7 +27,6 @@ GM, GDM = tuning.Model(1, 0, 2), tuning.Model(1, 0, 0.5)
 controller = b.PI(**tuning.simc(G.k, G.tau, GM.theta))
 ideal = tuning.feedforward(G, GD, disturbance_sensor=GDM)
 DESIGNS = {
-    "ideal": ideal,
     "static": tuning.feedforward(G, GD, static=True),
     "with_b": tuning.feedforward(G, GD, static=True, b_block=True, sensor=GM, disturbance_sensor=GDM),
 }
@@ -39,6 +38,9 @@ d["gd"] = b.FOPTD(**GD)(d["d"])
 d["gdm"] = b.Delay(GDM.theta)(d["d"])
 for name, design in DESIGNS.items():
     d[f"u_{name}"] = lw.structures.feedforward(controller, design)(sp=0, pv=d[f"gm_{name}"], disturbance=d["gdm"])
+d["CFd"] = b.TransferFunction(**ideal.a)(d["gdm"])
+d["c"] = controller(sp=0, pv=d["gm_ideal"])
+d["u_ideal"] = d["c"] + d["CFd"]
 d["u_feedback"] = controller(sp=0, pv=d["gm_feedback"])
 for name in LEGEND:
     d[name] = b.FOPTD(**G)(d[f"u_{name}"]) + d["gd"]
@@ -46,7 +48,6 @@ for name in LEGEND:
 
 d["sp"] = b.Steps(0, {20: 1})
 d["CFy"] = b.TransferFunction(**tuning.setpoint_feedforward(G, tau_r=4).a)(d["sp"])
-d["CFd"] = b.TransferFunction(**ideal.a)(d["gdm"])
 d["u_open"] = d["CFy"] + d["CFd"]
 d["open"] = b.FOPTD(**G)(d["u_open"]) + d["gd"]
 
@@ -61,10 +62,8 @@ d.panel(
 
 def drawings() -> dict[str, lw.Drawing]:
     return {
-        "Feedforward and feedback, with the measurements gdm and gm": lw.draw(
-            d, only="ideal", open="u_ideal", tracking=False
-        ),
-        "The same with the block B": lw.draw(d, only="with_b", open="u_with_b", tracking=False),
+        "Feedforward and feedback, with the measurements gdm and gm": lw.draw(d, only="ideal", wrap=False),
+        "Static feedforward with the block B": lw.draw(d, only="with_b", open="u_with_b", tracking=False),
         "Fig. A.42: feedforward from the setpoint and the disturbance": lw.draw(d, only="open"),
     }
 

@@ -59,10 +59,10 @@ d.panel("Δ steam [lb/min]", {"c.u2": "inverted", "steam": "forward"})
 
 def drawings() -> dict[str, lw.Drawing]:
     return {
-        "Fig. 26: the decoupling elements take the inputs that are applied": lw.draw(
-            d, only="outside.top", open="c_outside"
+        "Fig. 26 with limits: the elements take the applied inputs": lw.draw(
+            d, only="outside.top", open="c_outside", tracking=False, wrap=False
         ),
-        "The forward scheme takes the controllers' outputs": lw.draw(d, only="forward.top"),
+        "The forward scheme takes the controllers' outputs": lw.draw(d, only="forward.top", tracking=False, wrap=False),
     }
 
 

@@ -64,8 +64,8 @@ d.panel("Transformed input [°C]", {"hot_transformed.v": "v"}, colours={"hot_tra
 
 def drawings() -> dict[str, lw.Drawing]:
     return {
-        "Fig. 29: the controller sets v, and the inverse of the static model gives the input": lw.draw(
-            d, only="transformed", open="hot_transformed"
+        "Fig. 29: the controller sets v, and the model's inverse gives the input": lw.draw(
+            d, only="transformed", open="hot_transformed", tracking=False, wrap=False
         )
     }
 
