@@ -55,10 +55,7 @@ d.pipe("water", "given_trimmed", "mix_trimmed")
 
 
 def drawings() -> dict[str, lw.Drawing]:
-    return {
-        "E2: the water follows the feed, and an analyser trims the ratio": lw.flowsheet(d, only="x_trimmed"),
-        "E2: the same as blocks": lw.draw(d, only="x_trimmed", open="ask_trimmed", tracking=False),
-    }
+    return {"E2: the water follows the feed, and an analyser trims the ratio": lw.flowsheet(d, only="x_trimmed")}
 
 
 def figure(run: lw.Run) -> "Figure":

@@ -46,7 +46,7 @@ d.pipe("electric heater", "heater", "room")
 
 def drawings() -> dict[str, lw.Drawing]:
     return {
-        "E7: the position controller starts the heater as the heat pump nears its limit": lw.flowsheet(d),
+        "E7: the position controller starts the heater to hold the heat pump at 90 %": lw.flowsheet(d),
         "E7: the same as blocks": lw.draw(d, open="c"),
     }
 

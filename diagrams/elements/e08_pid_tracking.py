@@ -39,7 +39,8 @@ tt = d.param("tt", TI)
 d["sp"] = b.Steps(START, {5: 62, 50: 102, 150: 90})
 d["e"] = d["sp"] - d["T"]
 d["P"] = KC * d["e"]
-d["I"] = b.Integrator(y0=START)(d["P"] / TI + d["tracking"])
+d["Ki_e"] = d["P"] / TI
+d["I"] = b.Integrator(y0=START)(d["Ki_e"] + d["tracking"])
 d["D"] = b.Derivative(TF, KC * TD, u0=START)(d["T"])
 d["u"] = b.Sum("++-")(d["P"], d["I"], d["D"])
 d["applied"] = actuator(d["u"])
@@ -63,7 +64,7 @@ d.panel(
 
 
 def drawings() -> dict[str, lw.Drawing]:
-    return {"Fig. 7: PID control with tracking, and no derivative action on the setpoint": lw.draw(d, only="T")}
+    return {"Fig. 7: PID control with tracking, and no D action on the setpoint": lw.draw(d, only="T", wrap=False)}
 
 
 def figure(run: lw.Run) -> "Figure":

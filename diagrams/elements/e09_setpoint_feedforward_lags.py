@@ -12,6 +12,7 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,7 +21,11 @@ from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, assumed, claim, derived
 
+from ._plots import close_ups, first_line_wide
 from ._responses import Complex, between, gap, pi_law, step_response
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 plant = b.TransferFunction([1], np.polymul(np.polymul([7, 1], [7, 1]), [3, 1]).tolist(), 4)
 reduced = tuning.half_rule(plant)
@@ -40,11 +45,15 @@ d["K_with_b"] = d["u_with_b"] - d["u_with_b.A"]
 d["K_without_b"] = d["u_without_b"] - d["u_with_b.A"]
 d.panel("Output y [–]", LEGEND, {"sp": "setpoint"}, colours={"sp": "black"})
 d.panel("Feedback's part of u [–]", dict(zip(("K_with_b", "K_without_b", "u_feedback"), LEGEND.values(), strict=True)))
-d.panel("Feedforward [–]", {"u_with_b.A": "A · setpoint"}, colours={"u_with_b.A": "black"})
+d.panel("Feedforward [–]", {"u_with_b.A": "from A"}, colours={"u_with_b.A": "purple"})
 
 
 def drawings() -> dict[str, lw.Drawing]:
     return {"Method III as a ready structure, with a load at the plant's input": lw.draw(d, only="with_b")}
+
+
+def figure(run: lw.Run) -> "Figure":
+    return first_line_wide(close_ups(run, {"Setpoint step": (0, 70), "Load step": (95, 200)}), rows=2)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -52,9 +52,10 @@ def drawings() -> dict[str, lw.Drawing]:
 def linear_loop(s: Complex, name: str) -> Complex:
     """From the loop's disturbance to y, with the models and the feedforward as the lecture prints them."""
     g = np.exp(-s) / (s * (20 * s + 1))
-    feedforward = {"d1_fast": -(20 * s + 1) / (2 * s + 1), "d1_static": -1, "d2_ideal": -1, "d2_timid": -0.8}
+    static = {"d1_static": -1, "d2_ideal": -1, "d2_timid": -0.8}
+    feedforward = -(20 * s + 1) / (2 * s + 1) if name == "d1_fast" else static.get(name, 0)
     feedback = pi_law(s, 0.25, 16) * (20 * s + 1) / (0.5 * s + 1)
-    return ((1 / s if name.startswith("d1") else g) + g * feedforward.get(name, 0)) / (1 + g * feedback)
+    return ((1 / s if name.startswith("d1") else g) + g * feedforward) / (1 + g * feedback)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

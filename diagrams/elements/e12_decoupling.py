@@ -66,7 +66,7 @@ def linear_loop(s: Complex, name: str, output: int, setpoint: int) -> Complex:
     printed = [[(12.8, 16.7, 1), (-18.9, 21, 3)], [(6.6, 10.9, 7), (-19.4, 14.4, 3)]]
     (g11, g12), (g21, g22) = ([k * np.exp(-theta * s) / (tau * s + 1) for k, tau, theta in row] for row in printed)
     c1, c2 = pi_law(s, 16.7 / (12.8 * 5), 16.7), pi_law(s, -14.4 / (19.4 * 7), 14.4)
-    d12, d21 = {"one-way": (-g12 / g11, 0), "static": (18.9 / 12.8, 6.6 / 19.4), "none": (0, 0)}[name]
+    d12, d21 = (18.9 / 12.8, 6.6 / 19.4) if name == "static" else (-g12 / g11 if name == "one-way" else 0, 0)
     m11, m12, m21, m22 = 1 + c1 * g11, c1 * g12 - d12, c2 * g21 - d21, 1 + c2 * g22  # M u = C sp
     u1, u2 = (m22 * c1, -m21 * c1) if setpoint == 1 else (-m12 * c2, m11 * c2)
     return (g11 * u1 + g12 * u2 if output == 1 else g21 * u1 + g22 * u2) / (m11 * m22 - m12 * m21)

@@ -12,7 +12,6 @@ Assumptions:
 """
 
 from collections.abc import Iterator
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,7 +22,7 @@ from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
 from ._plots import with_periods
-from ._responses import Complex, between, gap, lag_step, pi_law, step_response
+from ._responses import Complex, between, gap, pi_law, step_response
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,12 +91,12 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield derived("v does not wind up [°C]", limited["hot_transformed.v"], reachable + pi.kc * (45 - reachable), 1e-3)
     yield derived("Feedback removes the model's error [°C]", run["transformed"][-1], 45, 1e-3)
     yield derived("Hot water by the heat balance [L/min]", run["hot_transformed"][-1], 10 * 30 / 50, 1e-3)
-    responses = {  # from the start of each period: the first temperature, the last, and the way between them
-        "Setpoint step": (70, 40, 45, partial(step_response, transfer=partial(linear_loop, flow=8.5))),
-        "Onto the limit": (100, 45, reachable, lambda t: lag_step(t - 0.5, 20 / 14)),
-        "Off the limit": (130, reachable, 45, partial(step_response, transfer=partial(linear_loop, flow=10))),
+    periods = {  # the start of each, its first and last temperature, and the transfer function between them
+        "Setpoint step": (70, 40, 45, lambda s: linear_loop(s, 8.5)),
+        "Onto the limit": (100, 45, reachable, lambda s: np.exp(-0.5 * s) / (20 / 14 * s + 1)),
+        "Off the limit": (130, reachable, 45, lambda s: linear_loop(s, 10)),
     }
-    for label, (start, first, last, response) in responses.items():
+    for label, (start, first, last, transfer) in periods.items():
         window = between(run, start, start + 30)
-        exact = first + (last - first) * response(run.t[window] - start)
+        exact = first + (last - first) * step_response(run.t[window] - start, transfer)
         yield derived(f"{label}: distance from the linear model [°C]", gap(run["transformed"][window], exact), 0, 0.005)
