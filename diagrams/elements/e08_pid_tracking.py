@@ -42,7 +42,7 @@ d["P"] = KC * d["e"]
 d["Ki_e"] = d["P"] / TI
 d["I"] = b.Integrator(y0=START)(d["Ki_e"] + d["tracking"])
 d["D"] = b.Derivative(TF, KC * TD, u0=START)(d["T"])
-d["u"] = b.Sum("++-")(d["P"], d["I"], d["D"])
+d["u"] = b.Sum("++-")(d["I"], d["P"], d["D"])
 d["applied"] = actuator(d["u"])
 d["eT"] = d["applied"] - d["u"]
 d["tracking"] = d["eT"] / tt
