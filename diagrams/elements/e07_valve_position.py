@@ -10,11 +10,18 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, derived
+
+from ._plots import with_periods
+from ._responses import between, first_time
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 PUMP, HEATER = tuning.Model(0.2, 10, 1), tuning.Model(0.1, 5, 1)
 SETPOINT, BACKOFF = 20.0, 10.0
@@ -27,8 +34,38 @@ d["c"] = lw.structures.extending_vpc(main, backoff=BACKOFF, at_hi=position)(sp=S
 d["walls"] = b.FOPTD(1, 15, u0=10, y0=SETPOINT)(d["outdoors"])
 d["T"] = d["walls"] + b.FOPTD(**PUMP, u0=50)(d["c.main"]) + b.FOPTD(**HEATER)(d["c.at_hi"])
 d.panel("Room [°C]", {"T": "room"})
-d.panel("Input [%]", {"c.main": "heat pump", "c.at_hi": "electric heater"})
-d.panel("Outdoors [°C]", {"outdoors": "outdoors"})
+d.panel(
+    "Input [%]", {"c.main": "heat pump", "c.at_hi": "electric heater"}, colours={"c.main": "orange", "c.at_hi": "red"}
+)
+d.panel("Outdoors [°C]", {"outdoors": "outdoors"}, colours={"outdoors": "grey"})
+d["pump"], d["heater"] = d["c.main"], d["c.at_hi"]
+d.unit("room", "building", "T")
+d.pipe("heat pump", "pump", "room")
+d.pipe("electric heater", "heater", "room")
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "E7: the position controller starts the heater to hold the heat pump at 90 %": lw.flowsheet(d),
+        "E7: the same as blocks": lw.draw(d, open="c"),
+    }
+
+
+def figure(run: lw.Run) -> "Figure":
+    return with_periods(
+        run, {0: "heater off", 200: "pump at 90 %", 400: "heater full", 600: "both full", 800: "heater off"}
+    )
+
+
+def transients(run: lw.Run) -> Iterator[Check]:
+    """Against an integration by SciPy."""
+    pump, heater = run["c.main"], run["c.at_hi"]
+    yield derived("The heater starts, as the pump passes 90 %, at [min]", first_time(run, heater > 0, 0), 202.5, 0.15)
+    yield derived("Meanwhile the room falls to [°C]", run["T"][between(run, 200, 400)].min(), 18.614, 0.005)
+    yield derived("The pump leaves its limit again at [min]", first_time(run, pump < 100, 210), 215.2, 0.15)
+    yield derived("The heater is full at [min]", first_time(run, heater >= 100, 400), 447.1, 0.15)
+    yield derived("After the cold spell the room peaks at [°C]", run["T"][between(run, 800)].max(), 22.323, 0.005)
+    yield derived("The heater is off again at [min]", first_time(run, heater <= 0, 800), 842.3, 0.15)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
@@ -45,3 +82,4 @@ def checks(run: lw.Run) -> Iterator[Check]:
         yield derived(f"{region}: room [°C]", now["T"], temperature, 0.005)
         yield derived(f"{region}: heat pump [%]", now["c.main"], pump, 0.05)
         yield derived(f"{region}: heater [%]", now["c.at_hi"], heater, 0.05)
+    yield from transients(run)

@@ -12,13 +12,20 @@ Assumptions:
 """
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ._responses import between, gap
+from ._plots import with_periods
+from ._responses import Complex, between, gap, pi_law, step_response
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 VOLUME, COLD, MOST_HOT = 20.0, 10.0, 8.0
 pi = tuning.simc(1, VOLUME / 10, 0.5, tau_c=1)
@@ -41,9 +48,37 @@ for name in ("transformed", "plain"):
     hot, T = d[f"hot_{name}"], d[f"T_{name}"]
     d[f"T_{name}"] = b.Integrator(1 / VOLUME, y0=40)(hot * (d["Th"] - T) + (d["F"] - hot) * (d["Tc"] - T))
     d[name] = b.Delay(0.5, y0=40)(T)
-d.panel("Temperature [°C]", {"transformed": "transformed input", "plain": "feedback alone", "sp": "setpoint"})
-d.panel("Flow [L/min]", {"hot_transformed": "hot, transformed", "hot_plain": "hot, feedback alone", "F": "demand"})
-d.panel("Transformed input [°C]", {"hot_transformed.v": "v"})
+d.panel(
+    "Temperature [°C]",
+    {"transformed": "transformed input", "plain": "feedback alone", "sp": "setpoint"},
+    colours={"sp": "black", "transformed": "red", "plain": "orange"},
+)
+d.panel(
+    "Flow [L/min]",
+    {"hot_transformed": "hot, transformed", "hot_plain": "hot, feedback alone", "F": "demand"},
+    colours={"hot_transformed": "red", "hot_plain": "orange", "F": "grey"},
+)
+d.panel("Transformed input [°C]", {"hot_transformed.v": "v"}, colours={"hot_transformed.v": "red"})
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Fig. 29: the controller sets v, and the model's inverse gives the input": lw.draw(
+            d, only="transformed", open="hot_transformed", tracking=False, wrap=False
+        )
+    }
+
+
+def figure(run: lw.Run) -> "Figure":
+    return with_periods(
+        run, {0: "measured upsets", 70: "setpoint", 100: "at the limit", 130: "back", 160: "model error"}
+    )
+
+
+def linear_loop(s: Complex, flow: float) -> Complex:
+    """From the setpoint to the measurement. Seen from v, the vessel is a lag with a gain of 1."""
+    loop = pi_law(s, 2 / 1.5, 2) * np.exp(-0.5 * s) / (20 / flow * s + 1)
+    return loop / (1 + loop)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
@@ -56,3 +91,12 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield derived("v does not wind up [°C]", limited["hot_transformed.v"], reachable + pi.kc * (45 - reachable), 1e-3)
     yield derived("Feedback removes the model's error [°C]", run["transformed"][-1], 45, 1e-3)
     yield derived("Hot water by the heat balance [L/min]", run["hot_transformed"][-1], 10 * 30 / 50, 1e-3)
+    periods = {  # the start of each, its first and last temperature, and the transfer function between them
+        "Setpoint step": (70, 40, 45, lambda s: linear_loop(s, 8.5)),
+        "Onto the limit": (100, 45, reachable, lambda s: np.exp(-0.5 * s) / (20 / 14 * s + 1)),
+        "Off the limit": (130, reachable, 45, lambda s: linear_loop(s, 10)),
+    }
+    for label, (start, first, last, transfer) in periods.items():
+        window = between(run, start, start + 30)
+        exact = first + (last - first) * step_response(run.t[window] - start, transfer)
+        yield derived(f"{label}: distance from the linear model [°C]", gap(run["transformed"][window], exact), 0, 0.005)
