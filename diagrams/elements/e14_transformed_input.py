@@ -64,7 +64,7 @@ d.panel("Transformed input [°C]", {"hot_transformed.v": "v"}, colours={"hot_tra
 def drawings() -> dict[str, lw.Drawing]:
     return {
         "Fig. 29: the controller sets v, and the model's inverse gives the input": lw.draw(
-            d, only="transformed", open="hot_transformed", tracking=False, wrap=False
+            d, only="transformed", open="hot_transformed", wrap=False
         )
     }
 

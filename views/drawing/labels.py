@@ -92,6 +92,7 @@ def block_settings(instance: Instance) -> list[str]:
         if name not in instance.inputs and not is_detail and not (is_default and given == default):
             values[name] = value
     values.pop("outputs", None)  # which stand at the ports
+    values = {name: values[name] for name in ("kc", "ti", "td") if name in values} | values
     matrices = [name for name in values if name in MATRICES]
     if "A" in values and "sample_time" in values:  # which the matrices would crowd out
         values = {"sample_time": values["sample_time"]} | values

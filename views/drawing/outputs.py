@@ -1,8 +1,10 @@
 """The names and sizes of the blocks' outputs. A diagram that cannot run yet is still drawn."""
 
 import contextlib
+from collections.abc import Mapping
 
 from loopwright.blocks.core.model import Context, Model
+from loopwright.blocks.core.terms import Term
 from loopwright.blocks.errors import DiagramError
 from loopwright.graph.instances import Fixed, Instance, Port
 from loopwright.graph.netlist import Netlist
@@ -35,8 +37,12 @@ def _main_output(instance: Instance) -> str:
 
 
 def output_names(instance: Instance) -> list[str]:
+    return list(output_terms(instance))
+
+
+def output_terms(instance: Instance) -> Mapping[str, Term]:
     """They are known only from the block's `define`."""
     model = Model(instance.name, instance.title, instance.inputs, instance.values, Context(1e-6, "rk4"))
     with contextlib.suppress(Exception):
         instance.block.define(model)
-    return list(model._outputs)
+    return model._outputs

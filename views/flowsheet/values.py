@@ -9,6 +9,7 @@ from loopwright.blocks.core.operations import OPERATORS
 from loopwright.blocks.core.operators import Operator
 from loopwright.graph.instances import Fixed, Port
 from loopwright.views.drawing.labels import block_settings, kind_of, shown
+from loopwright.views.drawing.outputs import output_terms
 
 from .signals import SignalIndex, Source
 
@@ -53,8 +54,9 @@ def _constant(source: Source, index: SignalIndex, depth: int = 0) -> float | Non
     if isinstance(source, Fixed):
         return float(source.value)
     block = index.block_of(source)
-    if isinstance(block, b.Constant) and isinstance(block.value, numbers.Real):
-        return float(block.value)
+    if not (one := index.netlist.instances[source.block]).inputs:
+        value = block.value if isinstance(block, b.Constant) else output_terms(one).get(source.port or "")
+        return float(value) if isinstance(value, numbers.Real) else None
     if isinstance(block, Operator) and block.symbol in ("+", "-", "*", "/", "neg") and depth < DEEPEST:
         operands = [_constant(x, index, depth + 1) for x in index.inputs(source.block).values()]
         if None not in operands and not (block.symbol == "/" and operands[1] == 0):
