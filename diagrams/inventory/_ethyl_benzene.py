@@ -15,24 +15,43 @@ REACTIONS = [
     ({"E": 1, "EB": 1}, {"DEB": 1}, 2.778e7 * HOUR, 20000 / GAS_CONSTANT),
     ({"DEB": 1, "B": 1}, {"EB": 2}, 1000 * HOUR, 15000 / GAS_CONSTANT),
 ]
+DEB_FLOW = 350.7  # kmol/h: what the balances give at those flows
 
 
-def steady_flows(ethylene: float, holdup: float) -> dict[str, float]:
-    """The component flows out of both reactors, each of this holdup, with the unreacted E and all DEB recycled."""
+def steady_flows(ethylene: float, holdup: float, ratio: float = 1600 / 630.6) -> dict[str, float]:
+    """The component flows out of both reactors, each of this holdup, with the unreacted E and all DEB recycled.
+
+    Luyben's numbers are written out again, so that a slip in the diagram's does not carry over.
+    """
     from scipy.optimize import fsolve
 
-    k1, k2, k3 = (k0 * math.exp(-activation / TEMPERATURE) for _, _, k0, activation in REACTIONS)
+    kinetics = ((1.528e6, 17000), (2.778e7, 20000), (1000, 15000))
+    k1, k2, k3 = (3600 * k0 * math.exp(-energy / (1.987204 * 434)) for k0, energy in kinetics)
 
     def formed(flows: np.ndarray) -> np.ndarray:
-        e, b, eb, deb = flows / (MOLAR_VOLUME * flows[1:].sum())
+        e, b, eb, deb = flows / (229.5 / 1600 * flows[1:].sum())
         r1, r2, r3 = k1 * e * b, k2 * e * eb, k3 * deb * b
         return holdup * np.array([-r1 - r2, -r1 - r3, r1 - r2 + 2 * r3, r2 - r3])
 
     def balances(flows: np.ndarray) -> np.ndarray:
         first, second = flows[:4], flows[4:]
-        fed, recycled = np.array([ethylene + second[0], RATIO * ethylene, 0, 0]), np.array([0, 0, 0, second[3]])
+        fed, recycled = np.array([ethylene + second[0], ratio * ethylene, 0, 0]), np.array([0, 0, 0, second[3]])
         return np.concatenate([fed + formed(first) - first, first + recycled + formed(second) - second])
 
     guess = ethylene * np.array([0.01, 1.7, 0.7, 0.15, 0.0, 1.5, 1.0, 0.4])
     names = [f"{reactor}.{name}" for reactor in ("R1", "R2") for name in COMPONENTS]
     return dict(zip(names, fsolve(balances, guess), strict=True))
+
+
+def steady_ratio(ethylene: float, holdup: float) -> float:
+    """The ratio of benzene to ethylene at which the recycled DEB is at its setpoint."""
+    from scipy.optimize import newton
+
+    return float(newton(lambda ratio: 1 / steady_flows(ethylene, holdup, ratio)["R2.DEB"] - 1 / DEB_FLOW, 2.6))
+
+
+def steady_ethylene(holdup: float, recycled_benzene: float, product: float) -> float:
+    """The largest feed with no more than these two flows overhead, in the first column and in the second."""
+    from scipy.optimize import newton
+
+    return min(product, float(newton(lambda feed: (steady_ratio(feed, holdup) - 1) * feed - recycled_benzene, 600)))

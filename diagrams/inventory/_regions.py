@@ -6,15 +6,24 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, claim, derived
+from loopwright.plotting import add_legend
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 SETTLED = 1e-3
 """How close a region's end comes to its steady state, as a share of the value (or of 0.1, if that is more)."""
+BANDS = {
+    "H": ("H, the tank after it", "#E69F00"),
+    "L": ("L, the tank before it", "#56B4E9"),
+    "most": ("its own limit", "#444444"),
+}
 
 
 class Region(NamedTuple):
@@ -65,14 +74,55 @@ def stays_within(run: lw.Run) -> Check:
     return claim("No vessel runs dry or overflows", levels and all(x.min() > 1 and x.max() < 99 for x in levels))
 
 
-def plot_regions(run: lw.Run, regions: Sequence[Region]) -> Figure:
-    """The diagram's panels, with the regions marked and named."""
-    figure = run.plot()
+def plot_regions(
+    run: lw.Run, regions: Sequence[Region], shown: float | None = None, set_by: Mapping[str, str] | None = None
+) -> Figure:
+    """The diagram's panels, with the regions marked and named, and a band for each selector in `set_by`.
+
+    With `shown`, the time axis gives its room to that much of each region, and squeezes the settled rest.
+    """
+    figure = run.plot(control=list(set_by or ()))
+    if set_by:
+        _draw_bands(figure.axes[-1], run, set_by)
     length = run.t[-1] / len(regions)
-    for axis in figure.axes:
+    if shown is not None:
+        _squeeze_settled(figure, length * np.arange(1, len(regions) + 1), shown)
+    for axis in figure.axes[: -1 if set_by else None]:
         for i in range(1, len(regions), 2):
             axis.axvspan(i * length, (i + 1) * length, color="black", alpha=0.05, linewidth=0)
+    top = figure.axes[0]
     for i, region in enumerate(regions):
-        name, top = textwrap.fill(region.name, 14), figure.axes[0]
-        top.text((i + 0.5) / len(regions), 1.02, name, transform=top.transAxes, ha="center", va="bottom", size="small")
+        middle = (i + 0.5) * length if shown is None or i == 0 else i * length + shown / 2
+        name = textwrap.fill(region.name, 14 if i or shown is None else 10)
+        top.text(middle, 1.02, name, transform=top.get_xaxis_transform(), ha="center", va="bottom", size="small")
     return figure
+
+
+def _draw_bands(axis: Axes, run: lw.Run, set_by: Mapping[str, str]) -> None:
+    """In place of the bands by controller, bands by the kind of controller, so that the radiation rule shows."""
+    label, patches = axis.get_xlabel(), {}
+    axis.clear()
+    for row, selector in enumerate(set_by):
+        for candidate, (meaning, colour) in BANDS.items():
+            if f"{selector}.{candidate}" in run:
+                chosen = run[f"{selector}.{candidate}"] == run[selector]
+                patches[meaning] = axis.fill_between(run.t, row - 0.4, row + 0.4, chosen, color=colour, linewidth=0)
+    axis.set_yticks(range(len(set_by)), list(set_by.values()))
+    axis.set(xlabel=label, ylim=(len(set_by) - 0.5, -0.5))
+    axis.set_ylabel("Set by", fontsize="small")
+    add_legend(axis, list(patches.values()), list(patches))
+
+
+def _squeeze_settled(figure: Figure, ends: np.ndarray, shown: float) -> None:
+    """The first region is steady throughout, and each later one from `shown` after its start."""
+    starts = ends[:-1]
+    times = np.concatenate([[0], np.column_stack([starts, starts + shown]).ravel(), ends[-1:]])
+    places = np.cumsum([0, 0.45, *[1, 0.1] * len(starts)])
+    for axis in figure.axes:
+        axis.set_xscale("function", functions=(lambda t: np.interp(t, times, places), lambda x: np.interp(x, places, times)))
+        for start, end in zip(starts + shown, ends[1:], strict=True):
+            axis.axvspan(start, end, fill=False, hatch="////", edgecolor="0.75", linewidth=0, zorder=0)
+    bottom, ticks = figure.axes[-1], np.linspace(0, shown, 5)[:-1]
+    bottom.set_xlim(0, ends[-1])
+    bottom.set_xticks(np.add.outer(starts, ticks).ravel(), [f"{t:g}" for t in ticks] * len(starts), fontsize="x-small")
+    bottom.set_xlabel(bottom.get_xlabel().replace("Time", "Time since the change") + "; hatched time is squeezed")

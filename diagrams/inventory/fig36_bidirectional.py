@@ -10,11 +10,14 @@ Assumptions:
 - Setpoints of 90 and 10 %, and the lecture's 5&5 tuning.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 import loopwright as lw
 from loopwright import blocks as b
+from loopwright.diagrams.checks import Check
 
+from ._reference import Stream, transient_checks
 from ._regions import Region, plot_regions, region_checks, schedule
 from ._tanks import MOST, VOLUME, five_and_five, in_series
 
@@ -37,6 +40,17 @@ d["z"] = control(d["T1"], d["T2"], d["T3"], **{name: d[name] for name in limits}
 in_series(d, [b.Valve(MOST)(d[f"z.u{i}"]) for i in range(4)], [b.Tank(VOLUME, HIGH)] * 3)
 d.panel("Flow [m³/min]", "F0", "F1", "F2", "F3")
 d.panel("Level [%]", "T1", "T2", "T3")
+figure = partial(plot_regions, regions=REGIONS, shown=80, set_by={f"z.u{i}": f"F{i}" for i in range(4)})
 
-checks = partial(region_checks, regions=REGIONS)
-figure = partial(plot_regions, regions=REGIONS)
+# The same plant for SciPy, with the setpoints written out.
+STREAMS = {
+    "F0": Stream({}, {"T1": 90}, "max0"),
+    "F1": Stream({"T1": 10}, {"T2": 90}, "max1"),
+    "F2": Stream({"T2": 10}, {"T3": 90}, "max2"),
+    "F3": Stream({"T3": 10}, {}, "max3"),
+}
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    yield from region_checks(run, REGIONS)
+    yield from transient_checks(run, REGIONS, STREAMS)

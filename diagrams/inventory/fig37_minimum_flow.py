@@ -19,6 +19,7 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, derived
 
+from ._reference import Stream, transient_checks
 from ._regions import Region, plot_regions, region_checks, schedule
 from ._tanks import MOST, VOLUME, five_and_five, in_series
 
@@ -50,11 +51,20 @@ d["F"] = control(d["T1"], d["T2"], d["T3"], max0=d["max0"], max2=d["reserve"], m
 in_series(d, [d[f"F.u{i}"] for i in range(4)], [b.Tank(VOLUME, level) for level in (HIGH, HIGH, MH)])
 d.panel("Flow [m³/min]", "F0", "F1", "F2", "F3", {"reserve.lo": "setpoint: least F2"})
 d.panel("Level [%]", "T1", "T2", "T3")
-figure = partial(plot_regions, regions=REGIONS)
+figure = partial(plot_regions, regions=REGIONS, shown=240)
+
+# The same plant for SciPy, with the setpoints written out.
+STREAMS = {
+    "F0": Stream({}, {"T1": 90}, "max0"),
+    "F1": Stream({"T1": 10}, {"T2": 90}),
+    "F2": Stream({"T2": 10}, {"T3": 90}, Stream({"T2": 40}, {"T3": 60}, least=0.5)),
+    "F3": Stream({"T3": 10}, {}, "max3"),
+}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
     yield from region_checks(run, REGIONS)
+    yield from transient_checks(run, REGIONS, STREAMS)
     quarter = run.t // (run.t[-1] / len(REGIONS))
     for number, tank, middle, limit in ((1, "T3", MH, HIGH), (3, "T2", ML, LOW)):
         has_reserve = (quarter == number) & ((run[tank] - limit) / (middle - limit) > 0.05)

@@ -10,11 +10,14 @@ Assumptions:
 - The setpoints HH, H and L are the lecture's 90, 80 and 20 %.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 import loopwright as lw
 from loopwright import blocks as b
+from loopwright.diagrams.checks import Check
 
+from ._reference import Stream, transient_checks
 from ._regions import Region, plot_regions, region_checks, schedule
 from ._tanks import HH, MOST, VOLUME, H, L, flow
 
@@ -46,6 +49,16 @@ d["T"] = b.Tank(VOLUME, L)(d["main"] + d["other"], d["out"])
 d["out"] = flow(MAIN + OTHER, d["out_max"], L=d["T"])
 d.panel("Flow [m³/min]", "main", "other", "out")
 d.panel("Level [%]", {"T": "Level [%]"})
+figure = partial(plot_regions, regions=REGIONS, shown=80)
 
-checks = partial(region_checks, regions=REGIONS)
-figure = partial(plot_regions, regions=REGIONS)
+# The same plant for SciPy, with the setpoints written out.
+STREAMS = {
+    "main": Stream({}, {"T": 80}, MAIN),
+    "other": Stream({}, {"T": 90}, OTHER),
+    "out": Stream({"T": 20}, {}, "out_max"),
+}
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    yield from region_checks(run, REGIONS)
+    yield from transient_checks(run, REGIONS, STREAMS)

@@ -17,6 +17,7 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, claim, derived
 
+from ._reference import Stream, transient_checks
 from ._regions import Region, plot_regions, region_checks, schedule, settled
 from ._tanks import MOST, VOLUME, H, L, flow
 
@@ -50,11 +51,20 @@ d["T"] = b.Tank(VOLUME, L)(d["mixture"], d["product"])
 d["product"] = flow((1 + RATIO) * START, d["product_max"], L=d["T"])
 d.panel("Flow [m³/min]", {"TA.outflow": "A", "TB.outflow": "B"}, "product")
 d.panel("Level [%]", {"TA": "tank A", "TB": "tank B", "T": "mixture"})
-figure = partial(plot_regions, regions=REGIONS)
+figure = partial(plot_regions, regions=REGIONS, shown=80)
+
+# The same plant for SciPy, with the setpoints written out.
+STREAMS = {
+    "feed_A": Stream({}, {"TA": 80}, "A_max"),
+    "feed_B": Stream({}, {"TB": 80}, "B_max"),
+    "TA.outflow": Stream({"TA": 20, "TB": 20}, {"T": 80}, fills={"TA": -1, "TB": -0.5, "T": 1.5}, gains={"TB": 2}),
+    "product": Stream({"T": 20}, {}, "product_max"),
+}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
     yield from region_checks(run, REGIONS)
+    yield from transient_checks(run, REGIONS, STREAMS)
     yield claim(
         "B's limit sets both streams just while feed B limits",
         [end["ratio.active"] for _, end in settled(run, REGIONS)] == [0, 1, 0],

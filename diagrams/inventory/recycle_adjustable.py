@@ -15,11 +15,15 @@ Assumptions:
 - The setpoints HH, H, L and LL are 90, 80, 20 and 10 %.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
+import loopwright as lw
 from loopwright import blocks as b
+from loopwright.diagrams.checks import Check
 
 from ._recycle import FEED, RECYCLE, flows, plant
+from ._reference import Stream, transient_checks
 from ._regions import Region, plot_regions, region_checks
 from ._tanks import HH, LL, VOLUME, H, L, flow
 
@@ -67,6 +71,21 @@ d["F6"] = flow(RECYCLE, LL=d["T4"], H=d["T6"])
 d["F7"] = flow(RECYCLE, d["F7_max"], L=d["T6"], HH=d["T2"])
 d.panel("Level [%]", "T1", "T2", "T3")
 d.panel("Level [%]", "T4", "T5", "T6")
+figure = partial(plot_regions, regions=REGIONS, shown=240)
 
-checks = partial(region_checks, regions=REGIONS)
-figure = partial(plot_regions, regions=REGIONS)
+# The same plant for SciPy, with the setpoints written out.
+STREAMS = {
+    "F0": Stream({}, {"T1": 80}, "F0_max"),
+    "F1": Stream({"T1": 20}, {"T2": 80}),
+    "F2": Stream({"T2": 20}, {"T3": 80}, "F2_max"),
+    "F3": Stream({"T3": 20}, {"T4": 80}),
+    "F4": Stream({"T4": 20}, {"T5": 80}),
+    "F5": Stream({"T5": 20}, {}, "F5_max"),
+    "F6": Stream({"T4": 10}, {"T6": 80}),
+    "F7": Stream({"T6": 20}, {"T2": 90}, "F7_max"),
+}
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    yield from region_checks(run, REGIONS)
+    yield from transient_checks(run, REGIONS, STREAMS)

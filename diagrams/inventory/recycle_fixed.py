@@ -14,11 +14,15 @@ Assumptions:
 - The setpoints are 80 and 20 %.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
+import loopwright as lw
 from loopwright import blocks as b
+from loopwright.diagrams.checks import Check
 
 from ._recycle import FEED, RECYCLE, flows, plant
+from ._reference import Stream, transient_checks
 from ._regions import Region, plot_regions, region_checks
 from ._tanks import VOLUME, H, L, flow
 
@@ -77,6 +81,22 @@ d.panel(
     "T5",
     "T6",
 )
+figure = partial(plot_regions, regions=REGIONS, shown=240)
 
-checks = partial(region_checks, regions=REGIONS)
-figure = partial(plot_regions, regions=REGIONS)
+# The same plant for SciPy, with the setpoints written out.
+TOP, BOTTOM = "separator.top_level", "separator.bottom_level"
+STREAMS = {
+    "F0": Stream({}, {"T1": 80}, "F0_max"),
+    "F1": Stream({"T1": 20}, {"T2": 80}),
+    "F2": Stream({"T2": 20}, {"T3": 80}, "F2_max"),
+    "F3": Stream({"T3": 20}, {TOP: 80, BOTTOM: 80}, fills={"T3": -1, TOP: 0.5, BOTTOM: 0.5}),
+    "F4": Stream({BOTTOM: 20}, {"T5": 80}),
+    "F5": Stream({"T5": 20}, {}, "F5_max"),
+    "F6": Stream({TOP: 20}, {"T6": 80}),
+    "F7": Stream({"T6": 20}, {}, "F7_max", fills={"T6": -1, "T2": 1}),
+}
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    yield from region_checks(run, REGIONS)
+    yield from transient_checks(run, REGIONS, STREAMS)

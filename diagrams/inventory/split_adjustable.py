@@ -11,11 +11,14 @@ Assumptions:
 - The slide has the main stream close when the feed is too high. By the balance it does when the feed is too low.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 import loopwright as lw
 from loopwright import blocks as b
+from loopwright.diagrams.checks import Check
 
+from ._reference import Stream, transient_checks
 from ._regions import Region, plot_regions, region_checks, schedule
 from ._tanks import LL, VOLUME, H, L, flow
 
@@ -46,6 +49,16 @@ d["T"] = b.Tank(VOLUME, L)(d["feed"], d["main"] + d["side"])
 d["split"] = b.Splitter()(d["T.outflow"], demand=d["side"])
 d.panel("Flow [m³/min]", "feed", {"split.main": "main", "split.side": "side"})
 d.panel("Level [%]", {"T": "Level [%]"})
+figure = partial(plot_regions, regions=REGIONS, shown=80)
 
-checks = partial(region_checks, regions=REGIONS)
-figure = partial(plot_regions, regions=REGIONS)
+# The same plant for SciPy, with the setpoints written out.
+STREAMS = {
+    "feed": Stream({}, {"T": 80}, "feed_max"),
+    "main": Stream({"T": 20}, {}, "main_max"),
+    "side": Stream({"T": 10}, {}, SIDE),
+}
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    yield from region_checks(run, REGIONS)
+    yield from transient_checks(run, REGIONS, STREAMS)

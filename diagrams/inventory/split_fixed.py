@@ -11,11 +11,14 @@ Assumptions:
 - The setpoints are 80 and 20 %, with the lecture's 5&5 tuning.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
 import loopwright as lw
 from loopwright import blocks as b
+from loopwright.diagrams.checks import Check
 
+from ._reference import Stream, transient_checks
 from ._regions import Region, plot_regions, region_checks, schedule
 from ._tanks import MOST, VOLUME, H, L, flow
 
@@ -49,6 +52,17 @@ d["gas"] = flow(GAS * FEED, d["gas_max"], L=d["drum.top_level"])
 d["liquid"] = flow((1 - GAS) * FEED, d["liquid_max"], L=d["drum.bottom_level"])
 d.panel("Flow [t/min]", "feed", "gas", "liquid")
 d.panel("Inventory [%]", {"drum.top_level": "pressure", "drum.bottom_level": "level"})
+figure = partial(plot_regions, regions=REGIONS, shown=120)
 
-checks = partial(region_checks, regions=REGIONS)
-figure = partial(plot_regions, regions=REGIONS)
+# The same plant for SciPy, with the setpoints written out.
+TOP, BOTTOM = "drum.top_level", "drum.bottom_level"
+STREAMS = {
+    "feed": Stream({}, {TOP: 80, BOTTOM: 80}, FEED, fills={TOP: 0.4, BOTTOM: 0.6}),
+    "gas": Stream({TOP: 20}, {}, "gas_max"),
+    "liquid": Stream({BOTTOM: 20}, {}, "liquid_max"),
+}
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    yield from region_checks(run, REGIONS)
+    yield from transient_checks(run, REGIONS, STREAMS)
