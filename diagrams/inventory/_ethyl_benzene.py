@@ -18,13 +18,8 @@ REACTIONS = [
 DEB_FLOW = 350.7  # kmol/h: what the balances give at those flows
 
 
-def steady_flows(ethylene: float, holdup: float, ratio: float = 1600 / 630.6) -> dict[str, float]:
-    """The component flows out of both reactors, each of this holdup, with the unreacted E and all DEB recycled.
-
-    Luyben's numbers are written out again, so that a slip in the diagram's does not carry over.
-    """
-    from scipy.optimize import fsolve
-
+def _imbalance(flows: np.ndarray, ethylene: float, holdup: float, ratio: float) -> np.ndarray:
+    """Both reactors' balances. Luyben's numbers are written out again, so that a slip above does not carry over."""
     kinetics = ((1.528e6, 17000), (2.778e7, 20000), (1000, 15000))
     k1, k2, k3 = (3600 * k0 * math.exp(-energy / (1.987204 * 434)) for k0, energy in kinetics)
 
@@ -33,21 +28,29 @@ def steady_flows(ethylene: float, holdup: float, ratio: float = 1600 / 630.6) ->
         r1, r2, r3 = k1 * e * b, k2 * e * eb, k3 * deb * b
         return holdup * np.array([-r1 - r2, -r1 - r3, r1 - r2 + 2 * r3, r2 - r3])
 
-    def balances(flows: np.ndarray) -> np.ndarray:
-        first, second = flows[:4], flows[4:]
-        fed, recycled = np.array([ethylene + second[0], ratio * ethylene, 0, 0]), np.array([0, 0, 0, second[3]])
-        return np.concatenate([fed + formed(first) - first, first + recycled + formed(second) - second])
+    first, second = flows[:4], flows[4:]
+    fed, recycled = np.array([ethylene + second[0], ratio * ethylene, 0, 0]), np.array([0, 0, 0, second[3]])
+    return np.concatenate([fed + formed(first) - first, first + recycled + formed(second) - second])
 
-    guess = ethylene * np.array([0.01, 1.7, 0.7, 0.15, 0.0, 1.5, 1.0, 0.4])
+
+def _guess(ethylene: float, ratio: float) -> np.ndarray:
+    return ethylene * np.array([0.013, ratio - 0.85, 0.7, 0.15, 0.0003, ratio - 1, 1.0, 0.55])
+
+
+def steady_flows(ethylene: float, holdup: float, ratio: float = RATIO) -> dict[str, float]:
+    """The component flows out of both reactors, each of this holdup, with the unreacted E and all DEB recycled."""
+    from scipy.optimize import fsolve
+
     names = [f"{reactor}.{name}" for reactor in ("R1", "R2") for name in COMPONENTS]
-    return dict(zip(names, fsolve(balances, guess), strict=True))
+    return dict(zip(names, fsolve(_imbalance, _guess(ethylene, ratio), (ethylene, holdup, ratio)), strict=True))
 
 
 def steady_ratio(ethylene: float, holdup: float) -> float:
     """The ratio of benzene to ethylene at which the recycled DEB is at its setpoint."""
-    from scipy.optimize import newton
+    from scipy.optimize import fsolve
 
-    return float(newton(lambda ratio: 1 / steady_flows(ethylene, holdup, ratio)["R2.DEB"] - 1 / DEB_FLOW, 2.6))
+    balances = lambda x: _imbalance(np.append(x[:-1], DEB_FLOW), ethylene, holdup, ratio=x[-1])
+    return float(fsolve(balances, np.append(_guess(ethylene, RATIO)[:-1], RATIO))[-1])
 
 
 def steady_ethylene(holdup: float, recycled_benzene: float, product: float) -> float:
