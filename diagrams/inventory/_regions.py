@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, claim, derived
-from loopwright.plotting import add_legend
+from loopwright.plotting import add_legend, colour
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,9 +20,9 @@ if TYPE_CHECKING:
 SETTLED = 1e-3
 """How close a region's end comes to its steady state, as a share of the value (or of 0.1, if that is more)."""
 BANDS = {
-    "H": ("H, the tank after it", "#E69F00"),
-    "L": ("L, the tank before it", "#56B4E9"),
-    "most": ("its own limit", "#444444"),
+    "H": ("H, the tank after it", "orange"),
+    "L": ("L, the tank before it", "light blue"),
+    "most": ("its own limit", "black"),
 }
 
 
@@ -36,6 +36,16 @@ class Region(NamedTuple):
     """The candidates that their selectors pass on, such as "F0.H F1.most"."""
     steady: Mapping[str, float]
     """The throughput first."""
+
+
+class Peak(NamedTuple):
+    """The highest or lowest value of a signal in the region with this index, from an independent integration."""
+
+    region: int
+    extreme: Callable[[np.ndarray], float]
+    signal: str
+    value: float
+    tolerance: float
 
 
 def schedule(d: lw.Diagram, regions: Sequence[Region], lag: float = 0.0, **normal: float) -> None:
@@ -66,6 +76,12 @@ def region_checks(run: lw.Run, regions: Sequence[Region]) -> Iterator[Check]:
                 f"{region.name}: largest relative miss of {len(others)} more steady values", max(misses), 0, SETTLED
             )
     yield stays_within(run)
+
+
+def peak_checks(run: lw.Run, regions: Sequence[Region], peaks: Sequence[Peak]) -> Iterator[Check]:
+    for number, extreme, signal, value, tolerance in peaks:
+        label = f"{regions[number].name}: {'highest' if extreme is max else 'lowest'} {signal}"
+        yield derived(label, extreme(np.array_split(run[signal], len(regions))[number]), value, tolerance)
 
 
 def stays_within(run: lw.Run) -> Check:
@@ -103,10 +119,12 @@ def _draw_bands(axis: Axes, run: lw.Run, set_by: Mapping[str, str]) -> None:
     label, patches = axis.get_xlabel(), {}
     axis.clear()
     for row, selector in enumerate(set_by):
-        for candidate, (meaning, colour) in BANDS.items():
+        for candidate, (meaning, shade) in BANDS.items():
             if f"{selector}.{candidate}" in run:
                 chosen = run[f"{selector}.{candidate}"] == run[selector]
-                patches[meaning] = axis.fill_between(run.t, row - 0.4, row + 0.4, chosen, color=colour, linewidth=0)
+                patches[meaning] = axis.fill_between(
+                    run.t, row - 0.4, row + 0.4, chosen, color=colour(shade), linewidth=0
+                )
     axis.set_yticks(range(len(set_by)), list(set_by.values()))
     axis.set(xlabel=label, ylim=(len(set_by) - 0.5, -0.5))
     axis.set_ylabel("Set by", fontsize="small")
@@ -119,7 +137,9 @@ def _squeeze_settled(figure: Figure, ends: np.ndarray, shown: float) -> None:
     times = np.concatenate([[0], np.column_stack([starts, starts + shown]).ravel(), ends[-1:]])
     places = np.cumsum([0, 0.45, *[1, 0.1] * len(starts)])
     for axis in figure.axes:
-        axis.set_xscale("function", functions=(lambda t: np.interp(t, times, places), lambda x: np.interp(x, places, times)))
+        axis.set_xscale(
+            "function", functions=(lambda t: np.interp(t, times, places), lambda x: np.interp(x, places, times))
+        )
         for start, end in zip(starts + shown, ends[1:], strict=True):
             axis.axvspan(start, end, fill=False, hatch="////", edgecolor="0.75", linewidth=0, zorder=0)
     bottom, ticks = figure.axes[-1], np.linspace(0, shown, 5)[:-1]

@@ -50,7 +50,9 @@ all_controlled = ring("A closed ring with every level controlled", controlled=3)
 
 def figure(run: lw.Run) -> Figure:
     picture, axes = new_figure(2, 2, title=diagram.name, sharex=True, sharey="row")
-    for column, (title, one) in enumerate({"Tank 3 is left free": run, "All three are controlled": lw.simulate(all_controlled)}.items()):
+    for column, (title, one) in enumerate(
+        {"Tank 3 is left free": run, "All three are controlled": lw.simulate(all_controlled)}.items()
+    ):
         flows, levels = axes[column::2]
         for i in (1, 2, 3):
             flows.plot(one.t, one[f"F{i}"], linewidth=1.3)

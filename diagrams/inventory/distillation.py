@@ -20,9 +20,9 @@ from functools import partial
 
 import loopwright as lw
 from loopwright import blocks as b
-from loopwright.diagrams.checks import Check, claim, derived, published
+from loopwright.diagrams.checks import Check, assumed, claim, derived, published
 
-from ._regions import Region, plot_regions, region_checks, schedule, settled
+from ._regions import Peak, Region, peak_checks, plot_regions, region_checks, schedule, settled
 
 SIZE = 10.0
 column = b.Column(size=SIZE)
@@ -88,11 +88,30 @@ d["F"] = lw.structures.override("min", overrides, desired=FEED, lo=0)(
 )
 d["xD_impurity"] = 1 - d["column.xD"]
 d.panel("Flow [kmol/min]", {"F": "feed", "D": "distillate", "B": "bottoms"})
-d.panel("Flow [kmol/min]", {"V": "boilup", "L": "reflux"})
-d.panel("Level [%]", {"column.top_level": "drum", "column.bottom_level": "reboiler"})
+d.panel("Flow [kmol/min]", {"V": "boilup", "L": "reflux"}, colours={"V": "orange", "L": "light blue"})
+d.panel(
+    "Level [%]",
+    {"column.top_level": "drum", "column.bottom_level": "reboiler"},
+    colours={"column.top_level": "red", "column.bottom_level": "green"},
+)
 d.panel("Pressure [bar]", {"pressure": "Pressure [bar]"})
-d.panel("Impurity [mol/mol]", {"xD_impurity": "distillate", "column.xB": "bottoms"})
-figure = partial(plot_regions, regions=REGIONS)
+d.panel(
+    "Impurity [mol/mol]",
+    {"xD_impurity": "distillate", "column.xB": "bottoms"},
+    colours={"xD_impurity": "red", "column.xB": "green"},
+)
+figure = partial(plot_regions, regions=REGIONS, shown=600)
+
+# From the same column and controllers, written again for SciPy in the tests.
+PEAKS = [
+    Peak(1, max, "column.top_level", 72.12, 0.05),
+    Peak(1, min, "F", 0.8898, 5e-4),
+    Peak(2, max, "column.bottom_level", 73.22, 0.05),
+    Peak(2, min, "F", 0.8439, 5e-4),
+    Peak(3, max, "pressure", 1.0575, 2e-4),
+    Peak(4, max, "column.xB", 0.016595, 2e-5),
+    Peak(5, max, "pressure", 1.0034, 2e-4),
+]
 
 
 def boilup_per_feed(x_bottom: float) -> float:
@@ -116,9 +135,12 @@ def boilup_per_feed(x_bottom: float) -> float:
 
 def checks(run: lw.Run) -> Iterator[Check]:
     ends = [end for _, end in settled(run, REGIONS)]
-    for stage, x in PROFILE.items():
-        yield published(f"x on stage {stage}, after all four overrides", ends[-1][f"column.x{stage}"], x, 1e-5)
+    for stage, x in PROFILE.items():  # the two ends are setpoints
+        yield (assumed if stage in (1, 41) else published)(
+            f"x on stage {stage}, after all four overrides", ends[-1][f"column.x{stage}"], x, 1e-5
+        )
     yield from region_checks(run, REGIONS)
+    yield from peak_checks(run, REGIONS, PEAKS)
     yield derived("Boilup limits: F, by steps from stage to stage", ends[4]["F"], V_MAX / boilup_per_feed(X_HIGH), 1e-4)
     at_limit = (
         end[name] == end[f"{name}_max"] for end, name in zip(ends[1:5], ("D", "B", "cooling", "V"), strict=True)

@@ -15,8 +15,8 @@ Assumptions:
 - The wiring is our reading of the slides' text. The columns' pressure and reflux loops are left out.
 - Luyben's kinetics and flows, at second hand: 630.6 kmol/h of each feed, 969.4 of recycled benzene, and 229.5 m³/h out
   of a first reactor of 200 m³ at 434 K. DEB's setpoint of 350.7 kmol/h is what the balances give for these.
-- The first reactor's feeds enter at 320 K, each kmol of ethylene frees 114 MJ, and the liquid takes 1.4 MJ/(m³ K). The
-  second reactor is of the same size, and stays at 434 K.
+- The first reactor's feeds enter at 320 K, each kmol of ethylene frees 114 MJ, and the liquid takes 1.4 MJ/(m³ K). Its
+  setpoint is the parameter "R1_T_sp". The second reactor is of the same size, and stays at 434 K.
 - Every aromatic has the molar volume that those flows give. Dissolved ethylene takes no room.
 - The columns are ours, with two vessels of 400 kmol. The split is sharp while the overhead is within the condenser's
   capacity and the boilup is 1.5 times the overhead or more. Each 10 % of boilup beyond that warms the tray by 5 K, with
@@ -49,7 +49,7 @@ from ._ethyl_benzene import (
     steady_flows,
     steady_ratio,
 )
-from ._regions import Region, plot_regions, region_checks, schedule, settled
+from ._regions import Peak, Region, peak_checks, plot_regions, region_checks, schedule, settled
 
 REACTOR_L, REACTOR_H, COLUMN_L, COLUMN_H = 80.0, 85.0, 50.0, 65.0  # %
 VOLUME, SIZE = HOLDUP * 100 / REACTOR_L, 400.0  # m³, kmol
@@ -135,7 +135,9 @@ for name, boilup in (("C1", "V1"), ("C2", "V2")):
 
 # The temperatures.
 warming = -3600 / (HEAT_CAPACITY * HOLDUP)  # K/h for each MW of cooling
-d["cooling"] = b.PI(**lw.tuning.simc(warming, 0, LAG, LAG, integrating=True), lo=0, u0=9.3)(TEMPERATURE, d["R1_T"])
+d["cooling"] = b.PI(**lw.tuning.simc(warming, 0, LAG, LAG, integrating=True), lo=0, u0=9.3)(
+    d.param("R1_T_sp", TEMPERATURE), d["R1_T"]
+)
 for name, boilup, overhead in (("C1", "V1", RECYCLE), ("C2", "V2", ETHYLENE)):
     controller = tray_control(WARMING + NORMAL, LEAST_BOILUP * (1 + NORMAL / WARMING) * overhead, tau_c=0.05)
     d[boilup] = controller(sp=TRAYS[name] + NORMAL, pv=d[f"{name}_T"], hi=d[f"{boilup}_max"])
@@ -173,12 +175,29 @@ d["ratio"] = d["benzene"] / d["ethylene"]
 d.panel("Flow [kmol/h]", "ethylene", {"fresh_benzene": "fresh benzene"}, "product", {"recycled_DEB": "recycled DEB"})
 d.panel("Benzene / ethylene", {"ratio": "Benzene / ethylene"})
 d.panel(
-    "Overhead [kmol/h]", {"C1.load": "column 1", "C2.load": "column 2", "C1_max": "capacity 1", "C2_max": "capacity 2"}
+    "Overhead [kmol/h]",
+    {"C1.load": "column 1", "C2.load": "column 2", "C1_max": "capacity 1", "C2_max": "capacity 2"},
+    colours={"C1_max": "light blue", "C2_max": "orange"},
 )
 d.panel("Tray [K]", {"C1_T": "column 1", "C2_T": "column 2"})
-d.panel("Reactor 1 [K]", {"R1_T": "Reactor 1 [K]"})
+d.panel("Reactor 1 [K]", {"R1_T": "Reactor 1 [K]"}, colours={"R1_T": "red"})
 d.panel("Level [%]", {"R1": "reactor 1", "R2": "reactor 2", "C1.bottom_level": "sump 1"})
 figure = partial(plot_regions, regions=REGIONS, shown=32)
+
+# From the same plant and controllers, written again for SciPy in the tests.
+PEAKS = [
+    Peak(1, max, "R1", 90.66, 0.05),
+    Peak(1, max, "R2", 86.59, 0.05),
+    Peak(1, min, "ethylene", 549.8, 0.5),
+    Peak(1, min, "recycled_DEB", 239.2, 0.5),
+    Peak(1, max, "R1_T", 434.98, 0.03),
+    Peak(2, max, "C1.bottom_level", 66.38, 0.05),
+    Peak(2, max, "R1", 88.03, 0.05),
+    Peak(3, min, "C1_T", 389.42, 0.05),
+    Peak(3, max, "recycled_DEB", 550.2, 1.0),
+    Peak(4, min, "C2_T", 419.54, 0.05),
+    Peak(5, max, "recycled_DEB", 517.6, 0.5),
+]
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
@@ -202,8 +221,5 @@ def transient_checks(run: lw.Run) -> Iterator[Check]:
     yield derived("The ratio is always the one asked for: largest miss", miss, 0, 1e-9)
     yield claim("No column passes its capacity", all((run[f"{x}.load"] < run[f"{x}_max"]).all() for x in ("C1", "C2")))
     yield claim("No column lacks boilup", max(run["C1.bottom_B"].max(), run["C2.bottom_EB"].max()) < 1e-6)
-    yield claim("The first reactor stays within 2 K of 434 K", abs(run["R1_T"] - 434).max() < 2)
-    for number, (name, *_) in enumerate(REGIONS[1:2], start=1):
-        start = number * run.t[-1] / len(REGIONS)
-        cut = run.t[(run.t > start) & (run["feed.active"] == 1)][0]
-        print(cut-start)
+    yield derived("The first reactor's temperature returns to [K]", run["R1_T"][-1], 434, 1e-3)
+    yield from peak_checks(run, REGIONS, PEAKS)

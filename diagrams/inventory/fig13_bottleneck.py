@@ -13,6 +13,8 @@ Assumptions:
 
 from collections.abc import Iterator
 
+import numpy as np
+
 import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, claim, derived
@@ -37,9 +39,9 @@ d.panel("Product lost [m³]", {"lost": "Product lost [m³]"})
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
-    shortage, buffers = PRODUCT - REDUCED, [(HIGH - LOW) / 100 * volume for volume in VOLUMES[1:]]
-    lost = shortage * DURATION - sum(buffers)
-    yield derived("Product lost by the end of the 19 min [m³]", run.at(START + DURATION)["lost"], lost, 0.005)
+    shortage, buffers = PRODUCT - REDUCED, [(90 - 10) / 100 * volume for volume in VOLUMES[1:]]
+    lost = shortage * 19 - sum(buffers)
+    yield derived("Product lost by the end of the 19 min [m³]", run.at(START + 19)["lost"], lost, 0.005)
     yield derived("Product lost in all [m³]", run["lost"][-1], lost, 2 * shortage * TAU_C)
     for name, used in (("F2", buffers[0]), ("F3", sum(buffers))):
         cut = run.t[(run[name] < PRODUCT - shortage / 2).argmax()]
@@ -48,8 +50,17 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield claim(
         "Near its end F1 sets the throughput", all(late[x] == late[x[:4]] for x in ("F.u0.H", "F.u2.L", "F.u3.L"))
     )
+    bump = 100 * shortage / VOLUMES[0] * 2 * TAU_C / np.e  # a level under SIMC moves as t · exp(−t / 2τc)
+    yield derived(
+        "Level 1 hardly moves: its peak as the feed is cut [%]", run["T1"][run.t < START + 19].max(), 90 + bump, 0.01
+    )
+    for name, refilled in (("F2", buffers[1]), ("F1", sum(buffers)), ("F0", sum(buffers))):
+        back = run.t[run[name] > (OPEN + PRODUCT) / 2][-1]
+        yield derived(
+            f"Refilling, {name} is half-way back at [min]", back, START + 19 + refilled / (OPEN - PRODUCT), 0.3
+        )
     yield claim("The feed rises above the product to refill the tanks", run["F0"].max() > PRODUCT)
     for tank in ("T1", "T2", "T3"):
-        yield derived(f"{tank} returns to [%]", run[tank][-1], HIGH, 1e-6)
+        yield derived(f"{tank} returns to [%]", run[tank][-1], 90, 1e-6)
     yield stays_within(run)
     yield derived("Product lost in 10 min [m³]", lw.simulate(d, params={"duration": 10})["lost"][-1], 0, 1e-9)

@@ -30,7 +30,7 @@ REGIONS = [
         "Filter limits",
         {},
         "feed.H product.L",
-        {"filter": FILTER, "feed": FILTER, "product": FILTER, "T1": HIGH, "T2": LOW},
+        {"filter": FILTER, "feed": FILTER, "product": FILTER, "T1": 90, "T2": 10},
     ),
     Region("Feed limits", {"feed_max": FEED}, "feed.most", {"feed": FEED}),
     Region("Product limits", {"product_max": PRODUCT}, "product.most", {"product": PRODUCT}),
@@ -49,7 +49,8 @@ d["T2"] = b.Tank(VOLUME, LOW)(d["T1.outflow"], d["product"])
 d["product"] = lw.structures.override("min", {"L": (empties, "T2", LOW)}, desired="most", lo=0)(
     d["T2"], d["product_max"]
 )
-d.panel("Flow [m³/min]", "feed", "filter", "product")
+d.panel("Filter [m³/min]", {"filter": "Filter [m³/min]"}, colours={"filter": "black"})
+d.panel("Flow [m³/min]", "feed", "product")
 d.panel("Level [%]", {"T1": "before the filter", "T2": "after the filter"})
 figure = partial(plot_regions, regions=REGIONS)
 
@@ -57,9 +58,13 @@ figure = partial(plot_regions, regions=REGIONS)
 def checks(run: lw.Run) -> Iterator[Check]:
     yield from region_checks(run, REGIONS)
     starts, length = np.flatnonzero(np.diff(run["filter"]) > 0), (len(run.t) - 1) / len(REGIONS)
-    for number, (limit, band) in enumerate([(FEED, MIDDLE - LOW), (PRODUCT, HIGH - MIDDLE)], start=1):
+    for number, (limit, band) in enumerate([(FEED, 50 - 10), (PRODUCT, 90 - 50)], start=1):
         name, batch = REGIONS[number].name, band / 100 * VOLUME
         first, last = starts[starts < (number + 1) * length][-2:]
         period = batch / limit + batch / (FILTER - limit)
         yield derived(f"{name}: the filter's cycle [min]", run.t[last] - run.t[first], period, 0.06)
         yield derived(f"{name}: its mean flow [m³/min]", run["filter"][first:last].mean(), limit, 1e-3)
+    # When the filter stops, the flow beyond the other tank must stop too, and that level moves as t · exp(−t / 2τc).
+    stray = 100 / VOLUME * 2 * 0.5 / np.e  # % for each m³/min
+    yield derived("Feed limits: lowest level after the filter [%]", run["T2"].min(), 10 - stray * FILTER, 0.1)
+    yield derived("Product limits: highest level before it, at full feed [%]", run["T1"].max(), 90 + stray * MOST, 0.1)

@@ -45,7 +45,16 @@ REGIONS = [
     limited("Feed limits", {}, "F1.most F2.L F3.L F4.L F5.L", LOOP, L, L, L, L),
     limited("Product limits", {"F4_max": 0.14}, "F1.H F2.H F3.H_bottom F4.most F5.L", 0.14 / (1 - SHARE), H, H, H, L),
     limited("Loop limits", {"F2_max": 0.45}, "F1.H F2.most F3.L F4.L F5.L", 0.45, H, L, L, L),
-    limited("Feed limits, more purge", {"F7": MORE_PURGE}, "F1.most F2.L F3.L F4.L F5.L", (FEED - MORE_PURGE) / (1 - SHARE), L, L, L, L),
+    limited(
+        "Feed limits, more purge",
+        {"F7": MORE_PURGE},
+        "F1.most F2.L F3.L F4.L F5.L",
+        (FEED - MORE_PURGE) / (1 - SHARE),
+        L,
+        L,
+        L,
+        L,
+    ),
 ]
 
 
@@ -73,7 +82,7 @@ moved = plant("A recycle with a purge, and the valve on the recycle", "F6")
 d.panel("Flow [m³/min]", {"F1": "F1, feed", "F4": "F4, product", "F7": "F7, purge"})
 d.panel("Flow [m³/min]", {"F2": "F2, in the loop", "F6": "F6, recycle"})
 d.panel("Level [%]", {"T1": "tank 1", "T2": "tank 2", BOTTOM: "separator, product", TOP: "separator, recycle"})
-figure = partial(plot_regions, regions=REGIONS, shown=400)
+figure = partial(plot_regions, regions=REGIONS, shown=600)
 
 # The same plant for SciPy, with the setpoints written out.
 STREAMS = {

@@ -32,7 +32,7 @@ def controller(tuning: str) -> b.PI:
 
 
 diagram = d = lw.Diagram("Tight, averaging and floating level control", t_end=500, dt=0.05, time_unit="min")
-d["inflow"] = MEAN + b.Sine(SWING, PERIOD) * b.Steps(1, {CHANGE: 0}) + b.Steps(0, {CHANGE: SWING})
+d["inflow"] = MEAN + b.Sine(SWING, PERIOD) * b.Steps(1, {CHANGE: 0}) + b.Steps(0, {CHANGE: d.param("step", SWING)})
 for name in TAU_C:
     d[f"{name}_LC"] = controller(name)(sp=50, pv=d[name])
 limits = {
@@ -58,6 +58,10 @@ def checks(run: lw.Run) -> Iterator[Check]:
         )
         yield derived(f"Final level, {name} [%]", run[name][-1], 50, 0.02)
     yield claim("The floating level passes on no swing", all(run["floating.outflow"][run.t < CHANGE] == MEAN))
-    yield derived("The floating level ends at its high limit [%]", run["floating"][-1], H, 1e-6)
+    overshoot = 100 * SWING / VOLUME * 2 * TAU_C["tight"] / np.e  # it moves as t · exp(−t / 2τc)
+    yield derived("The floating level peaks at [%]", run["floating"].max(), 80 + overshoot, 0.005)
+    yield derived("The floating level ends at its high limit [%]", run["floating"][-1], 80, 1e-6)
+    lowest = lw.simulate(d, params={"step": -SWING})["floating"].min()
+    yield derived("With the step downwards, it dips to [%]", lowest, 20 - overshoot, 0.005)
     yield derived("The outflow then equals the inflow [m³/min]", run["floating.outflow"][-1], MEAN + SWING, 1e-6)
     yield stays_within(run)
