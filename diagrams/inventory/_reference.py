@@ -12,7 +12,7 @@ import numpy as np
 import loopwright as lw
 from loopwright.diagrams.checks import Check, derived
 
-from ._regions import Region
+from ._regions import Region, no_windup
 
 GAIN, RESIDENCE_TIMES, RESIDENCE = 5.0, 5.0, 10.0  # as printed: Kc in %/%, τI / τ, and τ in min at a flow of 1
 LEVEL_TOLERANCE, FLOW_TOLERANCE = 0.05, 0.003  # %, and share of the largest flow
@@ -66,6 +66,7 @@ def transient_checks(
             yield derived(f"{region.name}: highest level [%]", our_levels.max(), levels.max(), LEVEL_TOLERANCE)
             yield derived(f"{region.name}: levels against SciPy, largest miss [%]", level_miss, 0, LEVEL_TOLERANCE)
             yield derived(f"{region.name}: flows against SciPy, largest miss", flow_miss, 0, FLOW_TOLERANCE)
+    yield no_windup(run, regions)
 
 
 def _integrate(

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 SETTLED = 1e-3
 """How close a region's end comes to its steady state, as a share of the value (or of 0.1, if that is more)."""
+LEVEL_CONTROLLERS = ("HH", "H", "L", "LL", "H_top", "H_bottom", "H_gas", "H_liquid")
 BANDS = {
     "H": ("H, the tank after it", "orange"),
     "L": ("L, the tank before it", "light blue"),
@@ -82,6 +83,15 @@ def peak_checks(run: lw.Run, regions: Sequence[Region], peaks: Sequence[Peak]) -
     for number, extreme, signal, value, tolerance in peaks:
         label = f"{regions[number].name}: {'highest' if extreme is max else 'lowest'} {signal}"
         yield derived(label, extreme(np.array_split(run[signal], len(regions))[number]), value, tolerance)
+
+
+def no_windup(run: lw.Run, regions: Sequence[Region]) -> Check:
+    """By the end of each region, the level controllers that are not in control have come to rest too."""
+    selectors = {name.rpartition(".")[0] for region in regions for name in region.active.split()}
+    names = [f"{selector}.{name}" for selector in selectors for name in LEVEL_CONTROLLERS]
+    outputs = np.array([run[name][:-1] for name in names if name in run])
+    drift = max(abs(part[:, -1] - part[:, -part.shape[1] // 50]).max() for part in np.array_split(outputs, len(regions), 1))
+    return claim("No idle controller winds up", drift < 0.01)
 
 
 def stays_within(run: lw.Run) -> Check:

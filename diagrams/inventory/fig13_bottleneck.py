@@ -62,5 +62,7 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield claim("The feed rises above the product to refill the tanks", run["F0"].max() > PRODUCT)
     for tank in ("T1", "T2", "T3"):
         yield derived(f"{tank} returns to [%]", run[tank][-1], 90, 1e-6)
+    idle = PRODUCT + VOLUMES[0] / 100 / TAU_C * (90 - 10)  # the flow, and Kc times the error
+    yield derived("F1's L controller, never needed, has not wound up: it asks for", run["F.u1.L"][-1], idle, 1e-6)
     yield stays_within(run)
     yield derived("Product lost in 10 min [m³]", lw.simulate(d, params={"duration": 10})["lost"][-1], 0, 1e-9)

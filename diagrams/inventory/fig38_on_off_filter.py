@@ -35,8 +35,9 @@ REGIONS = [
     Region("Feed limits", {"feed_max": FEED}, "feed.most", {"feed": FEED}),
     Region("Product limits", {"product_max": PRODUCT}, "product.most", {"product": PRODUCT}),
 ]
+REGIONS.append(REGIONS[0]._replace(name="Filter limits again"))
 
-diagram = d = lw.Diagram("A filter that is on or off", t_end=450, dt=0.01, time_unit="min")
+diagram = d = lw.Diagram("A filter that is on or off", t_end=600, dt=0.01, time_unit="min")
 schedule(d, REGIONS, feed_max=MOST, product_max=MOST)
 pi = lw.tuning.simc(100 / VOLUME, 0, 0, tau_c=0.5, integrating=True)
 fills, empties = b.PI(**pi, u0=FILTER), b.PI(-pi.kc, pi.ti, u0=FILTER)
