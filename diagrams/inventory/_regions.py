@@ -90,7 +90,9 @@ def no_windup(run: lw.Run, regions: Sequence[Region]) -> Check:
     selectors = {name.rpartition(".")[0] for region in regions for name in region.active.split()}
     names = [f"{selector}.{name}" for selector in selectors for name in LEVEL_CONTROLLERS]
     outputs = np.array([run[name][:-1] for name in names if name in run])
-    drift = max(abs(part[:, -1] - part[:, -part.shape[1] // 50]).max() for part in np.array_split(outputs, len(regions), 1))
+    drift = max(
+        abs(part[:, -1] - part[:, -part.shape[1] // 50]).max() for part in np.array_split(outputs, len(regions), 1)
+    )
     return claim("No idle controller winds up", drift < 0.01)
 
 

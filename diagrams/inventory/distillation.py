@@ -133,6 +133,10 @@ def boilup_per_feed(x_bottom: float) -> float:
     return float(brentq(excess, 2, 5))
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Distillation with four overrides to the feed": lw.flowsheet(d)}
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     ends = [end for _, end in settled(run, REGIONS)]
     for stage, x in PROFILE.items():  # the two ends are setpoints

@@ -200,6 +200,10 @@ PEAKS = [
 ]
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {"The ethyl benzene plant with its overrides": lw.flowsheet(d)}
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     yield from region_checks(run, REGIONS)
     yield assumed("Recycled benzene at Luyben's feed [kmol/h]", run["C1.top_B"][-1], 969.4, 0.5)

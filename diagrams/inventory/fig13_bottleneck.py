@@ -38,6 +38,10 @@ d.panel("Level [%]", "T1", "T2", "T3")
 d.panel("Product lost [m³]", {"lost": "Product lost [m³]"})
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {"The structure that Fig. 13 simulates": lw.flowsheet(d)}
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     shortage, buffers = PRODUCT - REDUCED, [(90 - 10) / 100 * volume for volume in VOLUMES[1:]]
     lost = shortage * 19 - sum(buffers)

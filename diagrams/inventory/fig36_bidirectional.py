@@ -51,6 +51,10 @@ STREAMS = {
 }
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Fig. 36: bidirectional inventory control": lw.flowsheet(d)}
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     yield from region_checks(run, REGIONS)
     yield from transient_checks(run, REGIONS, STREAMS)

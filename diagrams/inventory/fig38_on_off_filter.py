@@ -56,6 +56,10 @@ d.panel("Level [%]", {"T1": "before the filter", "T2": "after the filter"})
 figure = partial(plot_regions, regions=REGIONS)
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Fig. 38: bidirectional inventory control around a filter that is on or off": lw.flowsheet(d)}
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     yield from region_checks(run, REGIONS)
     starts, length = np.flatnonzero(np.diff(run["filter"]) > 0), (len(run.t) - 1) / len(REGIONS)

@@ -44,6 +44,13 @@ def linear_level(tau_c: float, t: np.ndarray) -> np.ndarray:
     return 50 - 100 * STEP / VOLUME * signal.step(((outer * inner).coef[::-1], closed.coef[::-1]), T=t)[1]
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Follows the radiation rule": lw.flowsheet(d, only=["radiating"]),
+        "Does not: a long loop": lw.flowsheet(d, only=["long"]),
+    }
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     for name, tau_c, linear_until in (("long", TAU_C, 25), ("slow", SLOWER * TAU_C, run.t[-1])):
         span = (run.t >= STEP_TIME) & (run.t <= linear_until)

@@ -62,6 +62,10 @@ STREAMS = {
 }
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Mixing with ratio control": lw.flowsheet(d)}
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     yield from region_checks(run, REGIONS)
     yield from transient_checks(run, REGIONS, STREAMS)

@@ -27,6 +27,10 @@ for tpm, given in enumerate(FLOWS):
     d.panel(f"TPM at {given} [m³/min]", {f"at_{given}.{name}": name for name in FLOWS})
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {f"The radiation rule with the TPM at {given}": lw.flowsheet(d, only=[f"at_{given}"]) for given in FLOWS}
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     peak = 100 * STEP * 2 * TAU_C * np.exp(-1) / VOLUME  # the level next to the TPM moves as t · exp(−t / 2τc)
     for tpm, given in enumerate(FLOWS):

@@ -97,6 +97,10 @@ STREAMS = {
 }
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {"The recycle plant with a separator": lw.flowsheet(d)}
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     yield from region_checks(run, REGIONS)
     yield from transient_checks(run, REGIONS, STREAMS)

@@ -34,6 +34,10 @@ d.panel("Level [%]", {"overflowing": "with an overflow", "pumped": "with a pump"
 d.panel("Pressure [bar]", {"pressure": "Pressure [bar]"})
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {"Two inventories that regulate themselves, and one that does not": lw.flowsheet(d)}
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     more = 1 + STEP / START
     yield derived(

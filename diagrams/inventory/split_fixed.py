@@ -63,6 +63,10 @@ STREAMS = {
 }
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {"A gas-liquid separator under bidirectional control": lw.flowsheet(d)}
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     yield from region_checks(run, REGIONS)
     yield from transient_checks(run, REGIONS, STREAMS)

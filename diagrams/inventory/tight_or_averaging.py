@@ -46,6 +46,13 @@ d.panel("Outflow [m³/min]", {f"{name}.outflow": name for name in (*TAU_C, "floa
 d.panel("Level [%]", *TAU_C, "floating")
 
 
+def drawings() -> dict[str, lw.Drawing]:
+    return {
+        "Tight or averaging level control": lw.flowsheet(d, only=["tight"]),
+        "A floating level": lw.flowsheet(d, only=["floating"]),
+    }
+
+
 def checks(run: lw.Run) -> Iterator[Check]:
     last_swing, s = (run.t >= CHANGE - PERIOD) & (run.t < CHANGE), 2j * np.pi / PERIOD
     for name, tau_c in TAU_C.items():
