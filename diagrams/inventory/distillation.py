@@ -87,6 +87,8 @@ d["F"] = lw.structures.override("min", overrides, desired=FEED, lo=0)(
     top=d["column.top_level"], bottom=d["column.bottom_level"], p=d["pressure"], xB=d["column.xB"]
 )
 d["xD_impurity"] = 1 - d["column.xD"]
+d.unit("column", "column", "pressure")
+d.pipe("cooling water", "cooling", "condenser")
 d.panel("Flow [kmol/min]", {"F": "feed", "D": "distillate", "B": "bottoms"})
 d.panel("Flow [kmol/min]", {"V": "boilup", "L": "reflux"}, colours={"V": "orange", "L": "light blue"})
 d.panel(

@@ -143,7 +143,7 @@ for name, boilup, overhead in (("C1", "V1", RECYCLE), ("C2", "V2", ETHYLENE)):
     d[boilup] = controller(sp=TRAYS[name] + NORMAL, pv=d[f"{name}_T"], hi=d[f"{boilup}_max"])
 
 # The flows, from the feeds to the product. DEB's controller gives a factor on the ratio: less benzene makes more DEB.
-d["FC_DEB"] = b.PI(**lw.tuning.simc(-410, 5, 5, tau_c=15), lo=0.6, hi=1.4, u0=1)(sp=DEB_FLOW, pv=d["recycled_DEB"])
+d["FC_DEB"] = b.PI(**lw.tuning.simc(-410, 5, 5, tau_c=15), lo=0.6, hi=1.4, u0=1)(sp=DEB_FLOW, pv=d["C2.bottom_DEB"])
 benzene_limit = level_control(VOLUME / MOLAR_VOLUME, RATIO * ETHYLENE, tau_c=0.5)
 d["benzene_limit"] = benzene_limit(sp=REACTOR_H, pv=d["R1"], track=d["benzene"])
 feeds = dual_ratio(RATIO, flow_control(RATIO, ETHYLENE))
@@ -172,6 +172,19 @@ d["product"] = level_control(-SIZE, ETHYLENE)(sp=COLUMN_L, pv=d["C2.top_level"])
 d["recycled_DEB"] = level_control(-SIZE, DEB_FLOW)(sp=COLUMN_L, pv=d["C2.bottom_level"])
 
 d["ratio"] = d["benzene"] / d["ethylene"]
+d.unit("R1", "reactor", "R1_T")
+d.unit("C1", "column", "C1_T")
+d.unit("C2", "column", "C2_T")
+d.pipe("B", "fresh_benzene", "benzene", "R1", "to_R2", "R2", "to_C1", "C1")
+d.pipe("C1.bottom", "to_C2", "C2")
+d.pipe("E", "ethylene", "R1")
+d.pipe("C1.top", "recycled_benzene", "C1.top_B", "benzene")
+d.pipe("C2.top", "product", "EB")
+d.pipe("C2.bottom", "recycled_DEB", "C2.bottom_DEB", "R2")
+d.pipe("water to the coil", "cooling", "R1")
+for i in (1, 2):
+    d.unit(f"reboiler {i}", "exchanger")
+    d.pipe(f"C{i}.bottom", f"V{i}", f"reboiler {i}", f"C{i}.bottom")
 d.panel("Flow [kmol/h]", "ethylene", {"fresh_benzene": "fresh benzene"}, "product", {"recycled_DEB": "recycled DEB"})
 d.panel("Benzene / ethylene", {"ratio": "Benzene / ethylene"})
 d.panel(

@@ -50,6 +50,7 @@ d["T2"] = b.Tank(VOLUME, LOW)(d["T1.outflow"], d["product"])
 d["product"] = lw.structures.override("min", {"L": (empties, "T2", LOW)}, desired="most", lo=0)(
     d["T2"], d["product_max"]
 )
+d.unit("filter", "filter")
 d.panel("Filter [m³/min]", {"filter": "Filter [m³/min]"}, colours={"filter": "black"})
 d.panel("Flow [m³/min]", "feed", "product")
 d.panel("Level [%]", {"T1": "before the filter", "T2": "after the filter"})

@@ -74,6 +74,8 @@ d["to_product"], d["to_recycle"] = d["separator.bottom"], d["separator.top"]
 d["F4"] = flow(FEED, L=d["separator.bottom_level"], H=d["T5"])
 d["F6"] = flow(RECYCLE, L=d["separator.top_level"], H=d["T6"])
 d["F7"] = flow(RECYCLE, d["F7_max"], L=d["T6"])
+d.unit("F4", "valve")
+d.unit("F6", "valve")
 d.panel("Level [%]", "T1", "T2", "T3")
 d.panel(
     "Level [%]",

@@ -42,6 +42,8 @@ limits = {
 d["floating_LC"] = lw.structures.selector_chain(limits, desired=MEAN)(level=d["floating"])
 for name in (*TAU_C, "floating"):
     d[name] = b.Tank(VOLUME)(d["inflow"], d[f"{name}_LC"])
+for name in (*TAU_C, "floating"):
+    d.pipe("feed", name, f"{name}_LC", "outflow")
 d.panel("Outflow [m³/min]", {f"{name}.outflow": name for name in (*TAU_C, "floating")})
 d.panel("Level [%]", *TAU_C, "floating")
 
