@@ -23,7 +23,7 @@ LEVEL_CONTROLLERS = ("HH", "H", "L", "LL", "H_top", "H_bottom", "H_gas", "H_liqu
 BANDS = {
     "H": ("H, the tank after it", "orange"),
     "L": ("L, the tank before it", "light blue"),
-    "most": ("its own limit", "black"),
+    "most": ("its own limit", "grey"),
 }
 
 

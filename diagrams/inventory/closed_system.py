@@ -46,6 +46,7 @@ def ring(title: str, controlled: int) -> lw.Diagram:
 
 diagram = ring("A closed ring of tanks", controlled=2)
 all_controlled = ring("A closed ring with every level controlled", controlled=3)
+on_purpose = {"inventory": "The free tank keeps whatever make-up is added."}
 
 
 def figure(run: lw.Run) -> Figure:

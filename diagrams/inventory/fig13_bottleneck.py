@@ -34,7 +34,7 @@ d["F"] = control(d["T1"], d["T2"], d["T3"], max0=OPEN, max1=d["F1_max"], max2=OP
 in_series(d, [d[f"F.u{i}"] for i in range(4)], [b.Tank(volume, HIGH) for volume in VOLUMES])
 d["lost"] = b.IAE()(PRODUCT - d["F3"])
 d.panel("Flow [m³/min]", {"F0": "F0, feed", "F1": "F1", "F2": "F2", "F3": "F3, product"})
-d.panel("Level [%]", "T1", "T2", "T3")
+d.panel("Level [%]", {"T1": "tank 1", "T2": "tank 2", "T3": "tank 3"})
 d.panel("Product lost [m³]", {"lost": "Product lost [m³]"})
 
 
@@ -54,7 +54,7 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield claim(
         "Near its end F1 sets the throughput", all(late[x] == late[x[:4]] for x in ("F.u0.H", "F.u2.L", "F.u3.L"))
     )
-    bump = 100 * shortage / VOLUMES[0] * 2 * TAU_C / np.e  # a level under SIMC moves as t · exp(−t / 2τc)
+    bump = 100 * shortage / VOLUMES[0] * 2 * TAU_C * np.exp(-1)  # a level under SIMC moves as t · exp(−t / 2τc)
     yield derived(
         "Level 1 hardly moves: its peak as the feed is cut [%]", run["T1"][run.t < START + 19].max(), 90 + bump, 0.01
     )

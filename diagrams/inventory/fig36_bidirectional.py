@@ -38,8 +38,8 @@ schedule(d, REGIONS, **limits)
 control = lw.structures.bidirectional([five_and_five(u0=0.7)] * 3, high=HIGH, low=LOW)
 d["z"] = control(d["T1"], d["T2"], d["T3"], **{name: d[name] for name in limits})
 in_series(d, [b.Valve(MOST)(d[f"z.u{i}"]) for i in range(4)], [b.Tank(VOLUME, HIGH)] * 3)
-d.panel("Flow [m³/min]", "F0", "F1", "F2", "F3")
-d.panel("Level [%]", "T1", "T2", "T3")
+d.panel("Flow [m³/min]", {"F0": "F0, feed", "F1": "F1", "F2": "F2", "F3": "F3, product"})
+d.panel("Level [%]", {"T1": "tank 1", "T2": "tank 2", "T3": "tank 3"})
 figure = partial(plot_regions, regions=REGIONS, shown=80, set_by={f"z.u{i}": f"F{i}" for i in range(4)})
 
 # The same plant for SciPy, with the setpoints written out.

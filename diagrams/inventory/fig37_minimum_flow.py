@@ -50,7 +50,7 @@ control = lw.structures.bidirectional([five_and_five(START)] * 3, high=HIGH, low
 d["F"] = control(d["T1"], d["T2"], d["T3"], max0=d["max0"], max2=d["reserve"], max3=d["max3"])
 in_series(d, [d[f"F.u{i}"] for i in range(4)], [b.Tank(VOLUME, level) for level in (HIGH, HIGH, MH)])
 d.panel("Flow [m³/min]", "F0", "F1", "F2", "F3", {"reserve.lo": "setpoint: least F2"})
-d.panel("Level [%]", "T1", "T2", "T3")
+d.panel("Level [%]", {"T1": "tank 1", "T2": "tank 2", "T3": "tank 3"})
 figure = partial(plot_regions, regions=REGIONS, shown=240)
 
 # The same plant for SciPy, with the setpoints written out.

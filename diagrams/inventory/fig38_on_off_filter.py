@@ -71,6 +71,6 @@ def checks(run: lw.Run) -> Iterator[Check]:
         yield derived(f"{name}: the filter's cycle [min]", run.t[last] - run.t[first], period, 0.06)
         yield derived(f"{name}: its mean flow [m³/min]", run["filter"][first:last].mean(), limit, 1e-3)
     # When the filter stops, the flow beyond the other tank must stop too, and that level moves as t · exp(−t / 2τc).
-    stray = 100 / VOLUME * 2 * 0.5 / np.e  # % for each m³/min
+    stray = 100 / VOLUME * 2 * 0.5 * np.exp(-1)  # % for each m³/min
     yield derived("Feed limits: lowest level after the filter [%]", run["T2"].min(), 10 - stray * FILTER, 0.1)
     yield derived("Product limits: highest level before it, at full feed [%]", run["T1"].max(), 90 + stray * MOST, 0.1)

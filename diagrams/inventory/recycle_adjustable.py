@@ -69,8 +69,8 @@ d["to_product"], d["to_recycle"] = d["split.main"], d["split.side"]
 d["F4"] = flow(FEED, L=d["T4"], H=d["T5"])
 d["F6"] = flow(RECYCLE, LL=d["T4"], H=d["T6"])
 d["F7"] = flow(RECYCLE, d["F7_max"], L=d["T6"], HH=d["T2"])
-d.panel("Level [%]", "T1", "T2", "T3")
-d.panel("Level [%]", "T4", "T5", "T6")
+d.panel("Level [%]", {"T1": "tank 1", "T2": "tank 2", "T3": "tank 3"})
+d.panel("Level [%]", {"T4": "tank 4", "T5": "tank 5", "T6": "tank 6"})
 figure = partial(plot_regions, regions=REGIONS, shown=240)
 
 # The same plant for SciPy, with the setpoints written out.

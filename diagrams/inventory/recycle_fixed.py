@@ -76,12 +76,11 @@ d["F6"] = flow(RECYCLE, L=d["separator.top_level"], H=d["T6"])
 d["F7"] = flow(RECYCLE, d["F7_max"], L=d["T6"])
 d.unit("F4", "valve")
 d.unit("F6", "valve")
-d.panel("Level [%]", "T1", "T2", "T3")
+d.panel("Level [%]", {"T1": "tank 1", "T2": "tank 2", "T3": "tank 3"})
 d.panel(
     "Level [%]",
     {"separator.bottom_level": "separator, product", "separator.top_level": "separator, recycle"},
-    "T5",
-    "T6",
+    {"T5": "tank 5", "T6": "tank 6"},
 )
 figure = partial(plot_regions, regions=REGIONS, shown=240)
 

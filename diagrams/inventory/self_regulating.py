@@ -35,6 +35,7 @@ d.pipe("liquid", "overflowing", "overflow")
 d.pipe("gas", "gas drum", "valve", "header")
 d.panel("Level [%]", {"overflowing": "with an overflow", "pumped": "with a pump"})
 d.panel("Pressure [bar]", {"pressure": "Pressure [bar]"})
+on_purpose = {"inventory": "The pumped tank shows what happens without any feedback."}
 
 
 def drawings() -> dict[str, lw.Drawing]:

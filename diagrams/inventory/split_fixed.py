@@ -51,7 +51,11 @@ d["drum"] = b.Separator({"gas": 1, "liquid": 0}, VOLUME, level0=L)(
 d["gas"] = flow(GAS * FEED, d["gas_max"], L=d["drum.top_level"])
 d["liquid"] = flow((1 - GAS) * FEED, d["liquid_max"], L=d["drum.bottom_level"])
 d.panel("Flow [t/min]", "feed", "gas", "liquid")
-d.panel("Inventory [%]", {"drum.top_level": "pressure", "drum.bottom_level": "level"})
+d.panel(
+    "Inventory [%]",
+    {"drum.top_level": "pressure", "drum.bottom_level": "level"},
+    colours={"drum.top_level": "red", "drum.bottom_level": "green"},
+)
 figure = partial(plot_regions, regions=REGIONS, shown=120)
 
 # The same plant for SciPy, with the setpoints written out.

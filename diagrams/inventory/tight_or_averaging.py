@@ -67,7 +67,7 @@ def checks(run: lw.Run) -> Iterator[Check]:
         )
         yield derived(f"Final level, {name} [%]", run[name][-1], 50, 0.02)
     yield claim("The floating level passes on no swing", all(run["floating.outflow"][run.t < CHANGE] == MEAN))
-    overshoot = 100 * SWING / VOLUME * 2 * TAU_C["tight"] / np.e  # it moves as t · exp(−t / 2τc)
+    overshoot = 100 * SWING / VOLUME * 2 * TAU_C["tight"] * np.exp(-1)  # it moves as t · exp(−t / 2τc)
     yield derived("The floating level peaks at [%]", run["floating"].max(), 80 + overshoot, 0.005)
     yield derived("The floating level ends at its high limit [%]", run["floating"][-1], 80, 1e-6)
     lowest = lw.simulate(d, params={"step": -SWING})["floating"].min()

@@ -24,13 +24,15 @@ def uncontrolled_inventories(layer: ControlLayer) -> Iterator[Finding]:
     graph, system = _ignoring_empty_vessels(layer), layer.system
     looped = {node for part in nx.strongly_connected_components(graph) if len(part) > 1 for node in part}
     handles: dict[int, set[int]] = {}
+    left_free = _free_tanks_of_closed_rings(layer, looped)
     for name, block in layer.blocks.items():
         outputs = system.outputs[name]
         if isinstance(block, b.Inventory) and not layer.enters_process(outputs.get("overflow", -1)):
             for level in (outputs[port] for port in block.inventories):
                 shown = {level, outputs.get("holdup", level)}
                 if shown.isdisjoint(looped):
-                    yield _uncontrolled(layer, level)
+                    if name not in left_free:
+                        yield _uncontrolled(layer, level)
                 elif flows := _flows_moved_by(layer, graph, shown):
                     handles[level] = flows
         elif (
@@ -49,6 +51,16 @@ def uncontrolled_inventories(layer: ControlLayer) -> Iterator[Finding]:
                 f" {layer.name(matched[flow][1])!r} too, and one flow can hold only one level."
             )
             yield finding(system, "inventory", layer.source[level][0], reason, _CURE)
+
+
+def _free_tanks_of_closed_rings(layer: ControlLayer, looped: set[int]) -> set[str]:
+    """Tanks that only feed each other hold a fixed sum, so one of them needs no control."""
+    inputs, outputs = layer.system.inputs, layer.system.outputs
+    tanks = [name for name, block in layer.blocks.items() if isinstance(block, b.Tank)]
+    source = {wire: name for name in tanks for wire in (inputs[name]["demand"], outputs[name]["outflow"])}
+    pipes = nx.DiGraph((source[inputs[name]["inflow"]], name) for name in tanks if inputs[name]["inflow"] in source)
+    free = {name for name in tanks if looped.isdisjoint((outputs[name]["level"], outputs[name]["holdup"]))}
+    return {name for ring in nx.simple_cycles(pipes) if len(free.intersection(ring)) == 1 for name in ring} & free
 
 
 def _uncontrolled(layer: ControlLayer, level: int) -> Finding:

@@ -2,6 +2,9 @@
 
 import pytest
 
+import loopwright as lw
+from loopwright import blocks as b
+
 GAIN_OF_10 = ("_tanks.py", "sign * 5 * MOST", "sign * 10 * MOST")
 HALF_TI = ("_tanks.py", "5 * VOLUME / MOST", "2.5 * VOLUME / MOST")
 HALF_TT = ("_tanks.py", "MOST, u0=u0)", "MOST, u0=u0, tt=25)")
@@ -37,3 +40,13 @@ def test_a_changed_setting_is_noticed(missed, name, edit, label):
 )
 def test_a_cut_tracking_wire_is_noticed(missed, name, cut, label):
     assert label in " ".join(missed(f"inventory.{name}", cut=cut))
+
+
+@pytest.mark.parametrize(("controlled", "kept", "reported"), [(2, 1, []), (1, 1, ["T1", "T2"]), (2, 0.9, ["T2"])])
+def test_check_lets_one_tank_of_a_closed_ring_go_free(controlled, kept, reported):
+    d = lw.Diagram("ring", t_end=10, dt=0.1)
+    for i in range(3):
+        inflow = d[f"T{(i - 1) % 3}.outflow"]
+        demand = b.PI(-0.05, 50, lo=0, u0=0.5)(sp=50, pv=d[f"T{i}"]) if i < controlled else 0.5
+        d[f"T{i}"] = b.Tank(10)(inflow if kept == 1 else kept * inflow, demand)
+    assert sorted(one.block for one in lw.check(d) if one.kind == "inventory") == reported
