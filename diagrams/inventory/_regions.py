@@ -39,7 +39,7 @@ class Region(NamedTuple):
     """The throughput first."""
 
 
-class Peak(NamedTuple):
+class RegionPeak(NamedTuple):
     """The highest or lowest value of a signal in the region with this index, from an independent integration."""
 
     region: int
@@ -79,7 +79,7 @@ def region_checks(run: lw.Run, regions: Sequence[Region]) -> Iterator[Check]:
     yield stays_within(run)
 
 
-def peak_checks(run: lw.Run, regions: Sequence[Region], peaks: Sequence[Peak]) -> Iterator[Check]:
+def peak_checks(run: lw.Run, regions: Sequence[Region], peaks: Sequence[RegionPeak]) -> Iterator[Check]:
     for number, extreme, signal, value, tolerance in peaks:
         label = f"{regions[number].name}: {'highest' if extreme is max else 'lowest'} {signal}"
         yield derived(label, extreme(np.array_split(run[signal], len(regions))[number]), value, tolerance)

@@ -22,7 +22,7 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, assumed, claim, derived, published
 
-from ._regions import Peak, Region, peak_checks, plot_regions, region_checks, schedule, settled
+from ._regions import Region, RegionPeak, peak_checks, plot_regions, region_checks, schedule, settled
 
 SIZE = 10.0
 column = b.Column(size=SIZE)
@@ -106,13 +106,13 @@ figure = partial(plot_regions, regions=REGIONS, shown=600)
 
 # From the same column and controllers, written again for SciPy in the tests.
 PEAKS = [
-    Peak(1, max, "column.top_level", 72.12, 0.05),
-    Peak(1, min, "F", 0.8898, 5e-4),
-    Peak(2, max, "column.bottom_level", 73.22, 0.05),
-    Peak(2, min, "F", 0.8439, 5e-4),
-    Peak(3, max, "pressure", 1.0575, 2e-4),
-    Peak(4, max, "column.xB", 0.016595, 2e-5),
-    Peak(5, max, "pressure", 1.0034, 2e-4),
+    RegionPeak(1, max, "column.top_level", 72.12, 0.05),
+    RegionPeak(1, min, "F", 0.8898, 5e-4),
+    RegionPeak(2, max, "column.bottom_level", 73.22, 0.05),
+    RegionPeak(2, min, "F", 0.8439, 5e-4),
+    RegionPeak(3, max, "pressure", 1.0575, 2e-4),
+    RegionPeak(4, max, "column.xB", 0.016595, 2e-5),
+    RegionPeak(5, max, "pressure", 1.0034, 2e-4),
 ]
 
 

@@ -49,7 +49,7 @@ from ._ethyl_benzene import (
     steady_flows,
     steady_ratio,
 )
-from ._regions import Peak, Region, peak_checks, plot_regions, region_checks, schedule, settled
+from ._regions import Region, RegionPeak, peak_checks, plot_regions, region_checks, schedule, settled
 
 REACTOR_L, REACTOR_H, COLUMN_L, COLUMN_H = 80.0, 85.0, 50.0, 65.0  # %
 VOLUME, SIZE = HOLDUP * 100 / REACTOR_L, 400.0  # m³, kmol
@@ -199,17 +199,17 @@ figure = partial(plot_regions, regions=REGIONS, shown=32)
 
 # From the same plant and controllers, written again for SciPy in the tests.
 PEAKS = [
-    Peak(1, max, "R1", 90.66, 0.05),
-    Peak(1, max, "R2", 86.59, 0.05),
-    Peak(1, min, "ethylene", 549.8, 0.5),
-    Peak(1, min, "recycled_DEB", 239.2, 0.5),
-    Peak(1, max, "R1_T", 434.98, 0.03),
-    Peak(2, max, "C1.bottom_level", 66.38, 0.05),
-    Peak(2, max, "R1", 88.03, 0.05),
-    Peak(3, min, "C1_T", 389.42, 0.05),
-    Peak(3, max, "recycled_DEB", 550.2, 1.0),
-    Peak(4, min, "C2_T", 419.54, 0.05),
-    Peak(5, max, "recycled_DEB", 517.6, 0.5),
+    RegionPeak(1, max, "R1", 90.66, 0.05),
+    RegionPeak(1, max, "R2", 86.59, 0.05),
+    RegionPeak(1, min, "ethylene", 549.8, 0.5),
+    RegionPeak(1, min, "recycled_DEB", 239.2, 0.5),
+    RegionPeak(1, max, "R1_T", 434.98, 0.03),
+    RegionPeak(2, max, "C1.bottom_level", 66.38, 0.05),
+    RegionPeak(2, max, "R1", 88.03, 0.05),
+    RegionPeak(3, min, "C1_T", 389.42, 0.05),
+    RegionPeak(3, max, "recycled_DEB", 550.2, 1.0),
+    RegionPeak(4, min, "C2_T", 419.54, 0.05),
+    RegionPeak(5, max, "recycled_DEB", 517.6, 0.5),
 ]
 
 
