@@ -14,11 +14,15 @@ Assumptions:
 - The setpoints are 80 and 20 %.
 """
 
+from collections.abc import Iterator
 from functools import partial
 
+import loopwright as lw
 from loopwright import blocks as b
+from loopwright.diagrams.checks import Check
 
 from ._recycle import FEED, RECYCLE, flows, plant
+from ._reference import Stream, transient_checks
 from ._regions import Region, plot_regions, region_checks
 from ._tanks import VOLUME, H, L, flow
 
@@ -70,13 +74,34 @@ d["to_product"], d["to_recycle"] = d["separator.bottom"], d["separator.top"]
 d["F4"] = flow(FEED, L=d["separator.bottom_level"], H=d["T5"])
 d["F6"] = flow(RECYCLE, L=d["separator.top_level"], H=d["T6"])
 d["F7"] = flow(RECYCLE, d["F7_max"], L=d["T6"])
-d.panel("Level [%]", "T1", "T2", "T3")
+d.unit("F4", "valve")
+d.unit("F6", "valve")
+d.panel("Level [%]", {"T1": "tank 1", "T2": "tank 2", "T3": "tank 3"})
 d.panel(
     "Level [%]",
     {"separator.bottom_level": "separator, product", "separator.top_level": "separator, recycle"},
-    "T5",
-    "T6",
+    {"T5": "tank 5", "T6": "tank 6"},
 )
+figure = partial(plot_regions, regions=REGIONS, shown=240)
 
-checks = partial(region_checks, regions=REGIONS)
-figure = partial(plot_regions, regions=REGIONS)
+# The same plant for SciPy, with the setpoints written out.
+TOP, BOTTOM = "separator.top_level", "separator.bottom_level"
+STREAMS = {
+    "F0": Stream({}, {"T1": 80}, "F0_max"),
+    "F1": Stream({"T1": 20}, {"T2": 80}),
+    "F2": Stream({"T2": 20}, {"T3": 80}, "F2_max"),
+    "F3": Stream({"T3": 20}, {TOP: 80, BOTTOM: 80}, fills={"T3": -1, TOP: 0.5, BOTTOM: 0.5}),
+    "F4": Stream({BOTTOM: 20}, {"T5": 80}),
+    "F5": Stream({"T5": 20}, {}, "F5_max"),
+    "F6": Stream({TOP: 20}, {"T6": 80}),
+    "F7": Stream({"T6": 20}, {}, "F7_max", fills={"T6": -1, "T2": 1}),
+}
+
+
+def drawings() -> dict[str, lw.Drawing]:
+    return {"The recycle plant with a separator": lw.flowsheet(d)}
+
+
+def checks(run: lw.Run) -> Iterator[Check]:
+    yield from region_checks(run, REGIONS)
+    yield from transient_checks(run, REGIONS, STREAMS)
