@@ -16,7 +16,7 @@ Assumptions:
 - Luyben's kinetics and flows, at second hand: 630.6 kmol/h of each feed, 969.4 of recycled benzene, and 229.5 m³/h out
   of a first reactor of 200 m³ at 434 K. DEB's setpoint of 350.7 kmol/h is what the balances give for these.
 - The first reactor's feeds enter at 320 K, each kmol of ethylene frees 114 MJ, and the liquid takes 1.4 MJ/(m³ K). Its
-  setpoint is the parameter "R1_T_sp". The second reactor is of the same size, and stays at 434 K.
+  setpoint is the parameter "R1.temperature". The second reactor is of the same size, and stays at 434 K.
 - Every aromatic has the molar volume that those flows give. Dissolved ethylene takes no room.
 - The columns are ours, with two vessels of 400 kmol. The split is sharp while the overhead is within the condenser's
   capacity and the boilup is 1.5 times the overhead or more. Each 10 % of boilup beyond that warms the tray by 5 K, with
@@ -93,8 +93,16 @@ def flow_control(gain: float, u0: float) -> b.PI:
     return b.PI(**lw.tuning.simc(gain, LAG, 0, tau_c=0.1), lo=0, u0=u0)
 
 
+class CooledReactor(b.StirredReactor):
+    """Where its temperature is wired, the parameter of that name is still what it should be: the output `setpoint`."""
+
+    def define(self, m: lw.Model) -> None:
+        super().define(m)
+        m.output("setpoint", self.temperature)
+
+
 def reactor(start: dict[str, float]) -> b.StirredReactor:
-    return b.StirredReactor(COMPONENTS, REACTIONS, VOLUME, start, TEMPERATURE, REACTOR_L)
+    return CooledReactor(COMPONENTS, REACTIONS, VOLUME, start, TEMPERATURE, REACTOR_L)
 
 
 def heating(T: float, reacted: float, fed: float, holdup: float, cooling: float) -> float:
@@ -135,9 +143,7 @@ for name, boilup in (("C1", "V1"), ("C2", "V2")):
 
 # The temperatures.
 warming = -3600 / (HEAT_CAPACITY * HOLDUP)  # K/h for each MW of cooling
-d["cooling"] = b.PI(**lw.tuning.simc(warming, 0, LAG, LAG, integrating=True), lo=0, u0=9.3)(
-    d.param("R1_T_sp", TEMPERATURE), d["R1_T"]
-)
+d["cooling"] = b.PI(**lw.tuning.simc(warming, 0, LAG, LAG, integrating=True), lo=0, u0=9.3)(d["R1.setpoint"], d["R1_T"])
 for name, boilup, overhead in (("C1", "V1", RECYCLE), ("C2", "V2", ETHYLENE)):
     controller = tray_control(WARMING + NORMAL, LEAST_BOILUP * (1 + NORMAL / WARMING) * overhead, tau_c=0.05)
     d[boilup] = controller(sp=TRAYS[name] + NORMAL, pv=d[f"{name}_T"], hi=d[f"{boilup}_max"])
@@ -181,7 +187,7 @@ d.pipe("E", "ethylene", "R1")
 d.pipe("C1.top", "recycled_benzene", "C1.top_B", "benzene")
 d.pipe("C2.top", "product", "EB")
 d.pipe("C2.bottom", "recycled_DEB", "C2.bottom_DEB", "R2")
-d.pipe("water to the coil", "cooling", "R1")
+d.pipe("cooling water", "cooling", "R1", "return")
 for i in (1, 2):
     d.unit(f"reboiler {i}", "exchanger")
     d.pipe(f"C{i}.bottom", f"V{i}", f"reboiler {i}", f"C{i}.bottom")

@@ -28,7 +28,10 @@ for tpm, given in enumerate(FLOWS):
 
 
 def drawings() -> dict[str, lw.Drawing]:
-    return {f"The radiation rule with the TPM at {given}": lw.flowsheet(d, only=[f"at_{given}"]) for given in FLOWS}
+    at_feed = d.copy()
+    at_feed.unit("at_F0.F0", "valve")  # a given feed has none otherwise
+    sheets = {given: lw.flowsheet(at_feed if given == "F0" else d, only=f"at_{given}") for given in FLOWS}
+    return {f"The radiation rule with the TPM at {given}": sheet for given, sheet in sheets.items()}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -14,7 +14,7 @@ from loopwright.views.drawing.labels import block_settings, kind_of, shown
 from .parts import INSTRUMENTS, Nozzle, ProcessSide, SheetPart, SignalLine, Tap, nozzle_of
 from .signals import ACTUATOR_DYNAMICS, CONTROL_BLOCKS, SignalIndex, Source
 from .tags import letter, tag
-from .values import scaling, setpoint, text_of
+from .values import constant_of, scaling, setpoint, text_of
 
 PORT_LABELS = {"pv": "", "u": "", "sp": "SP", "ff": "FF", "lo": "min", "hi": "max"}
 FUNCTION_LABELS = {
@@ -140,7 +140,7 @@ class Instruments:
         bubble.label, bubble.detail = tag(one, measured, is_position, self._index)
         if isinstance(one.block, b.OnOff):
             bubble.note = ", ".join(f"{x} {shown(one.values[x])}" for x in ("on", "off") if x not in inputs)
-        elif self._is_given(inputs["sp"]):
+        elif self._is_given(inputs["sp"]) or constant_of(inputs["sp"], self._index) is not None:
             bubble.note = setpoint(inputs.pop("sp"), self._index)
         shown_ports = [port for port, source in inputs.items() if self._is_worth_showing(port, source)]
         return self._reading(bubble, (inputs[port] for port in shown_ports), map(_port_label, shown_ports))

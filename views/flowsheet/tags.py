@@ -49,7 +49,8 @@ def letter(measured: Source, index: SignalIndex) -> str:
 
 
 def _short(name: str) -> str:
-    return next((text for text in (name, name.partition("_")[0]) if len(text) <= LONGEST_DETAIL), "")
+    first = name.partition("_")[0]
+    return next((text for text in (first if first.isupper() else name, first) if len(text) <= LONGEST_DETAIL), "")
 
 
 def _letters(measured: Port, index: SignalIndex) -> Iterator[str]:

@@ -22,7 +22,7 @@ def text_of(source: Source, index: SignalIndex, *, with_name: bool = True) -> st
         is_named = with_name and source.name in index.netlist.diagram._parameters
         return f"{source.name} = " * is_named + shown(source.value)
     one, name = index.netlist.instances[source.block], index.name(source)
-    if (value := _constant(source, index)) is not None:
+    if (value := constant_of(source, index)) is not None:
         return f"{name} = " * bool(with_name and name and not one.scope) + shown(value)
     if name:
         return name if with_name else _levels(source, index) or name
@@ -49,16 +49,16 @@ def _gain(k: object) -> str:
     return shown(k) if isinstance(k, numbers.Real) else "K"
 
 
-def _constant(source: Source, index: SignalIndex, depth: int = 0) -> float | None:
-    """The value of a number, or of a little arithmetic on numbers."""
+def constant_of(source: Source, index: SignalIndex, depth: int = 0) -> float | None:
+    """The value of a number, of an output that is one, or of a little arithmetic on those."""
     if isinstance(source, Fixed):
         return float(source.value)
-    block = index.block_of(source)
-    if not (one := index.netlist.instances[source.block]).inputs:
-        value = block.value if isinstance(block, b.Constant) else output_terms(one).get(source.port or "")
-        return float(value) if isinstance(value, numbers.Real) else None
+    block, one = index.block_of(source), index.netlist.instances[source.block]
+    value = block.value if isinstance(block, b.Constant) else output_terms(one).get(source.port or "")
+    if isinstance(value, numbers.Real):
+        return float(value)
     if isinstance(block, Operator) and block.symbol in ("+", "-", "*", "/", "neg") and depth < DEEPEST:
-        operands = [_constant(x, index, depth + 1) for x in index.inputs(source.block).values()]
+        operands = [constant_of(x, index, depth + 1) for x in index.inputs(source.block).values()]
         if None not in operands and not (block.symbol == "/" and operands[1] == 0):
             return OPERATORS[block.symbol](*operands)
     return None

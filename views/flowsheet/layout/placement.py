@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..instruments import Instruments
 from ..marks import DOWN, UP, Cell, Direction, Rectangle, around, half_width
-from ..parts import IN_LINE, ProcessSide, SheetPart, Station
+from ..parts import IN_LINE, ON_PIPE, ProcessSide, SheetPart, Station
 from ..symbols import Pose
 from .assembly import CLEARANCE, Assembly
 from .stacks import STEM, Stacks
@@ -89,47 +89,56 @@ class Placement:
         return (stations[start:end] for start, end in itertools.pairwise([0, *sorted(cuts), len(stations)]))
 
     def _place_branch(self, stretch: Stretch) -> None:
-        found = [(x, self.sheet.free_place(*x[:3], CLEARANCE + 1)) for x in self._candidates(stretch)]
-        best, (x, y) = min(found, key=lambda pair: math.dist(pair[1], pair[0].start) + pair[0].penalty)
-        self.sheet.add(best.strip, x, y)
-        match stretch:
-            case (Station(unit), _, None) | (None, _, Station(unit)):
-                self._deepen(unit, y)
-
-    def _candidates(self, stretch: Stretch) -> Iterator[Candidate]:
         before, stations, after = stretch
-        ends = [station for station in (before, after) if station]
-        bodies = [self.sheet.body(station.part) for station in ends]
-        is_overhead = ends[0].nozzle == "top" and not (after and after.nozzle == "top")
+        anchor = before or after
+        assert anchor
+        is_overhead = anchor.nozzle == "top" and not (after and after.nozzle == "top")
         is_overhead |= bool(before and before.part.symbol == "exchanger" and self._is_fed_from_below(before.part))
-        downwards_is_usual = not is_overhead and self.sheet.spots[ends[0].part].y <= 0
-        rise = PIPE + REFLUX * (ends[0] in self._destinations)
-        y = bodies[0].top + rise if is_overhead else min(map(self._level, ends))
-        gap = self._pipe_after(before.part if before else stations[-1].part)
-        for facing in (1, -1) if len(ends) == 1 else (-1 if bodies[0].left >= bodies[1].left else 1,):
-            strip = self._strip(stations, facing)
-            line = around([strip.body(station.part) for station in stations])
-            if len(ends) == 2 and ends[0].part is not ends[1].part:
-                x = (sum(body.left + body.right for body in bodies) // 2 - line.left - line.right) // 2
-                left, right = sorted((body.left + body.right) // 2 - x for body in bodies)
-                strip.room += [Rectangle(left + INSET, 0, right - INSET, 0)] * (right - left > 2 * INSET)  # its pipes
-            elif (facing > 0) == (after is None) and len(ends) == 1:
-                x = bodies[0].right + gap - line.left
-            else:
-                x = bodies[0].left - gap - line.right
-            backwards = UNUSUAL * (facing != self.sheet.spots[ends[0].part].pose.facing)
-            yield Candidate(strip, (x, y), UP, backwards + UNUSUAL * downwards_is_usual)
-            if not is_overhead:
-                yield Candidate(strip, (x, y), DOWN, backwards)
-            if len(ends) == 1 and not self._has_pipe_at(ends[0].part, y, side := facing if before else -facing):
-                yield Candidate(strip, (x, y), (side, 0), backwards // 2)
+        y = min(self._level(station) for station in (before, after) if station)
+        y = self.sheet.body(anchor.part).top + PIPE + REFLUX * (anchor in self._destinations) if is_overhead else y
+        if before and after:
+            starts = [self._between(before.part, stations, after.part, y)]
+        else:
+            starts = [self._beside(anchor.part, stations, y, side, is_feed=not before) for side in (1, -1)]
+        is_low = not is_overhead and self.sheet.spots[anchor.part].y <= 0
+        candidates = [x._replace(step=UP, penalty=x.penalty + UNUSUAL * is_low) for x in starts]
+        candidates += [x._replace(step=DOWN) for x in starts if not is_overhead]
+        if not (before and after):
+            candidates += [x._replace(penalty=x.penalty // 2) for x in starts if self._is_open(anchor.part, y, x.step)]
+        found = [(x, self.sheet.free_place(x.strip, x.start, x.step, CLEARANCE + 1)) for x in candidates]
+        best, place = min(found, key=lambda pair: math.dist(pair[1], pair[0].start) + pair[0].penalty)
+        self.sheet.add(best.strip, *place)
+        if not (before and after):
+            self._deepen(anchor.part, place[1])
 
-    def _has_pipe_at(self, unit: SheetPart, y: int, side: int) -> bool:
-        """Whether a pipe already leaves a unit to this side, at about this height."""
+    def _between(self, start: SheetPart, stations: list[Station], end: SheetPart, y: int) -> Candidate:
+        """A bypass or a recycle lies midway, and a loop from a unit back to itself on that unit's left."""
+        bodies = self.sheet.body(start), self.sheet.body(end)
+        strip = self._strip(stations, -1 if bodies[0].left >= bodies[1].left else 1)
+        line = around([strip.body(station.part) for station in stations])
+        if start is end:
+            return Candidate(strip, (bodies[0].left - PIPE - line.right, y), DOWN)
+        x = (sum(body.left + body.right for body in bodies) // 2 - line.left - line.right) // 2
+        left, right = sorted((body.left + body.right) // 2 - x for body in bodies)
+        strip.room += [Rectangle(left + INSET, 0, right - INSET, 0)] * (right - left > 2 * INSET)  # its pipes
+        return Candidate(strip, (x, y), DOWN)
+
+    def _beside(self, unit: SheetPart, stations: list[Station], y: int, side: int, is_feed: bool) -> Candidate:
+        """A feed or a product on the right (`side` is 1) or on the left (−1) of a unit."""
+        facing, body = -side if is_feed else side, self.sheet.body(unit)
+        strip, gap = self._strip(stations, facing), self._pipe_after(stations[-1].part if is_feed else unit)
+        line = around([strip.body(station.part) for station in stations])
+        x = body.right + gap - line.left if side > 0 else body.left - gap - line.right
+        usual = 1 if unit.symbol == "exchanger" else self.sheet.spots[unit].pose.facing  # whose other side is a utility
+        return Candidate(strip, (x, y), (side, 0), UNUSUAL * (facing != usual))
+
+    def _is_open(self, unit: SheetPart, y: int, side: Direction) -> bool:
+        """Whether a pipe can leave a unit to this side, at this height."""
         spots = self.sheet.spots
         both_ways = (way for segment in self._segments for way in (segment, segment[::-1]))
-        others = (other.part for one, other in both_ways if one.part is unit and other.part in spots)
-        return any(abs(spots[other].y - y) < PIPE and (spots[other].x - spots[unit].x) * side > 0 for other in others)
+        others = (spots[other.part] for one, other in both_ways if one.part is unit and other.part in spots)
+        is_taken = any(abs(other.y - y) < PIPE and (other.x - spots[unit].x) * side[0] > 0 for other in others)
+        return unit.symbol not in ON_PIPE and not is_taken
 
     def _is_fed_from_below(self, unit: SheetPart) -> bool:
         spots = self.sheet.spots

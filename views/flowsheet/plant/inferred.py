@@ -146,7 +146,8 @@ class PipeNetwork:
             self._connected.update(carriers)
             return [station for outlet in carriers for station in self._ends_of(outlet)]
         named = next((source for source in chain if index.name(source)), flow)
-        return [Station(self._feed(named, into, has_valve=is_set and not streams.is_given(flow)))]
+        is_declared = any(drive.source == named for drive in self._plant.drives if drive.part not in self.graph)
+        return [Station(self._feed(named, into, has_valve=is_declared or (is_set and not streams.is_given(flow))))]
 
     def _ends_of(self, outlet: Port) -> list[Station]:
         """An overflow has no valve, and an outlet among declared pipes is not followed."""
