@@ -51,6 +51,17 @@ def test_users_own_blocks_keep_the_digest_that_their_checkpoints_hold():
     assert diagram_digest(Netlist(users_diagram())) == written_by_38f05b2
 
 
+def test_units_and_pipes_leave_the_digest_of_a_function_that_refers_to_its_diagram():
+    d = lw.Diagram("ramp", t_end=10)
+    d["y"] = b.Function(lambda u: u / d.t_end)(b.Steps(0, {1: 1}))
+    before = diagram_digest(Netlist(d))
+    d.unit("tank", "tank", "y")
+    d.pipe("feed", "tank", "drain")
+    assert diagram_digest(Netlist(d)) == before
+    d.t_end = 20
+    assert diagram_digest(Netlist(d)) != before
+
+
 def test_a_deep_formula_keeps_the_digest_that_checkpoints_hold():
     d = lw.Diagram("sum")
     total = sum(d.param(f"p{i}", 1) for i in range(50))

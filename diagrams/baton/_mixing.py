@@ -57,11 +57,6 @@ def mixing(title: str) -> lw.Diagram:
     d["x"] = d["methanol"] / (d["methanol"] + MOLAR_RATIO * d["air"])
     d["iae_x"] = b.IAE()(d["x_sp"] - d["x"])
     d["iae_total"] = b.IAE()(d["total_sp"] - d["total"])
-    d.unit("vaporizer", "drum")
-    d["air_sp"] = d["SRC.air"]
-    d.unit("air_sp", "fan")
-    d.pipe("air supply", "air_sp", "vaporizer", "x", "total", "to the reactor")
-    d.pipe("methanol supply", "methanol_sp", "vaporizer")
     for label, name, entry, setpoint in (
         ("Methanol [mol/mol]", "x", "mixture", "x_sp"),
         ("Total flow [kg/h]", "total", "mixture", "total_sp"),
@@ -69,6 +64,17 @@ def mixing(title: str) -> lw.Diagram:
         ("Methanol [kg/h]", "methanol", "flow", "methanol_sp"),
     ):
         d.panel(label, {name: entry, setpoint: "setpoint"}, colours={name: COLOURS[name], setpoint: "grey"})
+    return d
+
+
+def piped(diagram: lw.Diagram) -> lw.Diagram:
+    """A copy for pictures, with the equipment of Fig. 5 and a name for the setpoint of air."""
+    d = diagram.copy()
+    d.unit("vaporizer", "drum")
+    d["air_sp"] = d["SRC.air"]
+    d.unit("air_sp", "fan")
+    d.pipe("air supply", "air_sp", "vaporizer", "x", "total", "to the reactor")
+    d.pipe("methanol supply", "methanol_sp", "vaporizer")
     return d
 
 

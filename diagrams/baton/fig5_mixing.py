@@ -23,7 +23,7 @@ import loopwright as lw
 from loopwright.diagrams.checks import Check
 
 from . import _reference
-from ._mixing import AIR, design, mark_limits, mixing, region_checks, transient_checks
+from ._mixing import AIR, design, mark_limits, mixing, piped, region_checks, transient_checks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,14 +35,15 @@ d["SRC"] = lw.structures.split_range(design, variable_bias="methanol", u0=nomina
 
 
 def drawings() -> dict[str, lw.Drawing]:
+    plant = piped(d)
     return {
-        "Fig. 5: mixing with split range control and a selector": lw.flowsheet(d),
-        "Fig. 6: standard split range control in the SRC block": lw.draw(d, open=["SRC"]),
+        "Fig. 5: mixing with split range control and a selector": lw.flowsheet(plant),
+        "Fig. 6: standard split range control in the SRC block": lw.draw(plant, open=["SRC"]),
     }
 
 
 def figure(run: lw.Run) -> "Figure":
-    return mark_limits(run.plot(control=True))
+    return mark_limits(lw.simulate(piped(run.diagram), params=run.params).plot(control=True))
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -17,7 +17,7 @@ import loopwright as lw
 from loopwright.diagrams.checks import Check
 
 from . import _reference
-from ._mixing import baton_checks, mark_limits, region_checks, transient_checks, with_baton
+from ._mixing import baton_checks, mark_limits, piped, region_checks, transient_checks, with_baton
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,14 +26,15 @@ diagram = with_baton("Mixing air and methanol: the baton")
 
 
 def drawings() -> dict[str, lw.Drawing]:
+    plant = piped(diagram)
     return {
-        "Fig. 8: the flow controller, the baton with the selector, and the process": lw.draw(diagram, open=["SRC"]),
-        "Fig. 5 with the baton": lw.flowsheet(diagram),
+        "Fig. 8: the flow controller, the baton with the selector, and the process": lw.draw(plant, open=["SRC"]),
+        "Fig. 5 with the baton": lw.flowsheet(plant),
     }
 
 
 def figure(run: lw.Run) -> "Figure":
-    return mark_limits(run.plot(control=True))
+    return mark_limits(lw.simulate(piped(run.diagram), params=run.params).plot(control=True))
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -7,7 +7,7 @@ Assumptions:
 - The heater is ours, that of the cascade case. With its valve fully open it reaches 100 °C.
 - The setpoint takes a small step, asks for an impossible 105 °C, and returns to 90 °C. Tracking has tt = ti.
 - The outer controller of the loop "none" has no anti-windup, on purpose.
-- In the loop "outside" the limits are the valve's, and the flow controller knows them only by tracking.
+- A variant adds the loop "outside": the limits are the valve's, and the flow controller knows them only by tracking.
 """
 
 from collections.abc import Iterator
@@ -37,10 +37,6 @@ d["sp"] = b.Steps(T0, {5: T0 + 2, 70: 105, 170: 90})
 for name, cascade in CASCADES.items():
     d[f"z_{name}"] = cascade(sp=d["sp"], pv=d[f"{name}.T"], inner_pv=d[f"{name}.F"])
     d[name] = heater(d[f"z_{name}"])
-unlimited = lw.structures.cascade(b.PI(**outer, u0=F0), b.PI(**inner, u0=Z0))
-d["z_outside"] = unlimited(sp=d["sp"], pv=d["outside.T"], inner_pv=d["outside.F"], track=d["valve"])
-d["valve"] = b.Saturate(0, 100)(d["z_outside"])
-d["outside"] = heater(d["valve"])
 d.panel(
     "Temperature [°C]",
     {f"{name}.T": entry for name, entry in LEGEND.items()},
@@ -50,11 +46,17 @@ d.panel(
 d.panel("Steam asked for [t/h]", {f"z_{name}.outer": entry for name, entry in LEGEND.items()})
 d.panel("Valve [%]", {f"z_{name}": entry for name, entry in LEGEND.items()})
 
+v = variant = d.copy()
+unlimited = lw.structures.cascade(b.PI(**outer, u0=F0), b.PI(**inner, u0=Z0))
+v["z_outside"] = unlimited(sp=v["sp"], pv=v["outside.T"], inner_pv=v["outside.F"], track=v["valve"])
+v["valve"] = b.Saturate(0, 100)(v["z_outside"])
+v["outside"] = heater(v["valve"])
+
 
 def drawings() -> dict[str, lw.Drawing]:
     return {
         "Fig. 25: the outer controller tracks the flow only while the valve is at a limit": lw.draw(
-            d, only="outside.T", open="z_outside"
+            variant, only="outside.T", open="z_outside"
         )
     }
 
@@ -90,5 +92,6 @@ def checks(run: lw.Run) -> Iterator[Check]:
     after = run.at(172)
     yield claim("Only with anti-windup does the valve close at once", after["z_switching"] < 100 == after["z_none"])
     yield derived("Final temperature [°C]", run["switching.T"][-1], 90, 0.01)
-    yield derived("A limit that is only tracked acts alike [°C]", gap(run["outside.T"], run["switching.T"]), 0, 1e-6)
+    both = lw.simulate(variant)
+    yield derived("A limit that is only tracked acts alike [°C]", gap(both["outside.T"], both["switching.T"]), 0, 1e-6)
     yield from transients(run)

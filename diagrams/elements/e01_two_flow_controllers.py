@@ -23,22 +23,26 @@ d = diagram = lw.Diagram("Two flow controllers in cascade", t_end=120, dt=0.05, 
 d["Fs"] = 1
 d["one"] = b.I(1 / TI1)(sp=d["Fs"], pv=d["one"])
 for name, ti2 in TI2.items():
-    d[f"Fs2_{name}"] = b.I(1 / TI1)(sp=d["Fs"], pv=d[f"F_{name}"])
-    d[name] = b.I(1 / ti2)(sp=d[f"Fs2_{name}"], pv=d[f"F_{name}"])
-    d[f"F_{name}"] = b.Gain(1)(d[name])  # the valve
+    d[f"Fs2_{name}"] = b.I(1 / TI1)(sp=d["Fs"], pv=d[name])
+    d[name] = b.I(1 / ti2)(sp=d[f"Fs2_{name}"], pv=d[name])
 d.panel(
     "Flow [t/h]",
     {"fast": "two, τI2 = 1 s", "slow": "two, τI2 = 10 s", "one": "one controller", "Fs": "setpoint"},
     colours={"Fs": "black"},
 )
 d.panel("Inner setpoint [t/h]", {"Fs2_fast": "τI2 = 1 s", "Fs2_slow": "τI2 = 10 s"})
-d.pipe("supply", "fast", "F_fast", "process")
 
 
 def drawings() -> dict[str, lw.Drawing]:
+    v = d.copy()  # with the valve, whose gain is 1, as a block of its own
+    del v["Fs2_fast"], v["fast"]
+    v["Fs2_fast"] = b.I(1 / TI1)(sp=v["Fs"], pv=v["F_fast"])
+    v["fast"] = b.I(1 / TI2["fast"])(sp=v["Fs2_fast"], pv=v["F_fast"])
+    v["F_fast"] = b.Gain(1)(v["fast"])
+    v.pipe("supply", "fast", "F_fast", "process")
     return {
-        "Two flow controllers in cascade on one flow": lw.flowsheet(d, only="F_fast"),
-        "The same as blocks": lw.draw(d, only="fast"),
+        "Two flow controllers in cascade on one flow": lw.flowsheet(v, only="F_fast"),
+        "The same as blocks": lw.draw(v, only="fast"),
         "One flow controller": lw.draw(d, only="one"),
     }
 

@@ -38,16 +38,17 @@ d.panel(
     "Input [%]", {"c.main": "heat pump", "c.at_hi": "electric heater"}, colours={"c.main": "orange", "c.at_hi": "red"}
 )
 d.panel("Outdoors [°C]", {"outdoors": "outdoors"}, colours={"outdoors": "grey"})
-d["pump"], d["heater"] = d["c.main"], d["c.at_hi"]
-d.unit("room", "building", "T")
-d.pipe("heat pump", "pump", "room")
-d.pipe("electric heater", "heater", "room")
 
 
 def drawings() -> dict[str, lw.Drawing]:
+    piped = d.copy()
+    piped["pump"], piped["heater"] = d["c.main"], d["c.at_hi"]
+    piped.unit("room", "building", "T")
+    piped.pipe("heat pump", "pump", "room")
+    piped.pipe("electric heater", "heater", "room")
     return {
-        "E7: the position controller starts the heater to hold the heat pump at 90 %": lw.flowsheet(d),
-        "E7: the same as blocks": lw.draw(d, open="c"),
+        "E7: the position controller starts the heater to hold the heat pump at 90 %": lw.flowsheet(piped),
+        "E7: the same as blocks": lw.draw(piped, open="c"),
     }
 
 

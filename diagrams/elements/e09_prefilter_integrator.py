@@ -5,7 +5,8 @@ and Fig. A.41.
 
 Assumptions:
 - Time is in seconds; the lecture gives no unit. The plant e^(−s)/s and β = 0.72 are the lecture's.
-- The loop "both", which is not plotted, is Fig. A.41: it adds the typical measurement filter, with τF = 0.1 τc.
+- The plot shows a variant with method III too. Its loop "both", which is not plotted, is Fig. A.41: it adds the
+  typical measurement filter, with τF = 0.1 τc.
 """
 
 from collections.abc import Iterator
@@ -19,7 +20,7 @@ from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived, published
 
 from ._plots import until
-from ._prefilter import compared_loops, distances
+from ._prefilter import compared_loops, distances, method_iii_check
 from ._responses import gap, loop_step, pi_law, step_response
 
 if TYPE_CHECKING:
@@ -29,22 +30,24 @@ PLANT, BETA = tuning.Model(1, 0, 1, integrating=True), 0.72
 pi = tuning.simc(**PLANT)
 
 d = diagram = compared_loops("Setpoint filters on e^(−s)/s", PLANT, BETA)
-d["beta_as_filter"] = b.LeadLag(1, 5.76, 8)(d["sp"])
-d["twin"] = b.IPTD(PLANT.k, PLANT.theta)(b.PI(**pi)(sp=d["beta_as_filter"], pv=d["twin"]))
-d["F"] = b.Lag(0.1)(d["both"])
-d["u_both"] = b.PI(**pi)(sp=d["Fs"], pv=d["F"])
-d["both"] = b.IPTD(PLANT.k, PLANT.theta)(d["u_both"])
+v = variant = compared_loops(d.name, PLANT, BETA, feedforward=True)
+for each in (diagram, variant):
+    each["beta_as_filter"] = b.LeadLag(1, 5.76, 8)(each["sp"])
+    each["twin"] = b.IPTD(PLANT.k, PLANT.theta)(b.PI(**pi)(sp=each["beta_as_filter"], pv=each["twin"]))
+v["F"] = b.Lag(0.1)(v["both"])
+v["u_both"] = b.PI(**pi)(sp=v["Fs"], pv=v["F"])
+v["both"] = b.IPTD(PLANT.k, PLANT.theta)(v["u_both"])
 
 
 def drawings() -> dict[str, lw.Drawing]:
     return {
-        "Fig. A.41: two degrees of freedom, with the filters Fs and F": lw.draw(d, only="both"),
+        "Fig. A.41: two degrees of freedom, with the filters Fs and F": lw.draw(variant, only="both"),
         "Method I: the factor β": lw.draw(d, only="weighted"),
     }
 
 
 def figure(run: lw.Run) -> "Figure":
-    return until(run, 25)
+    return until(lw.simulate(variant, params=run.params), 25)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
@@ -64,5 +67,7 @@ def checks(run: lw.Run) -> Iterator[Check]:
     prefilter = lambda s: (8 * s**2 + 7 * s + 1) / (8 * s**2 + 9 * s + 1)
     weight = lambda s: (5.76 * s + 1) / (8 * s + 1)
     yield from distances(run, loop, {"plain": np.ones_like, "filtered": prefilter, "weighted": weight})
-    exact = step_response(run.t, lambda s: prefilter(s) * loop(s) / (1 + loop(s) / (0.1 * s + 1)))
-    yield derived("Distance from the linear loop, with both filters", gap(run["both"], exact), 0, 1e-3)
+    more = lw.simulate(variant)
+    yield method_iii_check(more)
+    exact = step_response(more.t, lambda s: prefilter(s) * loop(s) / (1 + loop(s) / (0.1 * s + 1)))
+    yield derived("Distance from the linear loop, with both filters", gap(more["both"], exact), 0, 1e-3)

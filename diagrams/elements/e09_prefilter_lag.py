@@ -5,7 +5,7 @@ Skogestad (2025), More switching, more elements and more inventory control, elem
 Assumptions:
 - Time is in seconds, and the gain of e^(−s)/(30s + 1) is 1.
 - The lecture gives no β for this plant. Ours lags as much as the prefilter, on average.
-- Method III, with τr = 1, is shown beside them.
+- The plot shows a variant with method III beside them, with τr = 1.
 """
 
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived, published
 
 from ._plots import until
-from ._prefilter import compared_loops, distances
+from ._prefilter import compared_loops, distances, method_iii_check
 from ._responses import area, gap, loop_step, pi_law
 
 if TYPE_CHECKING:
@@ -26,8 +26,10 @@ if TYPE_CHECKING:
 
 PLANT = tuning.Model(1, 30, 1)
 pi = tuning.simc(**PLANT)
+beta = tuning.setpoint_weight(PLANT, pi)
 
-diagram = compared_loops("Setpoint filters on e^(−s)/(30s + 1)", PLANT, tuning.setpoint_weight(PLANT, pi))
+diagram = compared_loops("Setpoint filters on e^(−s)/(30s + 1)", PLANT, beta)
+variant = compared_loops(diagram.name, PLANT, beta, feedforward=True)
 
 
 def drawings() -> dict[str, lw.Drawing]:
@@ -35,7 +37,7 @@ def drawings() -> dict[str, lw.Drawing]:
 
 
 def figure(run: lw.Run) -> "Figure":
-    return until(run, 25)
+    return until(lw.simulate(variant, params=run.params), 25)
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
@@ -51,3 +53,4 @@ def checks(run: lw.Run) -> Iterator[Check]:
     loop = lambda s: pi_law(s, 15, 8) * np.exp(-s) / (30 * s + 1)
     prefilter = lambda s: (8 * s**2 + 7.53 * s + 1) / (8 * s**2 + 9 * s + 1)
     yield from distances(run, loop, {"plain": np.ones_like, "filtered": prefilter})
+    yield method_iii_check(lw.simulate(variant))

@@ -7,8 +7,8 @@ Assumptions:
 - The lecture's B = e^(−4s)/(s + 1) is taken as a misprint for e^(−s)/(s + 1). Its 4 s belong to the example with
   θ = 10.5, which has a case of its own.
 - The feedback settings are ours: SIMC with τc = 1 and with τc = 10. So are the loop without B and the wrong gain.
-- Two loops that are not plotted have a measurement filter Fy with τF = 0.5 s, which B takes in: "filtered" uses the
-  ready structure, and "y" is built from the blocks of the lecture's figure.
+- A variant, which is not plotted, adds two loops with a measurement filter Fy of τF = 0.5 s, which B takes in:
+  "filtered" uses the ready structure, and "y" is built from the blocks of the lecture's figure.
 """
 
 from collections.abc import Iterator
@@ -39,24 +39,25 @@ for name, controller in {"tight": tight, "loose": loose, "wrong": tight}.items()
 d["u_fighting"] = tight(sp=d["sp"], pv=d["fighting"], ff=b.TransferFunction(**design.a)(d["sp"]))
 for name in LEGEND:
     d[name] = b.FOPTD(1.3 if name == "wrong" else PLANT.k, PLANT.tau, PLANT.theta)(d[f"u_{name}"])
-sensor = b.Lag(0.5)
-with_filter = lw.structures.setpoint_feedforward(tight, tuning.setpoint_feedforward(PLANT, tau_r=1, sensor=sensor))
-d["u_filtered"] = with_filter(sp=d["sp"], pv=sensor(d["filtered"]))
-d["filtered"] = b.FOPTD(**PLANT)(d["u_filtered"])
-
-d["A"] = b.LeadLag(1, 30, 1)(d["sp"])
-d["B"] = b.SOPTD(1, 1, 0.5, theta=1)(d["sp"])  # Fy G A
-d["K"] = tight(sp=d["B"], pv=d["Fy"])
-d["u"] = d["A"] + d["K"]
-d["y"] = b.FOPTD(**PLANT)(d["u"])
-d["Fy"] = sensor(d["y"])
-
 d.panel("Output y [–]", LEGEND)
 d.panel("Input u [–]", {f"u_{name}": entry for name, entry in LEGEND.items()})
 
+v = variant = d.copy()
+sensor = b.Lag(0.5)
+with_filter = lw.structures.setpoint_feedforward(tight, tuning.setpoint_feedforward(PLANT, tau_r=1, sensor=sensor))
+v["u_filtered"] = with_filter(sp=v["sp"], pv=sensor(v["filtered"]))
+v["filtered"] = b.FOPTD(**PLANT)(v["u_filtered"])
+
+v["A"] = b.LeadLag(1, 30, 1)(v["sp"])
+v["B"] = b.SOPTD(1, 1, 0.5, theta=1)(v["sp"])  # Fy G A
+v["K"] = tight(sp=v["B"], pv=v["Fy"])
+v["u"] = v["A"] + v["K"]
+v["y"] = b.FOPTD(**PLANT)(v["u"])
+v["Fy"] = sensor(v["y"])
+
 
 def drawings() -> dict[str, lw.Drawing]:
-    return {"Fig. 3 of method III: the feedforward A, the prefilter B and the filter Fy": lw.draw(d, only="y")}
+    return {"Fig. 3 of method III: the feedforward A, the prefilter B and the filter Fy": lw.draw(variant, only="y")}
 
 
 def figure(run: lw.Run) -> "Figure":
@@ -66,8 +67,9 @@ def figure(run: lw.Run) -> "Figure":
 def checks(run: lw.Run) -> Iterator[Check]:
     lead_lag = between(run, 2) * (1 + 29 * np.exp(2 - run.t))
     yield derived("u's distance from (30s + 1)/(s + 1)", gap(run["u_tight.A"], lead_lag), 0, 1e-3)
-    for name in ("tight", "loose", "filtered", "y"):
-        yield derived(f"Distance from e^(−s)/(s + 1), {name}", gap(run[name], lag_step(run.t - 3, 1)), 0, 1e-4)
+    more = lw.simulate(variant)
+    for name, each in {"tight": run, "loose": run, "filtered": more, "y": more}.items():
+        yield derived(f"Distance from e^(−s)/(s + 1), {name}", gap(each[name], lag_step(each.t - 3, 1)), 0, 1e-4)
     yield derived("The feedback part of u", gap(run["u_tight"], run["u_tight.A"]), 0, 1e-3)
     yield claim("Without B, feedback adds an overshoot of more than 20 %", run["fighting"].max() > 1.2)
     yield derived("B(0) = 1, so a wrong gain leaves no offset", run["wrong"][-1], 1, 1e-3)

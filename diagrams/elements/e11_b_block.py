@@ -5,7 +5,7 @@ Skogestad (2025), More switching, more elements and more inventory control, elem
 Assumptions:
 - Time is in seconds, and the disturbance is a unit step at 1 s.
 - The lecture's B = "1 exp(s)" is read as 1 − e^(−s).
-- The loop "y", which is not plotted, is "with_b" again, built from the blocks of the lecture's figure.
+- A variant, which is not plotted, adds the loop "y": "with_b" again, built from the blocks of the lecture's figure.
 """
 
 from collections.abc import Iterator
@@ -29,19 +29,19 @@ d["u_feedback"] = b.I(KI)(sp=0, pv=d["feedback"])
 for name in LEGEND:
     d[name] = b.Delay(G.theta)(d[f"u_{name}"]) + d["d"]
     d[f"iae_{name}"] = b.IAE()(d[name])
-
-d["cFd"] = b.Gain(-1)(d["d"])
-d["B"] = d["d"] - b.Delay(1)(d["d"])
-d["c"] = b.I(KI)(sp=d["B"], pv=d["y"])
-d["u"] = d["cFd"] + d["c"]
-d["y"] = b.Delay(G.theta)(d["u"]) + d["d"]
-
 d.panel("Output y [–]", LEGEND)
 d.panel("Input u [–]", {f"u_{name}": entry for name, entry in LEGEND.items()})
 
+v = variant = d.copy()
+v["cFd"] = b.Gain(-1)(v["d"])
+v["B"] = v["d"] - b.Delay(1)(v["d"])
+v["c"] = b.I(KI)(sp=v["B"], pv=v["y"])
+v["u"] = v["cFd"] + v["c"]
+v["y"] = b.Delay(G.theta)(v["u"]) + v["d"]
+
 
 def drawings() -> dict[str, lw.Drawing]:
-    return {"The block B keeps the expected upset from the feedback controller": lw.draw(d, only="y")}
+    return {"The block B keeps the expected upset from the feedback controller": lw.draw(variant, only="y")}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:
@@ -53,4 +53,5 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield claim("Without B the IAE is at least twice as large", run["iae_without_b"][-1] >= 2)
     alone = between(run, 1) - loop_step(run.t - 1, 0.5, 1)
     yield derived("Feedback alone: distance from the closed form", gap(run["feedback"], alone), 0, 1e-4)
-    yield derived("The figure's blocks give the same y as the structure", gap(run["y"], run["with_b"]), 0, 1e-9)
+    both = lw.simulate(variant)
+    yield derived("The figure's blocks give the same y as the structure", gap(both["y"], both["with_b"]), 0, 1e-9)

@@ -8,8 +8,9 @@ Assumptions:
 - The steam can rise by only 0.012 lb/min, so the bottom setpoint of −0.2 %, from 10 to 150 min, is out of reach.
 - The common "forward" scheme feeds the same elements from the controllers' outputs. Its controllers track their share
   of the applied inputs.
-- In the loop "outside", which is not plotted, the limits are the valves', and the controllers know them only by
-  tracking. There the top setpoint of 0.2 % is out of reach too, from 200 min: the reflux can rise by 0.02 lb/min.
+- A variant, which is not plotted, adds the loop "outside": the limits are the valves', and the controllers know them
+  only by tracking. There the top setpoint of 0.2 % is out of reach too, from 200 min: the reflux can rise by
+  0.02 lb/min.
 """
 
 from collections.abc import Iterator
@@ -41,13 +42,6 @@ d["reflux"] = d["v1"] + d["D12"]
 d["steam"] = b.Saturate(hi=MOST_STEAM)(d["v2"] + d["D21"])
 d["forward"] = column(d["reflux"], d["steam"])
 
-unlimited = lw.structures.decoupling([b.PI(**top), b.PI(**bottom)], design)
-measured = {"pv1": d["outside.top"], "pv2": d["outside.bottom"], "track1": d["valve1"], "track2": d["valve2"]}
-d["c_outside"] = unlimited(sp1=b.Steps(0, {200: 0.2}), sp2=d["sp"], **measured)
-d["valve1"] = b.Saturate(hi=MOST_REFLUX)(d["c_outside.u1"])
-d["valve2"] = b.Saturate(hi=MOST_STEAM)(d["c_outside.u2"])
-d["outside"] = column(d["valve1"], d["valve2"])
-
 d.panel("Δ top [% methanol]", {"inverted.top": "inverted", "forward.top": "forward"})
 d.panel(
     "Δ bottom [% methanol]",
@@ -56,11 +50,19 @@ d.panel(
 )
 d.panel("Δ steam [lb/min]", {"c.u2": "inverted", "steam": "forward"})
 
+v = variant = d.copy()
+unlimited = lw.structures.decoupling([b.PI(**top), b.PI(**bottom)], design)
+measured = {"pv1": v["outside.top"], "pv2": v["outside.bottom"], "track1": v["valve1"], "track2": v["valve2"]}
+v["c_outside"] = unlimited(sp1=b.Steps(0, {200: 0.2}), sp2=v["sp"], **measured)
+v["valve1"] = b.Saturate(hi=MOST_REFLUX)(v["c_outside.u1"])
+v["valve2"] = b.Saturate(hi=MOST_STEAM)(v["c_outside.u2"])
+v["outside"] = column(v["valve1"], v["valve2"])
+
 
 def drawings() -> dict[str, lw.Drawing]:
     return {
         "Fig. 26 with limits: the elements take the applied inputs": lw.draw(
-            d, only="outside.top", open="c_outside", tracking=False, wrap=False
+            variant, only="outside.top", open="c_outside", tracking=False, wrap=False
         ),
         "The forward scheme takes the controllers' outputs": lw.draw(d, only="forward.top", tracking=False, wrap=False),
     }
@@ -79,8 +81,9 @@ def checks(run: lw.Run) -> Iterator[Check]:
         yield claim(f"{name}: the steam leaves its limit as soon as the setpoint returns", run.at(150)[steam] < 0.005)
     free = lw.simulate(diagram, params={"steam.hi": 1})
     yield derived("Forward: without the limit the top would not move [%]", gap(free["forward.top"], 0), 0, 1e-6)
-    alike = gap(run["outside.bottom"], run["inverted.bottom"])
+    both = lw.simulate(variant)
+    alike = gap(both["outside.bottom"], both["inverted.bottom"])
     yield derived("Limits that are only tracked: the bottom acts alike [%]", alike, 0, 1e-6)
-    end = run.at(300)
+    end = both.at(300)
     unwound = MOST_REFLUX + top.kc * (0.2 - end["outside.top"])
     yield derived("The reflux asked for is its limit plus Kc · e [lb/min]", end["c_outside.u1"], unwound, 1e-4)

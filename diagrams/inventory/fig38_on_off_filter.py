@@ -9,10 +9,11 @@ Assumptions:
 - The plant and its logic are ours: two tanks of 10 m³, with a filter of 0.8 m³/min between them.
 - H, M and L are the lecture's 90, 50 and 10 %. The feed holds the first tank at H, and the product the second at L.
 - Perfect flow control up to 1 m³/min, and tight SIMC tuning with τc = 0.5 min.
+- The plot shows the variant `longer`, in which the filter ends as the bottleneck again.
 """
 
 from collections.abc import Iterator
-from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,8 +21,11 @@ import loopwright as lw
 from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, derived
 
-from ._regions import Region, plot_regions, region_checks, schedule
+from ._regions import Region, plot_regions, region_checks, schedule, stays_within
 from ._tanks import MOST, VOLUME
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 HIGH, MIDDLE, LOW, FILTER = 90.0, 50.0, 10.0, 0.8  # %, %, %, m³/min
 FEED, PRODUCT = 0.5, 0.3  # m³/min, when they limit
@@ -35,9 +39,9 @@ REGIONS = [
     Region("Feed limits", {"feed_max": FEED}, "feed.most", {"feed": FEED}),
     Region("Product limits", {"product_max": PRODUCT}, "product.most", {"product": PRODUCT}),
 ]
-REGIONS.append(REGIONS[0]._replace(name="Filter limits again"))
+AGAIN = REGIONS[0]._replace(name="Filter limits again")
 
-diagram = d = lw.Diagram("A filter that is on or off", t_end=600, dt=0.01, time_unit="min")
+diagram = d = lw.Diagram("A filter that is on or off", t_end=450, dt=0.01, time_unit="min")
 schedule(d, REGIONS, feed_max=MOST, product_max=MOST)
 pi = lw.tuning.simc(100 / VOLUME, 0, 0, tau_c=0.5, integrating=True)
 fills, empties = b.PI(**pi, u0=FILTER), b.PI(-pi.kc, pi.ti, u0=FILTER)
@@ -54,7 +58,15 @@ d.unit("filter", "filter")
 d.panel("Filter [m³/min]", {"filter": "Filter [m³/min]"}, colours={"filter": "black"})
 d.panel("Flow [m³/min]", "feed", "product")
 d.panel("Level [%]", {"T1": "before the filter", "T2": "after the filter"})
-figure = partial(plot_regions, regions=REGIONS)
+
+longer = d.copy()
+longer.t_end = 600
+del longer["feed_max"], longer["product_max"]
+schedule(longer, [*REGIONS, AGAIN], feed_max=MOST, product_max=MOST)
+
+
+def figure(run: lw.Run) -> "Figure":
+    return plot_regions(lw.simulate(longer, params=run.params), [*REGIONS, AGAIN])
 
 
 def drawings() -> dict[str, lw.Drawing]:
@@ -63,6 +75,9 @@ def drawings() -> dict[str, lw.Drawing]:
 
 def checks(run: lw.Run) -> Iterator[Check]:
     yield from region_checks(run, REGIONS)
+    back = lw.simulate(longer)
+    yield from (check for check in region_checks(back, [*REGIONS, AGAIN]) if check.label.startswith(AGAIN.name))
+    yield stays_within(back)._replace(label=f"{AGAIN.name}: no vessel runs dry or overflows")
     starts, length = np.flatnonzero(np.diff(run["filter"]) > 0), (len(run.t) - 1) / len(REGIONS)
     for number, (limit, band) in enumerate([(FEED, 50 - 10), (PRODUCT, 90 - 50)], start=1):
         name, batch = REGIONS[number].name, band / 100 * VOLUME
@@ -72,5 +87,6 @@ def checks(run: lw.Run) -> Iterator[Check]:
         yield derived(f"{name}: its mean flow [m³/min]", run["filter"][first:last].mean(), limit, 1e-3)
     # When the filter stops, the flow beyond the other tank must stop too, and that level moves as t · exp(−t / 2τc).
     stray = 100 / VOLUME * 2 * 0.5 * np.exp(-1)  # % for each m³/min
-    yield derived("Feed limits: lowest level after the filter [%]", run["T2"].min(), 10 - stray * FILTER, 0.1)
-    yield derived("Product limits: highest level before it, at full feed [%]", run["T1"].max(), 90 + stray * MOST, 0.1)
+    lowest, highest = min(run["T2"].min(), back["T2"].min()), max(run["T1"].max(), back["T1"].max())
+    yield derived("Feed limits: lowest level after the filter [%]", lowest, 10 - stray * FILTER, 0.1)
+    yield derived("Product limits: highest level before it, at full feed [%]", highest, 90 + stray * MOST, 0.1)

@@ -7,7 +7,7 @@ outflow keeps its setpoint until the level reaches a limit, where a tight contro
 
 Assumptions:
 - The model is ours: a tank of 10 m³ with perfect flow control. The inflow of 0.5 m³/min swings by ±0.1 with a period
-  of 10 min for 200 min. Then it stays at 0.6.
+  of 10 min for 200 min. Then it stays at 0.6, or at 0.4 in the variant `downwards`, which is not plotted.
 - SIMC tuning with τc = 0.5 min (tight, and at the floating level's limits of 20 and 80 %) and 15 min (averaging).
 """
 
@@ -32,7 +32,7 @@ def controller(tuning: str) -> b.PI:
 
 
 diagram = d = lw.Diagram("Tight, averaging and floating level control", t_end=500, dt=0.05, time_unit="min")
-d["inflow"] = MEAN + b.Sine(SWING, PERIOD) * b.Steps(1, {CHANGE: 0}) + b.Steps(0, {CHANGE: d.param("step", SWING)})
+d["inflow"] = MEAN + b.Sine(SWING, PERIOD) * b.Steps(1, {CHANGE: 0}) + b.Steps(0, {CHANGE: SWING})
 for name in TAU_C:
     d[f"{name}_LC"] = controller(name)(sp=50, pv=d[name])
 limits = {
@@ -46,6 +46,10 @@ for name in (*TAU_C, "floating"):
     d.pipe("feed", name, f"{name}_LC", "outflow")
 d.panel("Outflow [m³/min]", {f"{name}.outflow": name for name in (*TAU_C, "floating")})
 d.panel("Level [%]", *TAU_C, "floating")
+
+downwards = d.copy()
+del downwards["inflow"]
+downwards["inflow"] = MEAN + b.Sine(SWING, PERIOD) * b.Steps(1, {CHANGE: 0}) + b.Steps(0, {CHANGE: -SWING})
 
 
 def drawings() -> dict[str, lw.Drawing]:
@@ -70,7 +74,7 @@ def checks(run: lw.Run) -> Iterator[Check]:
     overshoot = 100 * SWING / VOLUME * 2 * TAU_C["tight"] * np.exp(-1)  # it moves as t · exp(−t / 2τc)
     yield derived("The floating level peaks at [%]", run["floating"].max(), 80 + overshoot, 0.005)
     yield derived("The floating level ends at its high limit [%]", run["floating"][-1], 80, 1e-6)
-    lowest = lw.simulate(d, params={"step": -SWING})["floating"].min()
+    lowest = lw.simulate(downwards)["floating"].min()
     yield derived("With the step downwards, it dips to [%]", lowest, 20 - overshoot, 0.005)
     yield derived("The outflow then equals the inflow [m³/min]", run["floating.outflow"][-1], MEAN + SWING, 1e-6)
     yield stays_within(run)

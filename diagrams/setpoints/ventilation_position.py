@@ -48,10 +48,6 @@ d["ambient"] = b.Steps(IDEAL, {0.5: 8, 8: COLD, 20: 8})
 d["control"] = water_and_cooling(sp=IDEAL, pv=d["T"])
 d["vpc"] = lw.structures.extending_vpc(controllers["EH"], at_hi=fan, backoff=BACKOFF)(sp=lowest, pv=d["T"])
 d["T"] = room(d["ambient"], d["control.AC"], d["control.HW"], d["vpc.main"], ventilation=d["vpc.at_hi"])
-d["AC"], d["HW"], d["EH"], d["ventilation"] = d["control.AC"], d["control.HW"], d["vpc.main"], d["vpc.at_hi"]
-d.unit("ventilation", "fan")
-d.pipe("outdoor air", "ventilation", "room", "exhaust")
-supply(d, {name: name for name in LABELS})
 d.panel("Outdoors [°C]", {"ambient": "Outdoors [°C]"}, colours={"ambient": COLOURS["ambient"]})
 d.panel("Room [°C]", {"T": "Room [°C]"}, colours={"T": COLOURS["T"]})
 heaters = {"control.HW": COLOURS["HW"], "vpc.main": COLOURS["EH"]}
@@ -60,7 +56,13 @@ d.panel("Ventilation [kg/s]", {"vpc.at_hi": "Ventilation [kg/s]"}, colours={"vpc
 
 
 def drawings() -> dict[str, lw.Drawing]:
-    return {"Section 5.2: valve position control on the ventilation": lw.flowsheet(d)}
+    piped = d.copy()
+    piped["AC"], piped["HW"] = d["control.AC"], d["control.HW"]
+    piped["EH"], piped["ventilation"] = d["vpc.main"], d["vpc.at_hi"]
+    piped.unit("ventilation", "fan")
+    piped.pipe("outdoor air", "ventilation", "room", "exhaust")
+    supply(piped, {name: name for name in LABELS})
+    return {"Section 5.2: valve position control on the ventilation": lw.flowsheet(piped)}
 
 
 def checks(run: lw.Run) -> Iterator[Check]:

@@ -4,7 +4,8 @@ Skogestad (2025), More switching, more elements and more inventory control, "Cow
 
 Assumptions:
 - The model and the tuning are those of the case `barn`.
-- The outdoor temperature steps every 240 min: 15, 0, −2.5, −5, −10, −20, −40, and again 0 and 15 °C.
+- The outdoor temperature steps every 240 min: 15, 0, −2.5, −5, −10, −20, −40 and again 0 °C.
+- The plot shows the variant `longer`, which ends with another warm day.
 """
 
 from collections.abc import Iterator
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PERIOD = 240  # min
-WEATHER = [*REGIONS, 0, 15]
+WEATHER = [*REGIONS, 0]
 NAMES = {
     15: "T at\n20 °C",
     0: "Fan at\n50 %",
@@ -36,12 +37,20 @@ NAMES = {
 diagram = barn("The cow barn in a cold spell", t_end=PERIOD * len(WEATHER), first_outdoor=WEATHER[0])
 diagram["outdoor"] = b.Steps(WEATHER[0], {PERIOD * i: outdoor for i, outdoor in enumerate(WEATHER) if i})
 
+LONGER_WEATHER = [*WEATHER, 15]
+longer = diagram.copy()
+longer.t_end = PERIOD * len(LONGER_WEATHER)
+del longer["outdoor"]
+longer["outdoor"] = b.Steps(WEATHER[0], {PERIOD * i: outdoor for i, outdoor in enumerate(LONGER_WEATHER) if i})
+
 
 def checks(run: lw.Run) -> Iterator[Check]:
-    for i, outdoor in enumerate(WEATHER, start=1):
-        end = run.at(PERIOD * i)
+    back = lw.simulate(longer)
+    for i, outdoor in enumerate(LONGER_WEATHER, start=1):
+        end = (run if i <= len(WEATHER) else back).at(PERIOD * i)
         yield from region(f"Step {i}, {outdoor} °C", end, {"fan": f"fan.{REGIONS[outdoor]}"}, steady_state(outdoor))
     yield from transient(run)
+    yield from longer_transient(back)
 
 
 def transient(run: lw.Run) -> Iterator[Check]:
@@ -56,8 +65,12 @@ def transient(run: lw.Run) -> Iterator[Check]:
     yield derived("At −40 °C: highest CO2, against 3000 [ppm]", highest(run, "CO2"), 3036.2, 0.5)
     yield derived("Back at 0 °C: heat that is used [% min]", iae(run, "heater", 0, 1680), 573, 5)
     yield derived("Back at 0 °C: fastest fan [%]", highest(run, "fan", 1680, 1920), 92.37, 0.3)
+
+
+def longer_transient(run: lw.Run) -> Iterator[Check]:
     yield derived("Back at 15 °C: highest T, against 20 [°C]", highest(run, "T", 1920), 20.407, 0.005)
 
 
 def figure(run: lw.Run) -> "Figure":
-    return plot_regions(run, {PERIOD * i: NAMES[outdoor] for i, outdoor in enumerate(WEATHER)})
+    names: dict[float, str] = {PERIOD * i: NAMES[outdoor] for i, outdoor in enumerate(LONGER_WEATHER)}
+    return plot_regions(lw.simulate(longer, params=run.params), names)

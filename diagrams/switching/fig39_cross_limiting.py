@@ -7,7 +7,8 @@ and on the way down if it is the faster one. With the crossing selectors it is s
 
 Assumptions:
 - The model is ours: a fuel valve of 2 kg/s with a lag of 2 s, and an air damper of 30 kg/s with a lag of 6 s.
-- The ratio is 1 kg of fuel to 20 kg of air. The demand is 0.6, 1.2, 0.6, 1.8 and 0.6 kg/s; the air can burn 1.5.
+- The ratio is 1 kg of fuel to 20 kg of air. The demand is 0.6, 1.2, 0.6 and 1.8 kg/s; there is air for 1.5 kg/s.
+- The plot shows the variant `longer`, in which the demand then returns to 0.6 kg/s.
 - SIMC tuning with τc = 2 s for the fuel and 6 s for the air, which makes both loops first order. A second run makes the
   damper and its loop six times as fast.
 """
@@ -41,8 +42,8 @@ def flow_loop(capacity: float, lag: float, start: float) -> lw.Subsystem:
 
 fuel_loop, air_loop = flow_loop(MOST_FUEL, 2, LOW), flow_loop(MOST_AIR, 6, LOW / RATIO)
 
-diagram = d = lw.Diagram("Cross-limiting control of a burner", t_end=320, dt=0.05, time_unit="s")
-d["demand"] = b.Steps(LOW, {20: HIGH, 100: LOW, 180: TOO_HIGH, 260: LOW})
+diagram = d = lw.Diagram("Cross-limiting control of a burner", t_end=260, dt=0.05, time_unit="s")
+d["demand"] = b.Steps(LOW, {20: HIGH, 100: LOW, 180: TOO_HIGH})
 d["limits"] = lw.structures.cross_limiting(RATIO)(demand=d["demand"], fuel=d["fuel"], air=d["air"])
 d["fuel"] = fuel_loop(d["limits.fuel_sp"])
 d["air"] = air_loop(d["limits.air_sp"])
@@ -67,6 +68,11 @@ d.panel(
     colours={"excess": "green", "plain_excess": "purple"},
 )
 
+longer = d.copy()
+longer.t_end = 320
+del longer["demand"]
+longer["demand"] = b.Steps(LOW, {20: HIGH, 100: LOW, 180: TOO_HIGH, 260: LOW})
+
 
 def checks(run: lw.Run) -> Iterator[Check]:
     yield from region("Rising", run.at(25), {"limits.fuel_sp": "limits.burnable", "limits.firing": "demand"}, {})
@@ -77,27 +83,28 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield from region("Air at its limit", run.at(259), {"limits.fuel_sp": "limits.burnable"}, at_most)
 
     faster = {f"{loop}.{time}": 1 for loop in ("air", "plain_air") for time in ("flow.tau", "FC.ti")}
-    fast = lw.simulate(diagram, params=faster)
+    fast, back = lw.simulate(longer, params=faster), lw.simulate(longer)
     for name, each, change in (("Slow air", run, 21), ("Fast air", fast, 101)):
         yield derived(f"{name}: the least excess with cross-limiting [%]", each["excess"].min(), 0, 1e-9)
         yield claim(f"{name}: plain ratio control is short of air at {change} s", each.at(change)["plain_excess"] < -1)
-    yield from transient(run)
+    yield derived("From the limit: the least excess with cross-limiting [%]", back["excess"].min(), 0, 1e-9)
+    yield from transient(run, back)
 
 
-def transient(run: lw.Run) -> Iterator[Check]:
+def transient(run: lw.Run, back: lw.Run) -> Iterator[Check]:
     """The flow that leads is a step through its own loop's lag; the other one follows it through both lags."""
     t = np.arange(60)
     air_lag, fuel_lag = np.exp(-t / 6), np.exp(-t / 2)
     both = (6 * air_lag - 2 * fuel_lag) / (6 - 2)
     shapes = {
-        "Rising: the air leads": ("air", 20, 24 - 12 * air_lag),
-        "Rising: the fuel follows": ("fuel", 20, 1.2 - 0.6 * both),
-        "Falling: the fuel leads": ("fuel", 100, 0.6 + 0.6 * fuel_lag),
-        "Falling: the air follows": ("air", 100, 12 + 12 * both),
-        "From the limit: the air follows, without windup": ("air", 260, 12 + 18 * both),
+        "Rising: the air leads": (run, "air", 20, 24 - 12 * air_lag),
+        "Rising: the fuel follows": (run, "fuel", 20, 1.2 - 0.6 * both),
+        "Falling: the fuel leads": (run, "fuel", 100, 0.6 + 0.6 * fuel_lag),
+        "Falling: the air follows": (run, "air", 100, 12 + 12 * both),
+        "From the limit: the air follows, without windup": (back, "air", 260, 12 + 18 * both),
     }
-    for label, (name, start, shape) in shapes.items():
-        error = np.abs(np.interp(start + t, run.t, run[name]) / shape - 1).max()
+    for label, (each, name, start, shape) in shapes.items():
+        error = np.abs(np.interp(start + t, each.t, each[name]) / shape - 1).max()
         yield derived(f"{label}; largest relative error", error, 0, 1e-3)
 
 
@@ -109,7 +116,7 @@ def figure(run: lw.Run) -> "Figure":
         180: "Air at its limit",
         260: "Down: fuel leads",
     }
-    return plot_regions(run, names, control=False)
+    return plot_regions(lw.simulate(longer, params=run.params), names, control=False)
 
 
 def drawings() -> dict[str, lw.Drawing]:

@@ -19,7 +19,7 @@ import numpy as np
 
 from loopwright.blocks.core.reachability import post_order
 from loopwright.blocks.signals import Formula
-from loopwright.graph.diagram import Named, Parameter
+from loopwright.graph.diagram import Diagram, Named, Parameter
 from loopwright.graph.panels import Panel
 
 from .arguments import StepFunction
@@ -236,6 +236,8 @@ class Reader:
             return getattr(thing, "__name__", None)
         if isinstance(parts, str):  # only a name, as of a function behind a cache
             return parts, getattr(thing, "__wrapped__", None)
+        if isinstance(thing, Diagram):  # that a function refers to; its units and pipes do not count
+            parts = (*parts[:2], {name: x for name, x in parts[2].items() if name != "_piping"}, *parts[3:])
         return [list(x) if isinstance(x, Iterator) else x for x in parts]
 
 

@@ -1,4 +1,4 @@
-"""SciPy integrates the loops that meet a limit, and confirms the numbers in those cases' `transients`.
+"""SciPy integrates the loops that meet a limit, and confirms the cases' `transients` and `variant_transients`.
 
 The equations and settings are written here afresh. A plant's dead time is moved to its output, which changes nothing.
 """
@@ -146,6 +146,7 @@ REFERENCES = {
 def test_scipy_gives_the_transients_that_a_case_expects(name):
     reference, loops = REFERENCES[name]
     signals = Signals(item for loop in loops for item in reference(loop).items())
-    checks = list(catalogue.load(f"elements.{name}").scope["transients"](signals))
+    scope = catalogue.load(f"elements.{name}").scope
+    checks = [*scope["transients"](signals), *scope.get("variant_transients", lambda _: ())(signals)]
     assert checks
     assert [check for check in checks if not check.holds] == []

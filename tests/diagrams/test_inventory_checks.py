@@ -35,7 +35,7 @@ def test_a_changed_setting_is_noticed(missed, name, edit, label):
     [
         ("fig36_bidirectional", "z.u2.L", "Bottleneck at F1: levels against SciPy"),
         ("fig36_bidirectional", "z.u2.H", "No idle controller winds up"),
-        ("fig38_on_off_filter", "product.L", "No vessel runs dry or overflows"),
+        ("fig38_on_off_filter", "product.L", "Filter limits again: no vessel runs dry or overflows"),
     ],
 )
 def test_a_cut_tracking_wire_is_noticed(missed, name, cut, label):

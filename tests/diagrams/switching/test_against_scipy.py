@@ -298,14 +298,15 @@ CASES = {  # the model, the plant's first state, the controllers' first biases, 
 @pytest.mark.parametrize("name", CASES)
 def test_scipy_gives_the_curves_and_the_expected_values(name):
     case = catalogue.load(f"switching.{name}")
-    run = lw.simulate(case.diagram)
+    run = lw.simulate(case.scope.get("longer", case.diagram))
     reference = Reference(*CASES[name], run.t)
     shared = [signal for signal in reference if signal in run.names]
     assert len(shared) >= 2
     for signal in shared:
         assert np.abs(run[signal] - reference[signal]).max() <= 0.01 * np.ptp(reference[signal]), signal
-    for check in case.scope.get("transient", lambda _: ())(reference):
-        assert check.holds, check
+    for measure in ("transient", "longer_transient"):
+        for check in case.scope.get(measure, lambda _: ())(reference):
+            assert check.holds, check
 
 
 def test_scipy_gives_the_peaks_of_the_barn():
