@@ -78,6 +78,12 @@ class Case:
             f' `return {{"The loop": lw.draw(diagram)}}`; not {given!r:.200}.'
         )
 
+    def flowsheet(self) -> lw.Drawing | None:
+        """The first among its drawings, which may have pipes that the diagram itself does not declare."""
+        from loopwright.views.flowsheet.flowsheet import Flowsheet
+
+        return next((drawing for drawing in self.drawings().values() if isinstance(drawing, Flowsheet)), None)
+
     def _block_diagram(self) -> lw.Drawing:
         options = self.scope["block_diagram"]
         known = list(inspect.signature(lw.draw).parameters)[1:]

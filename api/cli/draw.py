@@ -39,7 +39,8 @@ def draw(
         options = {"tracking": tracking, "measures": measures, "wrap": wrap}
         lw.draw(case.diagram, file, open=opened, only=only or None, params=params, **options)
     elif opened is None and wrap and not measures:
-        lw.flowsheet(case.diagram, file, only=only or None, params=params)
+        own = None if only or params else case.flowsheet()
+        (own or lw.flowsheet(case.diagram, only=only or None, params=params)).save(file)
     else:
         raise lw.DiagramError("--open, --inside, --folded, --measures and --no-wrap are not for a --flowsheet.")
     if as_json:

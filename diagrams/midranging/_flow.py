@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import numpy as np
@@ -31,7 +32,8 @@ PRINTED_GAINS = {"u.c2.kc": 3.2, "u.c3.kc": -0.31}
 PRINTED = tuning.FFMRCDesign(
     C1, tuning.Settings(PRINTED_GAINS["u.c2.kc"], math.inf), tuning.Settings(PRINTED_GAINS["u.c3.kc"], ti=10), W1
 )
-START, STEP, STEP_TIME = 50.0, 4.0, 10.0  # a step above 5.1 would saturate u1 on the left of Fig. 6
+START, STEP, STEP_TIME = 50.0, 10.0, 10.0
+SMALL_STEP = 4.0  # that of the paper's figures: one above 5.1 would saturate u1 on the left of Fig. 6
 STICTION = 3.0
 PERCENT = ValveRange(lo=0, hi=100)
 COLOURS = {"y": "blue", "sp": "black", "u.u1": "orange", "u.u2": "green", "u.u3": "purple", "us": "grey"}
@@ -81,6 +83,9 @@ def flow_loop(
     ):
         d.panel(label, legend, colours={name: COLOURS[name] for name in legend if name in COLOURS})
     return d
+
+
+step_test = partial(flow_loop, setpoints={STEP_TIME: START + SMALL_STEP})
 
 
 def iae(diagram: lw.Diagram, params: Mapping[str, float] | None = None) -> float:
@@ -145,7 +150,7 @@ def shade_dead_zone(axis: "Axes") -> None:
 def magnified(run: lw.Run) -> "Figure":
     """A run with stiction, and below it the flow and the slow valve near their resting places."""
     figure = run.plot(["y", "sp"], list(LEGEND), ["y", "sp"], ["u.u2", "us"])
-    flow, valve = START + STEP, START + STEP / KP2
+    flow, valve = START + SMALL_STEP, START + SMALL_STEP / KP2
     for axis, label, middle, reach in zip(
         figure.axes[2:], ("Flow", "Slow valve"), (flow, valve), (0.3, 4), strict=True
     ):

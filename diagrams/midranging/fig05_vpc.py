@@ -16,13 +16,13 @@ import loopwright as lw
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, derived, published
 
-from ._flow import C1, KP1, KP2, P1, P2, STEP, W1, Transient, flow_loop, side_by_side, vpc
+from ._flow import C1, KP1, KP2, P1, P2, SMALL_STEP, W1, Transient, side_by_side, step_test, vpc
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 design = tuning.vpc(P1, P2, C1, w1=W1)
-diagram = flow_loop("Valve position control", vpc(design.c1, design.c2), t_end=200)
+diagram = step_test("Valve position control", vpc(design.c1, design.c2), t_end=200)
 P_ONLY = {"u.c2.ti": math.inf}
 
 
@@ -38,8 +38,8 @@ def checks(run: lw.Run) -> Iterator[Check]:
     expected = Transient(rise=3.35, y_peak=55.107, u1_peak=89.22, saturated=0, u2_peak=63.38, iae=16.56)
     yield from expected.checks(run, "as designed")
     yield derived("u1 returns to its setpoint [%]", run["u.u1"][-1], 50, 0.01)
-    yield derived("u2 takes the whole step [%]", run["u.u2"][-1], 50 + STEP / KP2, 0.01)
+    yield derived("u2 takes the whole step [%]", run["u.u2"][-1], 50 + SMALL_STEP / KP2, 0.01)
     offset = lw.simulate(diagram, params=P_ONLY)["u.u1"][-1] - 50
-    yield derived("Eq. 1: offset of u1 with a P controller [%]", offset, STEP / (KP1 - KP2 * design.c2.kc), 0.01)
+    yield derived("Eq. 1: offset of u1 with a P controller [%]", offset, SMALL_STEP / (KP1 - KP2 * design.c2.kc), 0.01)
     model = lw.linearise(diagram, "sp", "u.u1", params=P_ONLY | {"u.c2.kc": -3.2})
     yield published("Eq. 1: the factor with K2 = 3.2", model.response(1e-6).real, 0.36, 0.005)

@@ -15,13 +15,13 @@ from typing import TYPE_CHECKING
 import loopwright as lw
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ._flow import C1, PRINTED_VPC, Transient, flow_loop, side_by_side, vpc
+from ._flow import C1, PRINTED_VPC, Transient, side_by_side, step_test, vpc
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-diagram = flow_loop("Valve position control with u1 at 50 % and at 90 %", vpc(C1, PRINTED_VPC), t_end=200)
-at_90 = flow_loop("Valve position control with u1 at 90 %", vpc(C1, PRINTED_VPC, target=90), t_end=200, u1=90)
+diagram = step_test("Valve position control with u1 at 50 % and at 90 %", vpc(C1, PRINTED_VPC), t_end=200)
+at_90 = step_test("Valve position control with u1 at 90 %", vpc(C1, PRINTED_VPC, target=90), t_end=200, u1=90)
 
 
 def figure(run: lw.Run) -> "Figure":

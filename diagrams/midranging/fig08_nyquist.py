@@ -15,12 +15,12 @@ from typing import TYPE_CHECKING
 import loopwright as lw
 from loopwright.diagrams.checks import Check, claim, derived, published
 
-from ._flow import PRINTED, ffmrc, flow_loop
+from ._flow import PRINTED, ffmrc, step_test
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-diagram = flow_loop("Nyquist plots of the fast loop and of FFMRC", ffmrc(settings=PRINTED), t_end=150)
+diagram = step_test("Nyquist plots of the fast loop and of FFMRC", ffmrc(settings=PRINTED), t_end=150)
 
 
 def loops() -> dict[str, lw.Margins]:

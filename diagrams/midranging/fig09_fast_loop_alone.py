@@ -14,13 +14,13 @@ from typing import TYPE_CHECKING
 import loopwright as lw
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ._flow import KP1, PRINTED, Transient, ffmrc, flow_loop, side_by_side
+from ._flow import KP1, PRINTED, Transient, ffmrc, side_by_side, step_test
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-diagram = flow_loop("C1 alone, and the whole of FFMRC", ffmrc(settings=PRINTED), t_end=200)
-alone = flow_loop("C1 alone", ffmrc(settings=PRINTED), t_end=200, manual2=1)
+diagram = step_test("C1 alone, and the whole of FFMRC", ffmrc(settings=PRINTED), t_end=200)
+alone = step_test("C1 alone", ffmrc(settings=PRINTED), t_end=200, manual2=1)
 
 
 def figure(run: lw.Run) -> "Figure":

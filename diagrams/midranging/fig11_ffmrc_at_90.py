@@ -13,12 +13,12 @@ import loopwright as lw
 from loopwright.diagrams.checks import Check, claim, derived
 
 from . import fig06_vpc_saturation
-from ._flow import PRINTED, Transient, ffmrc, flow_loop, iae, side_by_side
+from ._flow import PRINTED, Transient, ffmrc, iae, side_by_side, step_test
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-diagram = flow_loop("FFMRC with u1 at 90 %", ffmrc(90, PRINTED), t_end=200, u1=90)
+diagram = step_test("FFMRC with u1 at 90 %", ffmrc(90, PRINTED), t_end=200, u1=90)
 
 
 def figure(run: lw.Run) -> "Figure":

@@ -16,12 +16,12 @@ import numpy as np
 import loopwright as lw
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ._flow import C1, PRINTED, PRINTED_VPC, ffmrc, flow_loop, magnified, since, vpc
+from ._flow import C1, PRINTED, PRINTED_VPC, ffmrc, magnified, since, step_test, vpc
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-diagram = flow_loop("FFMRC with 3 % stiction and no dead zone", ffmrc(settings=PRINTED), t_end=700, stiction=True)
+diagram = step_test("FFMRC with 3 % stiction and no dead zone", ffmrc(settings=PRINTED), t_end=700, stiction=True)
 diagram.method = "auto"
 
 
@@ -42,5 +42,5 @@ def checks(run: lw.Run) -> Iterator[Check]:
     for ours, expected in zip(times[-4:], (291.0, 304.2, 547.8, 561.0), strict=False):
         yield derived("time of a slip, by SciPy [s]", ours, expected, 0.5)
     yield derived("swing of the flow, by SciPy [%]", np.ptp(since(run, "y", 100)), 0.211, 0.002)
-    with_vpc = flow_loop("VPC with stiction", vpc(C1, PRINTED_VPC), t_end=700, stiction=True)
+    with_vpc = step_test("VPC with stiction", vpc(C1, PRINTED_VPC), t_end=700, stiction=True)
     yield claim("valve position control slips too", len(late_slips(lw.simulate(with_vpc))) >= 4)

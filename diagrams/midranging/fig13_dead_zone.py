@@ -14,13 +14,13 @@ import numpy as np
 import loopwright as lw
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ._flow import C1, PRINTED, PRINTED_VPC, ffmrc, flow_loop, magnified, shade_dead_zone, since, vpc
+from ._flow import C1, PRINTED, PRINTED_VPC, ffmrc, magnified, shade_dead_zone, since, step_test, vpc
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 controllers = ffmrc((40, 60), PRINTED)
-diagram = flow_loop("FFMRC with 3 % stiction and a dead zone", controllers, t_end=400, stiction=True)
+diagram = step_test("FFMRC with 3 % stiction and a dead zone", controllers, t_end=400, stiction=True)
 diagram.dt = 0.005  # where the valve comes to rest depends on the instant of each slip
 
 
@@ -37,9 +37,9 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield derived("peak of y, by SciPy [%]", run["y"].max(), 55.127, 0.005)
     yield derived("IAE, by SciPy [% s]", run["iae"][-1], 16.36, 0.5)
     kick = 3.2 * 4 + 0.31 * (8.35 * 4 - 10)  # C2's, and C3's on the part of u1 that is outside the dead zone
-    down = lw.simulate(flow_loop("A step down", controllers, t_end=11, stiction=True, setpoints={10: 46}))
+    down = lw.simulate(step_test("A step down", controllers, t_end=11, stiction=True, setpoints={10: 46}))
     yield derived("the first slip, after a step up [%]", run.at(10)["us"] - 50, kick, 0.01)
     yield derived("the first slip, after a step down [%]", down.at(10)["us"] - 50, -kick, 0.01)
     yield derived("the flow is at its setpoint [%]", run["y"][-1], 54, 1e-6)
-    with_vpc = flow_loop("VPC with a dead zone", vpc(C1, PRINTED_VPC, target=(40, 60)), t_end=600, stiction=True)
+    with_vpc = step_test("VPC with a dead zone", vpc(C1, PRINTED_VPC, target=(40, 60)), t_end=600, stiction=True)
     yield claim("it stops valve position control's too", np.ptp(since(lw.simulate(with_vpc), "us", 200)) == 0)

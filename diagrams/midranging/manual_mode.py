@@ -20,13 +20,13 @@ from loopwright import blocks as b
 from loopwright.diagrams.checks import Check, claim, derived
 from loopwright.plotting import colour
 
-from ._flow import C1, KP1, KP2, PRINTED, PRINTED_VPC, ffmrc, flow_loop, since, vpc
+from ._flow import C1, KP1, KP2, PRINTED, PRINTED_VPC, ffmrc, since, step_test, vpc
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 by_hand = partial(
-    flow_loop,
+    step_test,
     setpoints={80: 55, 320: 52},
     manual1=b.Steps(0, {20: 1, 150: 0}),
     u1_manual=30,
@@ -54,5 +54,5 @@ def checks(run: lw.Run) -> Iterator[Check]:
         yield derived(f"bump on the return at {end} s [%]", bump, 0, 0.001)
     with_vpc = lw.simulate(by_hand("VPC in manual", vpc(C1, PRINTED_VPC), 150))
     yield derived("VPC with C1 in manual: the flow just follows u1 [%]", with_vpc.at(149)["y"], 50 - KP1 * 20, 0.001)
-    without_c3 = lw.simulate(flow_loop("C3 in manual", ffmrc(settings=PRINTED), 200, manual3=1))
+    without_c3 = lw.simulate(step_test("C3 in manual", ffmrc(settings=PRINTED), 200, manual3=1))
     yield derived("with C3 alone in manual, u1 takes a step of 4 % [%]", without_c3["u.u1"][-1], 50 + 4 / KP1, 0.01)

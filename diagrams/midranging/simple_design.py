@@ -16,18 +16,18 @@ import loopwright as lw
 from loopwright import tuning
 from loopwright.diagrams.checks import Check, claim, derived
 
-from ._flow import C1, KP2, ffmrc, flow_loop, vpc
+from ._flow import C1, KP2, ffmrc, step_test, vpc
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-diagram = flow_loop("The full design, and three simple ones", ffmrc(), t_end=400)
+diagram = step_test("The full design, and three simple ones", ffmrc(), t_end=400)
 GAMMAS = {"cautious": 0.1, "one-third rule": 1 / 3, "aggressive": 1.0}
 simple = {
-    name: flow_loop(name, ffmrc(settings=tuning.ffmrc_simple(C1, KP2, gamma=gamma)), t_end=400)
+    name: step_test(name, ffmrc(settings=tuning.ffmrc_simple(C1, KP2, gamma=gamma)), t_end=400)
     for name, gamma in GAMMAS.items()
 }
-simple_vpc = flow_loop("VPC, aggressive", vpc(C1, tuning.vpc_simple(C1, KP2, gamma=1).c2), t_end=400)
+simple_vpc = step_test("VPC, aggressive", vpc(C1, tuning.vpc_simple(C1, KP2, gamma=1).c2), t_end=400)
 # By SciPy: the peak of y, and u1 on its way back at 30 s.
 EXPECTED = {"cautious": (54.648, 68.35), "one-third rule": (54.720, 64.98), "aggressive": (54.912, 58.06)}
 

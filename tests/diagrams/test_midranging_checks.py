@@ -136,8 +136,8 @@ def test_c2_alone_makes_up_for_the_small_valve_as_its_transfer_function_says():
 @pytest.mark.parametrize(
     ("case", "old", "new", "label"),
     [
-        ("fig06_vpc_saturation", "50.0, 4.0, 10.0", "50.0, 10.0, 10.0", "u1 is not saturated on the left"),
-        ("fig10_ffmrc_at_50", "50.0, 4.0, 10.0", "50.0, 10.0, 10.0", "time that u1 is saturated"),
+        ("fig06_vpc_saturation", "SMALL_STEP = 4.0", "SMALL_STEP = 10.0", "u1 is not saturated on the left"),
+        ("fig10_ffmrc_at_50", "SMALL_STEP = 4.0", "SMALL_STEP = 10.0", "time that u1 is saturated"),
         ("fig06_vpc_saturation", "kc=-0.30, ti=20", "kc=-0.30, ti=10", "u2 ramps"),
         ("fig11_ffmrc_at_90", '"u.c2.kc": 3.2', '"u.c2.kc": 1.6', "time to reach the setpoint"),
         ("fig11_ffmrc_at_90", "b.PI(**settings.c1,", 'b.PI(**settings.c1, antiwindup="none",', "is saturated"),

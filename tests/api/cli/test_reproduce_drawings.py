@@ -70,3 +70,8 @@ def test_a_broken_function_is_one_message(reproduce, source, message):
     error = reproduce(source).error
     assert message in error
     assert "\n" not in error
+
+
+def test_draw_takes_a_files_own_flowsheet(cli, tmp_path):
+    assert cli("draw", "fig8_baton", "--flowsheet", "--out", "a.svg").code == 0
+    assert ">vaporizer<" in (tmp_path / "a.svg").read_text(encoding="utf-8")
