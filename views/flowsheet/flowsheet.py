@@ -19,6 +19,7 @@ from .instruments import Instruments
 from .marks import Mark
 from .picture import picture
 from .plant.declared import DeclaredPlant
+from .plant.equipment import require_known_outputs
 from .plant.inferred import add_process_blocks
 from .plant.lumped import add_lumped_units, add_unpiped_inputs
 from .signals import SignalIndex
@@ -29,6 +30,7 @@ class Flowsheet(Drawing):
 
     def __init__(self, index: SignalIndex) -> None:
         self._name = index.netlist.diagram.name
+        require_known_outputs(index)
         self._plant = plant = DeclaredPlant(index).plant
         add_process_blocks(plant, index)
         add_lumped_units(plant, index)

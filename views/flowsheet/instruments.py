@@ -8,11 +8,12 @@ from collections.abc import Iterable
 
 from loopwright import blocks as b
 from loopwright.blocks.control.selectors import Selector
+from loopwright.blocks.errors import DiagramError
 from loopwright.graph.instances import Fixed, Instance, Port
 from loopwright.views.drawing.labels import block_settings, kind_of, shown
 
 from .parts import INSTRUMENTS, Nozzle, ProcessSide, SheetPart, SignalLine, Tap, nozzle_of
-from .signals import ACTUATOR_DYNAMICS, CONTROL_BLOCKS, SignalIndex, Source
+from .signals import ACTUATOR_DYNAMICS, SignalIndex, Source
 from .tags import letter, tag
 from .values import constant_of, scaling, setpoint, text_of
 
@@ -25,6 +26,7 @@ NOZZLES: dict[str, Nozzle] = {"P": "top", "L": "bottom"}
 RELATIONS = {"min": "≥", "max": "≤"}
 OWN_LIMITS = {"lo": (0, -float("inf")), "hi": (1, 100, float("inf"))}
 """Limits that go without saying for a valve."""
+LONGEST_CHAIN = 100
 
 
 class Instruments:
@@ -35,9 +37,25 @@ class Instruments:
         self.parents: dict[SheetPart, SheetPart] = {}
         self._plant, self._index = plant, index
         self._parts: dict[str, SheetPart] = {}
+        self._depths: dict[SheetPart, int] = {}
         self._driven = {source: part for part, source, _ in plant.drives if plant.part_of(source) is part}
         # Breadth first, so that an instrument belongs to the valve that is nearest to it.
         self._waiting: deque[tuple[Source, SheetPart, str]] = deque((x, part, label) for part, x, label in plant.drives)
+        self._add_lines()
+        self._add_idle_controllers()
+
+    def _add_idle_controllers(self) -> None:
+        """One that moves nothing, such as an alarm, stands at what it measures."""
+        index = self._index
+        idle = (one.name for one in index.controllers.values() if _is_bubble(one) and one.name not in self._parts)
+        read = {name: index.before(index.inputs(name).values(), self._is_measured) for name in idle}
+        for name in sorted(read, key=lambda name: -len(read[name])):  # the last of a cascade first
+            places = map(self._plant.part_of, sorted(index.before(index.measured_by(name), self._is_measured)))
+            if name not in self._parts and (place := next(filter(None, places), None)):
+                self._parts[name] = self._adopted(self._instrument(index.blocks[name]), place)
+                self._add_lines()
+
+    def _add_lines(self) -> None:
         while self._waiting:
             source, target, label = self._waiting.popleft()
             start = self._start(self._origin(source, target), target)
@@ -52,7 +70,7 @@ class Instruments:
         return self._plant.part_of(source) is not None
 
     def _is_output(self, source: Source) -> bool:
-        return isinstance(self._index.block_of(source), (*CONTROL_BLOCKS, b.Saturate))
+        return self._index.is_control(source) or isinstance(self._index.block_of(source), b.Saturate)
 
     def _is_given(self, source: Source, reader: SheetPart | None = None) -> bool:
         return self._index.is_given(source, lambda port: self._is_measured(port, reader))
@@ -107,12 +125,17 @@ class Instruments:
         return Tap(part, nozzle if part.symbol in ("drum", "column") else "", "" if is_plain else name, source)
 
     def _adopted(self, part: SheetPart, parent: SheetPart) -> SheetPart:
-        self.parents[part] = parent
+        self.parents[part], self._depths[part] = parent, self._depths.get(parent, 0) + 1
+        if self._depths[part] > LONGEST_CHAIN:
+            raise DiagramError(
+                f"Diagram {self._index.netlist.diagram.name!r} has more than {LONGEST_CHAIN} blocks in a row before a"
+                " valve, too many for a flowsheet. Join them in one Function, Sum or selector, or use lw.draw."
+            )
         return part
 
     def _instrument(self, one: Instance) -> SheetPart:
         block, inputs = one.block, self._index.inputs(one.name)
-        if isinstance(block, b.Controller | b.Baton | b.OnOff):
+        if one.name in self._index.controllers and _is_bubble(one):
             return self._bubble(one, inputs)
         if isinstance(block, b.Saturate):  # a lower limit is a max selector, and an upper one a min selector
             limits = self._limits(one)
@@ -140,7 +163,7 @@ class Instruments:
         bubble.label, bubble.detail = tag(one, measured, is_position, self._index)
         if isinstance(one.block, b.OnOff):
             bubble.note = ", ".join(f"{x} {shown(one.values[x])}" for x in ("on", "off") if x not in inputs)
-        elif self._is_given(inputs["sp"]) or constant_of(inputs["sp"], self._index) is not None:
+        elif "sp" in inputs and (self._is_given(inputs["sp"]) or constant_of(inputs["sp"], self._index) is not None):
             bubble.note = setpoint(inputs.pop("sp"), self._index)
         shown_ports = [port for port, source in inputs.items() if self._is_worth_showing(port, source)]
         return self._reading(bubble, (inputs[port] for port in shown_ports), map(_port_label, shown_ports))
@@ -162,9 +185,15 @@ class Instruments:
         is_code = isinstance(block, b.Function | b.Callback | b.StateMachine)
         if len(inputs) == 1 or label in ("×", "AND", "OR") or is_code:
             return self._reading(part, inputs.values())
+        if list(inputs) == ["a", "b"] and isinstance(inputs["b"], Fixed):
+            return self._reading(SheetPart("function", f"{label} {text_of(inputs['b'], self._index)}"), [inputs["a"]])
         if list(inputs) == ["a", "b"]:
             return self._reading(SheetPart("function", f"a {label} b"), inputs.values(), inputs)
         return self._reading(part, inputs.values(), map(_port_label, inputs))
+
+
+def _is_bubble(controller: Instance) -> bool:
+    return not isinstance(controller.block, b.Latch | b.Callback | b.StateMachine)
 
 
 def _is_own_limit(port: str, source: Source) -> bool:

@@ -21,9 +21,18 @@ from loopwright.views.drawing.sketch import TRACKING_PORT
 
 Source: TypeAlias = Port | Fixed
 
-CONTROLLERS = (b.Controller, b.Baton, b.OnOff, b.Callback, b.StateMachine)
+CONTROLLERS = (b.Controller, b.Baton, b.OnOff, b.Latch, b.Callback, b.StateMachine)
 CONTROL_BLOCKS = (*CONTROLLERS, Selector, b.SplitRange)
 ACTUATOR_DYNAMICS = (b.FOPTD, b.SOPTD, b.SecondOrder, b.RateLimit, b.ValveCharacteristic)
+
+
+def is_users_own(block: Block) -> bool:
+    return not type(block).__module__.startswith("loopwright.")
+
+
+def _in_natural_order(name: str) -> tuple[str, str]:
+    """T2 comes before T10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(9), name), name
 
 
 class SignalIndex:
@@ -31,7 +40,7 @@ class SignalIndex:
 
     def __init__(self, netlist: Netlist, shown: Collection[str]) -> None:
         self.netlist, self._outputs = netlist, Outputs(netlist)
-        self.blocks = {name: one for name, one in netlist.instances.items() if name in shown}
+        self.blocks = {name: netlist.instances[name] for name in sorted(shown, key=_in_natural_order)}
         self._names: dict[Port, list[str]] = {}
         for name, source in netlist.signals.items():
             if isinstance(source, Port):
@@ -41,15 +50,14 @@ class SignalIndex:
         self._prefix = next((f"{first}." for first in shared[:1] if all(first == x[0] for x in holders)), "")
 
     def of_kind(self, *kinds: type[Block]) -> list[Instance]:
-        """The blocks of these classes, in the order of their definition."""
-        return sorted((one for one in self.blocks.values() if isinstance(one.block, kinds)), key=self._place)
+        """The blocks of these classes, in the order of their names."""
+        return [one for one in self.blocks.values() if isinstance(one.block, kinds)]
 
-    def _place(self, instance: Instance) -> list[int]:
-        parts = instance.name.split(".")
-        sheets = [self.netlist.scopes.get(".".join(parts[:depth])) for depth in range(len(parts))]
-        return [
-            list(x.sheet).index(part) for part, x in zip(parts, sheets, strict=True) if x and part in x.sheet._signals
-        ]
+    @functools.cached_property
+    def controllers(self) -> dict[str, Instance]:
+        """With each block of a user's that has a `pv`."""
+        is_users = lambda one: is_users_own(one.block) and "pv" in one.inputs
+        return {name: one for name, one in self.blocks.items() if isinstance(one.block, CONTROLLERS) or is_users(one)}
 
     def resolved(self, source: Source) -> Source:
         return Port(*self._outputs.key(source)) if isinstance(source, Port) else source
@@ -96,7 +104,8 @@ class SignalIndex:
         return reachable([source for source in sources if isinstance(source, Port)], feeding)
 
     def is_control(self, source: Source) -> bool:
-        return isinstance(self.block_of(source), CONTROL_BLOCKS)
+        is_controller = isinstance(source, Port) and source.block in self.controllers
+        return is_controller or isinstance(self.block_of(source), CONTROL_BLOCKS)
 
     def is_given(self, source: Source, is_plant: Callable[[Port], object]) -> bool:
         """Whether it owes nothing to the plant or to the controllers."""
@@ -117,14 +126,17 @@ class SignalIndex:
     def terms(self, source: Source, keep: Callable[[Port], object]) -> list[tuple[bool, Source]]:
         """What a signal is the sum of, each with whether it is added. A signal to `keep` is not taken apart."""
         found: list[tuple[bool, Source]] = []
-        waiting: list[tuple[bool, Source, frozenset[Source]]] = [(True, source, frozenset())]
+        waiting, seen = [(True, source)], set()
         while waiting:
-            is_added, term, path = waiting.pop()
-            if isinstance(term, Port) and term not in path and not keep(term) and (signs := self.signs(term)):
+            is_added, term = signed = waiting.pop()
+            if signed in seen:
+                continue
+            seen.add(signed)
+            if isinstance(term, Port) and (signs := self.signs(term)) and not keep(term):
                 inner = zip(signs, self.inputs(term.block).values(), strict=True)
-                waiting += reversed([(is_added == (sign == "+"), x, path | {term}) for sign, x in inner])
+                waiting += reversed([(is_added == (sign == "+"), x) for sign, x in inner])
             else:
-                found.append((is_added, term))
+                found.append(signed)
         return found
 
     def signs(self, source: Port) -> tuple[str, ...]:
@@ -143,12 +155,12 @@ class SignalIndex:
     def is_constant(self, source: Source) -> bool:
         return isinstance(source, Fixed) or isinstance(self.block_of(source), b.Constant)
 
+    def measured_by(self, block: str) -> list[Source]:
+        """A controller's `pv`, or all its inputs if it has none. Other blocks measure nothing."""
+        inputs = self.inputs(block) if block in self.controllers else {}
+        return [inputs["pv"]] if "pv" in inputs else list(inputs.values())
+
     @functools.cached_property
     def measurements(self) -> list[Source]:
         """What the controllers measure."""
-        return [
-            source
-            for one in self.of_kind(*CONTROLLERS)
-            for port, source in self.inputs(one.name).items()
-            if port == "pv" or not isinstance(one.block, b.Controller | b.Baton)
-        ]
+        return [source for name in self.controllers for source in self.measured_by(name)]

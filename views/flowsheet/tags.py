@@ -45,7 +45,8 @@ def tag(controller: Instance, measured: Source, is_position: bool, index: Signal
 
 def letter(measured: Source, index: SignalIndex) -> str:
     """Such as "T" for a temperature, or "" if nothing tells."""
-    return next(_letters(measured, index), "") if isinstance(measured, Port) else ""
+    sources = (x for x in (measured, index.unscaled(measured)) if isinstance(x, Port))
+    return next((found for source in sources for found in _letters(source, index)), "")
 
 
 def _short(name: str) -> str:

@@ -7,6 +7,7 @@ import re
 from loopwright import blocks as b
 from loopwright.blocks.core.operations import OPERATORS
 from loopwright.blocks.core.operators import Operator
+from loopwright.graph.checks.control_layer import FILTERS
 from loopwright.graph.instances import Fixed, Port
 from loopwright.views.drawing.labels import block_settings, kind_of, shown
 from loopwright.views.drawing.outputs import output_terms
@@ -16,7 +17,7 @@ from .signals import SignalIndex, Source
 DEEPEST = 6
 
 
-def text_of(source: Source, index: SignalIndex, *, with_name: bool = True) -> str:
+def text_of(source: Source, index: SignalIndex, *, with_name: bool = True, depth: int = 0) -> str:
     """A number has its name only if that is the diagram's own, and not a subsystem's."""
     if isinstance(source, Fixed):
         is_named = with_name and source.name in index.netlist.diagram._parameters
@@ -26,8 +27,10 @@ def text_of(source: Source, index: SignalIndex, *, with_name: bool = True) -> st
         return f"{name} = " * bool(with_name and name and not one.scope) + shown(value)
     if name:
         return name if with_name else _levels(source, index) or name
-    if (inner := index.unscaled(source)) is not None:
-        return f"{text_of(inner, index)} {scaling(source, index)}"
+    if depth < DEEPEST and (inner := index.unscaled(source)) is not None:
+        return f"{text_of(inner, index, depth=depth + 1)} {scaling(source, index)}"
+    if depth < DEEPEST and isinstance(one.block, FILTERS) and (inner := index.unfiltered(source)) is not None:
+        return text_of(inner, index, with_name=with_name, depth=depth + 1)
     named = sorted(filter(None, map(index.name, index.before([source], index.name))))
     return f"f({', '.join(named)})" if named else _levels(source, index) or kind_of(one)
 
@@ -65,7 +68,9 @@ def constant_of(source: Source, index: SignalIndex, depth: int = 0) -> float | N
 
 
 def _levels(source: Source, index: SignalIndex) -> str:
-    """Those that a `Steps` block takes in turn."""
+    """Those that a `Steps` block takes in turn, or the elements of a constant vector."""
+    if isinstance(source, Port) and isinstance(index.block_of(source), b.Constant):
+        return shown(index.netlist.instances[source.block].values["value"])
     if isinstance(source, Port) and isinstance(index.block_of(source), b.Steps):
         levels = "".join(block_settings(index.netlist.instances[source.block])).split(", ")
         return ", ".join(level for level, _ in itertools.groupby(levels))

@@ -48,7 +48,7 @@ def test_gravity_flow_has_no_valve_and_an_overflow_is_a_pipe(pipes, control):
     d["lower"] = b.Tank(3)(d["upper.outflow"], 0.1 * b.Sqrt()(d["lower"]))
     d["pit"] = b.Tank(1)(d["upper.overflow"], 0)
     sheet = lw.flowsheet(d)
-    assert pipes(sheet) == ["(end) > q > upper > lower > (end)", "upper > pit > (end)"]
+    assert pipes(sheet) == ["(end) > q > upper > lower > (end)", "upper > pit"]
     assert control(sheet) == {"q": "LIC 101 SP 50(lower)"}
 
 

@@ -25,6 +25,7 @@ class DeclaredPlant:
         self.plant.units |= self._units
         self._driven: dict[SheetPart, Port] = {}
         self._points: dict[Source, SheetPart] = {}
+        self._ends: dict[Port, SheetPart] = {}
         piping = index.netlist.diagram._piping
         for unit in piping.units:
             self._add_unit(unit)
@@ -49,7 +50,7 @@ class DeclaredPlant:
 
     def _required_signal(self, name: str, user: str, location: Location) -> Source:
         if (source := self._signal(name)) is None:
-            known = [*self._units, *self._index.netlist.signals]
+            known = list(dict.fromkeys([*self._units, *self._index.netlist.signals]))
             raise DiagramError(f"{user} ({location}) has {name!r}, which is no unit or signal: {suggest(name, known)}")
         return source
 
@@ -80,11 +81,19 @@ class DeclaredPlant:
     def _may_be_driven(self, own: Port, unit: DeclaredUnit) -> bool:
         machines = ("valve", "pump", "fan", "compressor", "heater", "filter")
         has_state = isinstance(self._index.block_of(own), b.ODE | b.Integrator)
-        return self._index.is_control(own) or (unit.symbol in machines and not has_state)
+        is_valve = isinstance(self._index.block_of(own), b.Valve)
+        return is_valve or self._index.is_control(own) or (unit.symbol in machines and not has_state)
 
     def _stations(self, pipe: DeclaredPipe) -> list[Station]:
         last = len(pipe.stations) - 1
-        return [self._station(name, place in (0, last), pipe.location) for place, name in enumerate(pipe.stations)]
+        found = [self._station(name, place in (0, last), pipe.location) for place, name in enumerate(pipe.stations)]
+        for place in range(last):
+            if found[place] == found[place + 1]:
+                one, other = pipe.stations[place : place + 2]
+                raise DiagramError(
+                    f"A pipe ({pipe.location}) has {one!r} and {other!r}, which are one signal. Drop one."
+                )
+        return found
 
     def _station(self, name: str, is_end: bool, location: Location) -> Station:
         owner, _, nozzle = name.rpartition(".")
@@ -95,7 +104,7 @@ class DeclaredPlant:
         if is_end and (name not in self._inner or self._signal(name) is None):
             end = SheetPart("end", name)
             if isinstance(source := self._signal(name), Port) and not self.plant.part_of(source):
-                self.plant.taps[source] = end
+                self.plant.taps[source] = self._ends[source] = end
             return Station(end)
         source = self._required_signal(name, "A pipe", location)
         if source not in self._points:
@@ -105,7 +114,12 @@ class DeclaredPlant:
         return Station(self._points[source])
 
     def _add_drives(self) -> None:
-        points = {part: x for x, part in self._points.items() if isinstance(x, Port) and self._is_valve(x)}
+        named = [*self._points.items(), *self._ends.items()]
+        points = {part: x for x, part in named if isinstance(x, Port) and self._is_valve(x)}
+        for pipe in self.plant.pipes:  # it goes on beyond a valve that is named first or last
+            is_cut = [x.part.symbol == "end" and x.part in points for x in (pipe[0], pipe[-1])]
+            pipe[:0] = [Station(SheetPart("end", ""))] * is_cut[0]
+            pipe += [Station(SheetPart("end", ""))] * is_cut[1]
         for part in points:
             part.symbol = "valve"
         for part, source in (self._driven | points).items():

@@ -50,7 +50,7 @@ def _onwards(graph: nx.DiGraph[SheetPart], start: SheetPart, drawn: set[SheetPar
     """Follow the flow until it ends or meets a line. At a fork, it keeps to the way that leaves the plant."""
     path = [start]
     while following := list(graph[path[-1]]):
-        path.append(min(following, key=lambda part: any(later in drawn for later in graph[part])))
+        path.append(min(following, key=lambda part: not drawn.isdisjoint([part, *graph[part]])))
         if path[-1] in drawn or path[-1] in path[:-1]:
             break
     return path

@@ -6,11 +6,12 @@ import networkx as nx
 
 from loopwright import blocks as b
 from loopwright.blocks.core.block import Block
+from loopwright.blocks.core.reachability import reachable
 from loopwright.graph.checks.control_layer import FILTERS
 from loopwright.graph.instances import Port
 
 from ..parts import Drive, ProcessSide, SheetPart, Station
-from ..signals import CONTROLLERS, SignalIndex
+from ..signals import SignalIndex, Source, is_users_own
 
 MODELS = (
     b.ODE, b.Integrator, b.FOPTD, b.SOPTD, b.IPTD, b.SecondOrder, b.TransferFunction, b.StateSpace, b.TransferMatrix,
@@ -27,7 +28,7 @@ def add_lumped_units(plant: ProcessSide, index: SignalIndex) -> None:
         unit = _unit_for(model, index)
         stores = (index.inputs(name)["u"] for name in model if isinstance(index.blocks[name].block, b.Integrator))
         leaving = {term for store in stores for is_added, term in index.terms(store, is_outside) if not is_added}
-        plant.units |= dict.fromkeys(blocks, unit)
+        plant.units |= dict.fromkeys(sorted(blocks), unit)
         for source in sorted(port for port in reached if port.block not in blocks):
             _add_input(plant, index, unit, source, source in leaving)
 
@@ -42,7 +43,7 @@ def add_unpiped_inputs(plant: ProcessSide, index: SignalIndex) -> None:
         inputs = index.before(index.inputs(block).values(), is_input) if block not in drawn else ()
         for source in sorted(filter(index.is_control, inputs)):
             behind = {port.block for port in index.before([source], is_measured)} - drawn
-            if any(isinstance(index.blocks[name].block, CONTROLLERS) for name in behind):
+            if not behind.isdisjoint(index.controllers):
                 plant.drives.append(Drive(_unit_before(part, plant), source, index.name(source)))
                 drawn |= behind
 
@@ -96,14 +97,33 @@ def _models(plant: ProcessSide, index: SignalIndex) -> list[list[str]]:
         and not (has_plant and _is_sensor(block, plant, index))
         and any(map(is_known, index.before(index.inputs(block).values(), is_known)))
     ]
+    dynamic += _closing_loops(between, dynamic, plant, index)
     models = graph.subgraph({*dynamic, *(later for block in dynamic for later in nx.descendants(graph, block))})
     return sorted(sorted(blocks) for blocks in nx.weakly_connected_components(models))
 
 
+def _closing_loops(between: set[str], models: list[str], plant: ProcessSide, index: SignalIndex) -> list[str]:
+    """A lag or a formula is a model too, if it leads a controller that moves nothing else back to its measurement."""
+
+    def causes(source: Source) -> list[Source]:
+        if not isinstance(source, Port):
+            return []
+        return [x for x in index.inputs(source.block).values() if x not in index.measured_by(source.block)]
+
+    equipment = [*models, *plant.units, *(port.block for port in plant.taps)]
+    acting = reachable([*map(Port, equipment), *(drive.source for drive in plant.drives)], causes)
+    is_known = lambda port: plant.part_of(port) or index.is_control(port)
+    outputs = {x for x in index.before(index.measurements, is_known) if index.is_control(x) and x not in acting}
+    found = []
+    for output in outputs:
+        loop = {port.block for port in index.before([output], plant.part_of)} & between
+        found += [block for block in loop if output in index.before(index.inputs(block).values(), is_known)]
+    return found
+
+
 def _is_model(block: Block, has_plant: bool) -> bool:
     """A lag is taken for a filter where there is a plant already."""
-    is_users = not type(block).__module__.startswith("loopwright.")
-    return isinstance(block, MODELS) or is_users or (isinstance(block, FILTERS) and not has_plant)
+    return isinstance(block, MODELS) or is_users_own(block) or (isinstance(block, FILTERS) and not has_plant)
 
 
 def _is_sensor(block: str, plant: ProcessSide, index: SignalIndex) -> bool:
@@ -116,7 +136,7 @@ def _is_sensor(block: str, plant: ProcessSide, index: SignalIndex) -> bool:
 def _inside_controllers(index: SignalIndex, blocks: set[str]) -> set[str]:
     """Those in a subsystem that controls something outside itself, such as the model of a Smith predictor."""
     scopes = set()
-    for one in index.of_kind(*CONTROLLERS):
+    for one in index.controllers.values():
         measured = index.before([index.inputs(one.name).get("pv", Port(one.name))], index.is_control)
         outside = (index.blocks[x.block] for x in measured if not x.block.startswith(f"{one.scope}."))
         if one.scope and any(isinstance(x.block, (*MODELS, b.Inventory, b.Lag)) for x in outside):
