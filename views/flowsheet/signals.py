@@ -12,6 +12,7 @@ from loopwright.blocks.control.selectors import Selector
 from loopwright.blocks.core.block import Block
 from loopwright.blocks.core.operators import Operator
 from loopwright.blocks.core.reachability import reachable
+from loopwright.blocks.core.vectors import Index
 from loopwright.graph.checks.control_layer import FILTERS
 from loopwright.graph.instances import Fixed, Instance, Port
 from loopwright.graph.netlist import Netlist
@@ -41,10 +42,11 @@ class SignalIndex:
     def __init__(self, netlist: Netlist, shown: Collection[str]) -> None:
         self.netlist, self._outputs = netlist, Outputs(netlist)
         self.blocks = {name: netlist.instances[name] for name in sorted(shown, key=_in_natural_order)}
+        self._elements: dict[tuple[Source, str], Port] = {}
         self._names: dict[Port, list[str]] = {}
         for name, source in netlist.signals.items():
             if isinstance(source, Port):
-                self._names.setdefault(Port(*self._outputs.key(source)), []).append(name)
+                self._names.setdefault(self._port(source), []).append(name)
         holders = [one.scope.split(".") for one in self.of_kind(*CONTROL_BLOCKS, b.Inventory)]
         shared = [parts[0] for parts in zip(*holders, strict=False) if len(set(parts)) == 1]
         self._prefix = next((f"{first}." for first in shared[:1] if all(first == x[0] for x in holders)), "")
@@ -60,7 +62,14 @@ class SignalIndex:
         return {name: one for name, one in self.blocks.items() if isinstance(one.block, CONTROLLERS) or is_users(one)}
 
     def resolved(self, source: Source) -> Source:
-        return Port(*self._outputs.key(source)) if isinstance(source, Port) else source
+        return self._port(source) if isinstance(source, Port) else source
+
+    def _port(self, source: Port) -> Port:
+        """Each `v[0]` is a block of its own, and one stands for them all."""
+        port, one = Port(*self._outputs.key(source)), self.blocks.get(source.block)
+        if one and isinstance(one.block, Index) and isinstance(vector := one.inputs["u"], Port):
+            return self._elements.setdefault((Port(*self._outputs.key(vector)), one.block.symbol), port)
+        return port
 
     def block_of(self, source: Source) -> Block | None:
         return self.netlist.instances[source.block].block if isinstance(source, Port) else None
@@ -92,8 +101,11 @@ class SignalIndex:
         return not ("#" in name or is_input or has_several)
 
     def label(self, name: str) -> str:
-        """Without the subsystem that holds everything, if there is one."""
-        return re.sub(r"\.#\d+", "", name.removeprefix(self._prefix))
+        """Without the subsystem that holds everything, if there is one and no other signal has the shorter name."""
+        short = name.removeprefix(self._prefix)
+        is_taken = name in self.netlist.signals and short in self.netlist.signals
+        is_other = is_taken and self.resolved(self.netlist.signals[short]) != self.resolved(self.netlist.signals[name])
+        return re.sub(r"\.#\d+", "", name if is_other else short)
 
     def before(self, sources: Iterable[Source], stop: Callable[[Port], object] = lambda _: False) -> set[Port]:
         """These signals and all that feed them, up to and including those at which to `stop`."""

@@ -62,9 +62,8 @@ class PipeNetwork:
         fed = [one for one in holders + splitters if plant.units[one.name] not in entered]
         for one in fed:
             self._add_drains(one)
-        for one, flow in ((one, flow) for one in fed for is_added, flow in self._entering[one.name] if is_added):
-            for station in self._origins(flow, one):
-                self._join(station, Station(plant.units[one.name]))
+        for one in fed:
+            self._add_inlets(one)
         for flow in (Port(one.name, "flow") for one in blocks if isinstance(one.block, b.Valve)):
             if not self._declared and plant.part_of(flow) not in self.graph:
                 self._valve(flow)
@@ -117,6 +116,11 @@ class PipeNetwork:
             if not is_added:
                 outlet = Port(one.name, f"drain {number}")
                 self._outlets[outlet] = [self._drawn_off(flow, outlet, unit, is_whole=False)]
+
+    def _add_inlets(self, one: Instance) -> None:
+        for flow in (flow for is_added, flow in self._entering[one.name] if is_added):
+            for station in self._origins(flow, one):
+                self._join(station, Station(self._plant.units[one.name]))
 
     def _drawn_off(self, flow: Source, outlet: Port, start: Station, is_whole: bool) -> Station:
         """A demand that follows another flow needs a valve too."""
@@ -173,7 +177,7 @@ class PipeNetwork:
         if not is_set and (carriers := streams.carriers(flow)):
             self._connected.update(carriers)
             return [station for outlet in carriers for station in self._ends_of(outlet)]
-        named = next((source for source in chain if index.name(source)), flow)
+        named = next((source for source in chain if index.name(source) or streams.vector_of(source)), flow)
         is_declared = any(drive.source == named for drive in self._plant.drives if drive.part not in self.graph)
         has_valve, is_share = is_declared or (is_set and not streams.is_given(flow)), named in chain[scaled + 1 :]
         return [Station(self._feed(named, None if has_valve and is_share else into, has_valve))]
@@ -202,7 +206,7 @@ class PipeNetwork:
         """The components of one feed share its pipe; so do its shares, and all that comes from one `Valve`."""
         if flow == self._streams.valve_block(flow) and (valve := self._plant.part_of(flow)) and valve in self.graph:
             return valve
-        key = flow, into and self._plant.units[into.name]
+        key = flow, self._plant.units[into.name] if into else None
         if key not in self._feeds:
             self._feeds[key] = self._valve(flow) if has_valve else SheetPart("end", text_of(flow, self._index))
             if isinstance(flow, Port):

@@ -11,7 +11,7 @@ from loopwright.graph.checks.control_layer import FILTERS
 from loopwright.graph.instances import Port
 
 from ..parts import Drive, ProcessSide, SheetPart, Station
-from ..signals import SignalIndex, Source, is_users_own
+from ..signals import SignalIndex, is_users_own
 
 MODELS = (
     b.ODE, b.Integrator, b.FOPTD, b.SOPTD, b.IPTD, b.SecondOrder, b.TransferFunction, b.StateSpace, b.TransferMatrix,
@@ -105,13 +105,12 @@ def _models(plant: ProcessSide, index: SignalIndex) -> list[list[str]]:
 def _closing_loops(between: set[str], models: list[str], plant: ProcessSide, index: SignalIndex) -> list[str]:
     """A lag or a formula is a model too, if it leads a controller that moves nothing else back to its measurement."""
 
-    def causes(source: Source) -> list[Source]:
-        if not isinstance(source, Port):
-            return []
-        return [x for x in index.inputs(source.block).values() if x not in index.measured_by(source.block)]
+    def causes(port: Port) -> list[Port]:
+        measured = index.measured_by(port.block)
+        return [x for x in index.inputs(port.block).values() if isinstance(x, Port) and x not in measured]
 
     equipment = [*models, *plant.units, *(port.block for port in plant.taps)]
-    acting = reachable([*map(Port, equipment), *(drive.source for drive in plant.drives)], causes)
+    acting = reachable([*map(Port, equipment), *(x for _, x, _ in plant.drives if isinstance(x, Port))], causes)
     is_known = lambda port: plant.part_of(port) or index.is_control(port)
     outputs = {x for x in index.before(index.measurements, is_known) if index.is_control(x) and x not in acting}
     found = []

@@ -9,6 +9,7 @@ from loopwright.blocks.core.vectors import Index, Stack
 from loopwright.graph.instances import Fixed, Instance, Port
 
 from ..signals import SignalIndex, Source
+from ..values import constant_of
 from .equipment import PROCESS_BLOCKS, inlets, outlet_of
 
 DECISIONS = (b.Saturate, b.Switch, b.And, b.Or, b.Not, b.OnDelay, b.OffDelay)
@@ -55,13 +56,14 @@ class Streams:
         chain = [flow]
         while not self._is_flow(chain[-1]):
             last = chain[-1]
-            earlier = self._index.unfiltered(last) or self._index.unscaled(last) or self._vector_of(last)
+            earlier = self._index.unfiltered(last) or self._index.unscaled(last) or self.vector_of(last)
             if earlier is None or earlier in chain:
                 break
             chain.append(earlier)
         return chain
 
-    def _vector_of(self, element: Source) -> Source | None:
+    def vector_of(self, element: Source) -> Source | None:
+        """The vector of flows, if a signal is an element of one."""
         if not isinstance(element, Port) or not isinstance(self._index.block_of(element), Index):
             return None
         vector = self._index.inputs(element.block)["u"]
@@ -75,9 +77,19 @@ class Streams:
     def entering(self, unit: Instance, whole: Collection[Source] = ()) -> list[tuple[bool, Source]]:
         """The `terms` of a unit's inlets. A vector of vessels is one unit, without the pipes among its elements."""
         flows = [element for flow in inlets(unit, self._index) for element in self._unstacked(flow)]
-        vectors = lambda flow: filter(None, map(self._vector_of, self.copies(flow)))
+        vectors = lambda flow: filter(None, map(self.vector_of, self.copies(flow)))
         is_inner = lambda flow: any(isinstance(x, Port) and x.block == unit.name for x in vectors(flow))
-        return [(is_added, flow) for is_added, flow in self.terms(flows, whole) if not is_inner(flow)]
+        terms = self.terms(flows, whole)
+        return [(is_added != self._is_negated(flow), flow) for is_added, flow in terms if not is_inner(flow)]
+
+    def _is_negated(self, flow: Source) -> bool:
+        """Whether it is a negative multiple of what a `Valve` passes."""
+        index, factors = self._index, list[object]()
+        for copy in self.copies(flow) if self.valve_block(flow) else ():
+            if isinstance(copy, Port) and index.unscaled(copy):
+                factors += (constant_of(x, index) for x in index.inputs(copy.block).values() if index.is_constant(x))
+                factors.append(index.blocks[copy.block].values.get("k"))
+        return sum(isinstance(x, float | int) and x < 0 for x in factors) % 2 == 1
 
     def valve_block(self, flow: Source) -> Port | None:
         """The output of the `Valve` that passes a flow."""
@@ -92,9 +104,10 @@ class Streams:
         index, block = self._index, self._index.block_of(self.copies(flow)[-1])
         if self.valve_block(flow) or self.is_given(flow):
             return True
-        if isinstance(block, b.Sqrt):  # a selector under a root only keeps the head positive
+        symbol = getattr(block, "symbol", "")
+        if isinstance(block, b.Sqrt) or symbol == "**":  # a selector under a root only keeps the head positive
             return any(port.block in index.controllers for port in index.before([flow], self._is_process))
-        is_decided = isinstance(block, DECISIONS) or getattr(block, "symbol", "") in LOGIC
+        is_decided = isinstance(block, DECISIONS) or symbol in LOGIC
         return index.is_controlled(flow, self._is_process) or (is_decided and not self.carriers(flow))
 
     def carriers(self, flow: Source) -> list[Port]:
