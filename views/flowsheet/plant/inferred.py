@@ -90,7 +90,7 @@ class PipeNetwork:
         valve = next((part for part, x, _ in plant.drives if x in own and part not in self.graph), None)
         if valve is None:
             unscaled = itertools.takewhile(lambda x: not index.unscaled(x), own[1:])
-            names = (index.name(x) for x in (flow, *unscaled, drive) if not outlet_of(x, index))
+            names = (index.name(x) for x in (flow, *unscaled, block or flow, drive) if not outlet_of(x, index))
             valve = SheetPart("valve", name or next(filter(None, names), ""))
             plant.drives.append(Drive(valve, drive))
         self.graph.add_node(valve)
