@@ -3,7 +3,6 @@
 import fnmatch
 import importlib
 import itertools
-import re
 import shutil
 import sys
 import warnings
@@ -14,9 +13,9 @@ import pytest
 import loopwright as lw
 from loopwright.diagrams import catalogue
 from loopwright.graph.netlist import Netlist
+from loopwright.views.drawing.sketch import TRACKING_PORT
 
 COPIES = itertools.count()
-TRACKING_PORT = re.compile(r"(.*_)?track(_if|\d*)")
 
 
 @pytest.fixture
