@@ -25,7 +25,7 @@ def pictures(case: catalogue.Case) -> dict[str, bytes]:
     """The manual's pictures of a case, by their paths from `docs/`."""
     if case.name != "switching.barn_cold_spell":
         return {}
-    run = lw.simulate(case.scope["longer"])
+    run = lw.simulate(case.diagram)
     made = {"pictures/who-is-in-control.png": plot_png(run.plot(["fan", "heater"], control=True))}
     if browser := shutil.which("chromium") or shutil.which("chromium-browser"):
         return made | {"pictures/report.png": _top_of_report(run, browser)}
