@@ -8,7 +8,7 @@ import numpy as np
 from loopwright import blocks as b
 from loopwright.blocks.core.model import random_key
 from loopwright.diagrams.midranging import fig14_load_and_noise as fig14
-from loopwright.diagrams.midranging._flow import KP2, START, STEP, STEP_TIME, STICTION, TP2
+from loopwright.diagrams.midranging._flow import KP2, SMALL_STEP, START, STEP_TIME, STICTION, TP2
 
 from .scalar import Floats, clip, inlined, kernel, rk4_for, store
 from .workload import SEED, Case, Workload
@@ -102,7 +102,7 @@ def _loop(case: Case) -> np.ndarray:
     kc1, kc2, kc3, ti1, ti3 = case.numbers(["u.c1.kc", "u.c2.kc", "u.c3.kc", "u.c1.ti", "u.c3.ti"])
     std, sample_time = case.numbers(["noise.std", "noise.sample_time"])
     noise = np.uint64(random_key(SEED, "noise\0" + "1")), std, round(sample_time / case.dt)
-    schedule = case.segments({0: START, STEP_TIME: START + STEP}, {0: 0, 50: fig14.LOAD})
+    schedule = case.segments({0: START, STEP_TIME: START + SMALL_STEP}, {0: 0, 50: fig14.LOAD})
     tuning = kc1, kc2, kc3, 1 / ti1, 1 / ti3
     return _all_runs(case.columns(_PLANT), schedule, tuning, noise, case.params["load.tau"], case.dt)
 
