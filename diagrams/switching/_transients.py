@@ -8,31 +8,25 @@ import numpy as np
 
 import loopwright as lw
 
-
-def _between(run: lw.Run, start: float, end: float) -> np.ndarray:
-    """Which samples lie from `start` up to, but not at, `end`."""
-    return (run.t >= start - 1e-9) & (run.t < end - 1e-9)
+from ..elements._responses import area, between, first_time
 
 
 def highest(run: lw.Run, name: str, start: float = 0, end: float = np.inf) -> float:
-    return float(run[name][_between(run, start, end)].max())
+    return float(run[name][between(run, start, end)].max())
 
 
 def lowest(run: lw.Run, name: str, start: float = 0, end: float = np.inf) -> float:
-    return float(run[name][_between(run, start, end)].min())
+    return float(run[name][between(run, start, end)].min())
 
 
 def iae(run: lw.Run, name: str, target: float, start: float = 0, end: float = np.inf) -> float:
     """The integral of a signal's distance from a target."""
-    from scipy.integrate import trapezoid
-
-    chosen = _between(run, start, end)
-    return float(trapezoid(np.abs(run[name][chosen] - target), run.t[chosen]))
+    return area(run, np.abs(run[name] - target), start, end)
 
 
 def wait(run: lw.Run, condition: np.ndarray, start: float) -> float:
     """The time from `start` until a condition holds, which is infinite if it never does."""
-    return float(run.t[condition & _between(run, start, np.inf)].min(initial=np.inf) - start)
+    return first_time(run, condition, start) - start
 
 
 def takeover(run: lw.Run, output: str, candidate: str, start: float) -> float:
