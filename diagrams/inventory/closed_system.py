@@ -81,7 +81,7 @@ def checks(run: lw.Run) -> Iterator[Check]:
     yield derived("The circulation is as set [m³/min]", run["F2"][-1], CIRCULATION, 1e-4)
     t, (fast, slow) = np.linspace(0, 20, 2001), np.roots([10 * 50, 5 * 50, 5])  # τ τI s² + Kc τI s + Kc
     peak = 10 * (CIRCULATION - START) * ((np.exp(slow * t) - np.exp(fast * t)) / (slow - fast)).max()
-    yield derived("RegionPeak of tank 1 after the step [%]", run["T1"][run.t < BEGIN].max(), 50 + peak, 1e-3)
+    yield derived("Peak of tank 1 after the step [%]", run["T1"][run.t < BEGIN].max(), 50 + peak, 1e-3)
     wrong = lw.simulate(all_controlled)
     mean = lambda t: np.mean([wrong.at(t)[f"F{i}"] for i in (1, 2, 3)])
     drift = 5 / 100 / 50 * added / 3  # Kc / τI times the mean error
