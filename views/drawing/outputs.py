@@ -19,6 +19,7 @@ class Outputs:
         with contextlib.suppress(DiagramError):
             self._sizes = SignalSizes(netlist)
         sized = self._sizes.outputs if self._sizes else {}
+        self._signals = netlist.signals
         self._main = {name: _main_output(one) for name, one in netlist.instances.items() if name not in sized}
 
     def key(self, source: Port) -> tuple[str, str]:
@@ -26,6 +27,14 @@ class Outputs:
         if self._sizes and source.block not in self._main:
             return source.block, self._sizes.port_of(source)
         return source.block, source.port or self._main[source.block]
+
+    def names(self) -> dict[tuple[str, str], list[str]]:
+        """The full names of the signals that stand for each output, by its `key`."""
+        names: dict[tuple[str, str], list[str]] = {}
+        for name, source in self._signals.items():
+            if isinstance(source, Port):
+                names.setdefault(self.key(source), []).append(name)
+        return names
 
     def size(self, source: Port | Fixed) -> int:
         """0 for a single number."""

@@ -49,10 +49,7 @@ class _Blocks:
         self._netlist, self._opened, self._kept = netlist, {"", *opened} & netlist.scopes.keys(), kept
         self.sketch = Sketch([], {name: _frame(netlist.scopes[name]) for name in self._opened if name})
         self._outputs = Outputs(netlist)
-        self._names: dict[tuple[str, str], list[str]] = {}
-        for name, source in netlist.signals.items():
-            if isinstance(source, Port):
-                self._names.setdefault(self._outputs.key(source), []).append(name)
+        self._names = self._outputs.names()
         self._by_name: dict[str, Box] = {}
         self._add_boxes()
         for (box, port), signal in self._visible_names():

@@ -7,6 +7,7 @@ import unicodedata
 from typing import NamedTuple, TypeAlias
 
 from loopwright.views.drawing.labels import printable
+from loopwright.views.drawing.text import INK
 
 Point: TypeAlias = tuple[float, float]
 Cell: TypeAlias = tuple[int, int]
@@ -15,7 +16,7 @@ Direction: TypeAlias = tuple[int, int]
 RIGHT, UP, LEFT, DOWN = DIRECTIONS = ((1, 0), (0, 1), (-1, 0), (0, -1))
 CELL = 6.0  # points
 FONT, SMALL = 10.0, 8.5  # points
-INK, SIGNAL, FAINT = "#222222", "#0060A0", "#555555"
+FAINT = "#555555"
 WHITE, STEEL, LIQUID, PALE, FLAME = "#FFFFFF", "#F1F1F1", "#D3E7F5", "#FFF6D9", "#E69F00"
 
 

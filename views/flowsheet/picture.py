@@ -6,10 +6,12 @@ import collections
 import math
 from collections.abc import Iterator
 
+from loopwright.views.drawing.text import INK, SIGNAL
+
 from .instruments import Instruments
 from .layout.connections import Connections
 from .layout.placement import placed
-from .marks import INK, SIGNAL, WHITE, Circle, Mark, Point, Stroke
+from .marks import WHITE, Circle, Mark, Point, Stroke
 from .parts import ProcessSide
 
 HEAVY, THIN = 2.6, 0.9  # points

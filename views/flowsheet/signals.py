@@ -44,9 +44,8 @@ class SignalIndex:
         self.blocks = {name: netlist.instances[name] for name in sorted(shown, key=_in_natural_order)}
         self._elements: dict[tuple[Source, str], Port] = {}
         self._names: dict[Port, list[str]] = {}
-        for name, source in netlist.signals.items():
-            if isinstance(source, Port):
-                self._names.setdefault(self._port(source), []).append(name)
+        for key, names in self._outputs.names().items():
+            self._names.setdefault(self._port(Port(*key)), []).extend(names)
         holders = [one.scope.split(".") for one in self.of_kind(*CONTROL_BLOCKS, b.Inventory)]
         shared = [parts[0] for parts in zip(*holders, strict=False) if len(set(parts)) == 1]
         self._prefix = next((f"{first}." for first in shared[:1] if all(first == x[0] for x in holders)), "")

@@ -8,14 +8,14 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from loopwright.views.drawing.text import INK, SIGNAL
+
 from .marks import (
     FAINT,
     FLAME,
     FONT,
-    INK,
     LIQUID,
     PALE,
-    SIGNAL,
     SMALL,
     STEEL,
     WHITE,

@@ -30,8 +30,7 @@ LONGEST_DETAIL = 6
 
 def tag(controller: Instance, measured: Source, is_position: bool, index: SignalIndex) -> tuple[str, str]:
     """Such as ("LC", "H"): the measured variable's letter, then C or S for a switch; and the controller's own name."""
-    path = [part for part in controller.name.split(".") if not part.startswith("#")]
-    own = path[-1] if controller.is_named else ""
+    own = controller.name.rpartition(".")[2] if controller.is_named else ""
     is_switch = isinstance(controller.block, b.OnOff)
     variable, kind = letter(measured, index), "baton" * isinstance(controller.block, b.Baton)
     is_abbreviation = len(own) == 2 and variable not in ("", "C", "pH", own[0])  # such as AC, for air conditioning

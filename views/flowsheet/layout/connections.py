@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import TypeAlias
 
+from loopwright.views.drawing.text import INK, SIGNAL
+
 from ..instruments import Instruments
-from ..marks import DIRECTIONS, DOWN, FAINT, FONT, INK, LEFT, RIGHT, SIGNAL, SMALL, UP, Cell, Direction, Text, extent
+from ..marks import DIRECTIONS, DOWN, FAINT, FONT, LEFT, RIGHT, SMALL, UP, Cell, Direction, Text, extent
 from ..parts import IN_LINE, INSTRUMENTS, ON_PIPE, Nozzle, ProcessSide, SheetPart, SignalLine, Station, Tap
 from .assembly import Assembly
 from .routing import GridRoute, RoutingGrid, Terminal
@@ -14,7 +16,7 @@ from .routing import GridRoute, RoutingGrid, Terminal
 Segment: TypeAlias = tuple[Station, Station]
 
 UNLIKELY, OFF_CENTRE = 100.0, 28.0
-NEAR = 24  # cells
+SHORT_WIRE = 24  # cells
 MARGIN = 12  # cells around the parts, for routes to pass
 
 
@@ -57,7 +59,7 @@ class Connections:
         length = abs(x - other_x) + abs(y - other_y)
         return (
             is_wire and one.symbol in ON_PIPE,
-            (x != other_x and y != other_y) or (is_wire and length > NEAR),
+            (x != other_x and y != other_y) or (is_wire and length > SHORT_WIRE),
             length * (1 if is_wire else 0.8),
         )
 

@@ -8,7 +8,7 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from ..marks import Cell, Direction, Point, Rectangle
+from ..marks import Cell, Direction, Point, Rectangle, around
 
 BEND, CROSSING, BESIDE, NEAR, OVERLAP, THROUGH = 5.0, 14.0, 3.0, 1.0, 200.0, 500.0
 """What each costs, in cells of length. Nothing is forbidden, so there always is a route."""
@@ -56,7 +56,7 @@ class RoutingGrid:
         goals: dict[Cell, list[Terminal]] = {}
         for end in ends:
             goals.setdefault(end.cell, []).append(end)
-        (left, *_, right), (bottom, *_, top) = (sorted(2 * values) for values in zip(*goals, strict=True))
+        left, bottom, right, top = around([Rectangle(*cell, *cell) for cell in goals])
         remaining = lambda x, y: max(left - x, 0, x - right) + max(bottom - y, 0, y - top)
         order = itertools.count()
         queue: list[tuple[float, int, float, _Trail, Terminal | None]] = []
